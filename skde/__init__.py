@@ -1,0 +1,1 @@
+"""Differential evolution for scikit-learn pipelines, simulators and Ray clusters."""

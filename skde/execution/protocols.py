@@ -1,0 +1,103 @@
+"""What the run loop knows of its partners: an optimizer, an evaluator and a journal."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Protocol
+
+
+class TrialLike(Protocol):
+    """One point to evaluate."""
+
+    @property
+    def id(self) -> int: ...
+    @property
+    def params(self) -> Any: ...
+
+
+class BatchLike(Protocol):
+    """Several points to evaluate: `params` is an ``(n, D)`` array or a list of dicts."""
+
+    @property
+    def ids(self) -> Any: ...
+    @property
+    def params(self) -> Any: ...
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[TrialLike]: ...
+
+
+class AskTell(Protocol):
+    """An optimizer.
+
+    A batch is the same as its trials asked, or told, one by one. `done` can turn False again when
+    a late result renews the patience. A batch may be short, or empty, when the search runs out.
+    """
+
+    @property
+    def done(self) -> bool: ...
+    @property
+    def n_evals_(self) -> int: ...
+    @property
+    def best_value_(self) -> float: ...
+    @property
+    def pending_(self) -> Sequence[TrialLike]: ...
+    def ask_batch(self, n: int | None = None) -> BatchLike: ...
+    def tell(self, trial: Any, value: Any, /) -> None: ...
+    def tell_batch(self, batch: Any, values: Any, /) -> None: ...
+
+
+class Task(NamedTuple):
+    """One call in a worker: a trial, a fold of one, or a chunk of a vectorized batch."""
+
+    trial_ids: Sequence[int]
+    payload: Any
+
+
+class Outcome(NamedTuple):
+    """How a task ended. `value` is what the call returned, or the exception that it raised."""
+
+    key: int
+    status: Literal["complete", "error", "timeout", "died"]
+    value: Any
+    worker: str
+    started: float  # seconds since the epoch
+    finished: float
+
+
+class Result(NamedTuple):
+    """What the optimizer is told of a trial, with what the journal notes beside it.
+
+    `details` is JSON data, such as ``status``, ``worker``, ``started`` and ``finished``.
+    """
+
+    trial_id: int
+    value: float
+    details: Mapping[str, Any]
+
+
+class Evaluator(Protocol):
+    """Turns trials into tasks, and the outcomes of those into results. It runs on the driver."""
+
+    @property
+    def function(self) -> Callable[[Any], Any]:
+        """What a worker calls on each task's payload. It is sent to a worker once."""
+
+    def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Result]]:
+        """Return the first tasks of trials just asked, and the results that need no task."""
+
+    def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Result]]:
+        """Return the tasks that an outcome calls for, and the results that it completes.
+
+        A task comes here as ``"died"`` only once its retries are used up.
+        """
+
+    def told(self, trial_id: int) -> None:
+        """Note that the optimizer now knows this trial's result."""
+
+
+class Store(Protocol):
+    """The journal, which keeps results as they arrive, before their turn to be told."""
+
+    def untold(self) -> Mapping[int, float]:
+        """Return the values, by trial id, that an earlier run stored for trials still pending."""
+
+    def store(self, results: Sequence[Result]) -> None:
+        """Write results. Telling them later writes nothing more."""

@@ -1,0 +1,81 @@
+"""What optimizers know of a search space."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+from skde._typing import BoolArray, FloatArray, IntArray, Params
+
+
+class Space(ABC):
+    """A map between the user's parameters and the coordinates that optimizers search.
+
+    A box is searched in its own coordinates. A named space is searched in the unit cube, with one
+    coordinate per dimension, and for a list of dicts one more that chooses among them.
+
+    Attributes
+    ----------
+    low, high : ndarray of shape (D,)
+        The bounds of the coordinates, both included.
+    levels : ndarray of shape (D,)
+        How many values each coordinate stands for; 0 for a continuum or an unbounded count.
+    categorical : ndarray of shape (D,)
+        Which coordinates have no order. These are cut into `levels` equal cells.
+    named : bool
+        Whether parameters are dicts.
+    discrete : bool
+        Whether different coordinates can stand for the same parameters.
+    size : int or None
+        The number of points in a finite space, or a bound on it from above.
+    """
+
+    low: FloatArray
+    high: FloatArray
+    levels: IntArray
+    categorical: BoolArray
+    named: bool
+    discrete: bool
+    size: int | None
+
+    @property
+    def n_dims(self) -> int:
+        """The number of coordinates."""
+        return len(self.low)
+
+    @abstractmethod
+    def decode(self, x: FloatArray) -> Any:
+        """Return the parameters of the rows of `x`: a new array, or a list of new dicts."""
+
+    @abstractmethod
+    def decode_one(self, x: FloatArray) -> Params:
+        """Return the parameters of one point, as a new object."""
+
+    @abstractmethod
+    def encode(self, params: Params, *, bounded: bool = True) -> FloatArray:
+        """Return coordinates that stand for `params`, or raise an error that names the fault.
+
+        With ``bounded=False`` a box accepts finite points outside of it.
+        """
+
+    @abstractmethod
+    def snap(self, x: FloatArray) -> FloatArray:
+        """Return new rows that are equal, byte for byte, where the parameters are equal.
+
+        A discrete coordinate moves to the middle of its cell, and an inactive one becomes NaN.
+        """
+
+    @abstractmethod
+    def points(self) -> Iterator[FloatArray]:
+        """Yield the coordinates of every point of a finite space, lazily."""
+
+    @abstractmethod
+    def describe(self) -> Any:
+        """Return the space as strict JSON data, the same in every process."""
+
+    @abstractmethod
+    def to_json(self, params: Params) -> Any:
+        """Return `params` as strict JSON data, from which `from_json` restores them exactly."""
+
+    @abstractmethod
+    def from_json(self, data: Any) -> Params:
+        """Return the parameters that `to_json` turned into `data`."""
