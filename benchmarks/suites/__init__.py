@@ -1,0 +1,1 @@
+"""The test functions of the papers, compiled and vectorized."""
