@@ -1,0 +1,74 @@
+"""A box of real numbers, searched in its own coordinates."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from skde._checks import refusal
+from skde._typing import FloatArray, Params
+from skde.space.base import Space
+
+MAX_BOUND = 1e300  # mutation adds several differences of coordinates, which must not overflow
+
+
+class Box(Space):
+    """Points between `low` and `high`, handed out as float arrays."""
+
+    named = False
+    discrete = False
+    size = None
+
+    def __init__(self, low: FloatArray, high: FloatArray) -> None:
+        valid = (low >= -MAX_BOUND) & (low <= high) & (high <= MAX_BOUND)
+        if not valid.all():
+            j = int(np.argmin(valid))
+            allowed = f"finite (within ±{MAX_BOUND:g}) with low <= high"
+            bounds = (float(low[j]), float(high[j]))
+            raise ValueError(refusal(f"The bounds of dimension {j}", bounds, allowed))
+        self.low, self.high = np.array(low), np.array(high)
+        self.levels = np.zeros(len(low), dtype=np.int64)
+        self.categorical = np.zeros(len(low), dtype=bool)
+
+    def __repr__(self) -> str:
+        return f"Box(low={self.low}, high={self.high})"
+
+    def decode(self, x: FloatArray) -> FloatArray:
+        return x.copy()
+
+    def decode_one(self, x: FloatArray) -> FloatArray:
+        return x.copy()
+
+    def encode(self, params: Params, *, bounded: bool = True) -> FloatArray:
+        allowed = f"a sequence of {self.n_dims} numbers"
+        try:
+            x = np.array(params, dtype=np.float64, ndmin=1)
+        except (TypeError, ValueError):
+            raise TypeError(refusal("params", params, allowed)) from None
+        if x.shape != self.low.shape:
+            raise ValueError(refusal("params", params, allowed))
+        valid = (self.low <= x) & (x <= self.high) if bounded else np.isfinite(x)
+        if not valid.all():
+            j = int(np.argmin(valid))
+            allowed = f"from {self.low[j]} to {self.high[j]}" if bounded else "finite"
+            raise ValueError(refusal(f"params[{j}]", float(x[j]), allowed))
+        return x
+
+    def snap(self, x: FloatArray) -> FloatArray:
+        return x + 0.0  # turns -0.0 into 0.0
+
+    def points(self) -> Iterator[FloatArray]:
+        raise ValueError("A box has no end of points.")
+
+    def describe(self) -> Any:
+        return {"kind": "box", "low": self.low.tolist(), "high": self.high.tolist()}
+
+    def to_json(self, params: Params) -> Any:
+        x = np.asarray(params, dtype=np.float64)
+        if np.isfinite(x).all():
+            return x.tolist()
+        # A search with no boundary can overflow.
+        return [value if np.isfinite(value) else repr(value) for value in x.tolist()]
+
+    def from_json(self, data: Any) -> FloatArray:
+        return np.array(data, dtype=np.float64)

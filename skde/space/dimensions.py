@@ -1,0 +1,219 @@
+"""The dimensions that users write.
+
+Constructors only store: a dimension is checked once it has a name for the error to give.
+"""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from skde._checks import check_bool, check_int, check_number, refusal
+from skde.space.axes import MAX_CHOICES, Axis, Continuum, Grid, LogGrid, Table
+from skde.space.labels import Labels
+from skde.space.text import stable_text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dimension(ABC):
+    """What all dimensions share: a condition, equality and a repr."""
+
+    when: Mapping[str, Any] | None = field(default=None, kw_only=True)
+
+    @abstractmethod
+    def _axis(self, labels: Labels) -> Axis:
+        """Check the arguments, and return the axis that they describe."""
+
+    def __repr__(self) -> str:
+        when, *own = dataclasses.fields(self)
+        arguments = [
+            ("" if f.default is dataclasses.MISSING else f"{f.name}=") + repr(getattr(self, f.name))
+            for f in (*own, when)
+            if getattr(self, f.name) is not f.default
+        ]
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[Any, ...]:
+        # Arrays and estimators among the choices have no usable ==.
+        return tuple(v if np.isscalar(v) else stable_text(v) for v in vars(self).values())
+
+    def __sklearn_clone__(self) -> Self:
+        return self  # a copy would no longer hand back the very objects given as choices
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Real(Dimension):
+    """Floats from `low` to `high`, both included.
+
+    Parameters
+    ----------
+    low, high : float
+        The bounds. If they are equal, the value is fixed.
+    log : bool, default=False
+        Search the logarithm, so that each factor of ten gets the same attention.
+    step : float, optional
+        Allow only ``low``, ``low + step`` and so on, as far as `high`.
+    when : dict, optional
+        ``{name: [values]}``: this dimension is absent unless each name has one of its values.
+
+    Examples
+    --------
+    >>> from skde import Real
+    >>> Real(1e-4, 1.0, log=True, when={"kernel": ["rbf"]})
+    Real(0.0001, 1.0, log=True, when={'kernel': ['rbf']})
+    """
+
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+
+    def _axis(self, labels: Labels) -> Axis:
+        low, high = check_number("low", self.low), check_number("high", self.high)
+        log = _check_scale(low, high, self.log)
+        if self.step is None:
+            return Continuum(low, high, log) if low < high else Grid(low, high, None)
+        return (LogGrid if log else Grid)(low, high, check_number("step", self.step, 0, above=True))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Integer(Dimension):
+    """Python ints from `low` to `high`, both included.
+
+    Parameters
+    ----------
+    low, high : int
+        The bounds. If they are equal, the value is fixed.
+    log : bool, default=False
+        Search the logarithm, so that each factor of ten gets the same attention.
+    step : int, default=1
+        Allow only ``low``, ``low + step`` and so on, as far as `high`.
+    when : dict, optional
+        ``{name: [values]}``: this dimension is absent unless each name has one of its values.
+
+    Examples
+    --------
+    >>> from skde import Integer
+    >>> Integer(32, 512, step=32)
+    Integer(32, 512, step=32)
+    """
+
+    low: int
+    high: int
+    log: bool = False
+    step: int = 1
+
+    def _axis(self, labels: Labels) -> Axis:
+        low, high = _check_whole("low", self.low), _check_whole("high", self.high)
+        log = _check_scale(low, high, self.log)
+        return (LogGrid if log else Grid)(low, high, check_int("step", self.step, 1))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ordinal(Dimension):
+    """Values in an order, where neighbours are expected to behave alike.
+
+    Parameters
+    ----------
+    values : sequence
+        Any objects, in their order. They come back as given.
+    when : dict, optional
+        ``{name: [values]}``: this dimension is absent unless each name has one of its values.
+
+    Examples
+    --------
+    >>> from skde import Ordinal
+    >>> Ordinal([2, 4, 8, None])
+    Ordinal([2, 4, 8, None])
+    """
+
+    values: Iterable[Any]
+
+    def __post_init__(self) -> None:
+        if isinstance(self.values, Iterator):
+            object.__setattr__(self, "values", _drain(self.values))
+
+    def _axis(self, labels: Labels) -> Axis:
+        values = self.values
+        if isinstance(values, range) and values and values.step > 0:
+            return Grid(values[0], values[-1], values.step)
+        if isinstance(values, set | frozenset):
+            raise TypeError(refusal("values", values, "a sequence, since a set has no order"))
+        return Table(listed(values), labels, ordered=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Categorical(Dimension):
+    """Choices in no order: they are copied between parents, never added or subtracted.
+
+    Parameters
+    ----------
+    choices : sequence
+        Any objects. They come back as given.
+    when : dict, optional
+        ``{name: [values]}``: this dimension is absent unless each name has one of its values.
+
+    Examples
+    --------
+    >>> from skde import Categorical
+    >>> Categorical(["l1", "l2"], when={"solver": ["saga"]})
+    Categorical(['l1', 'l2'], when={'solver': ['saga']})
+    """
+
+    choices: Iterable[Any]
+
+    def __post_init__(self) -> None:
+        if isinstance(self.choices, Iterator):
+            object.__setattr__(self, "choices", _drain(self.choices))
+
+    def _axis(self, labels: Labels) -> Axis:
+        return Table(listed(self.choices), labels, ordered=False)
+
+
+def is_listing(values: Any) -> bool:
+    """Whether `values` holds several values, as opposed to being one."""
+    return isinstance(values, Collection) and not isinstance(values, str | bytes | Mapping)
+
+
+def listed(values: Any) -> list[Any]:
+    """Return the elements of a collection. An array's become plain Python values."""
+    if not is_listing(values):
+        raise TypeError(refusal("its choices", values, "a list, tuple, range or 1-D array"))
+    if getattr(values, "ndim", 1) != 1:
+        raise ValueError(f"an array of choices must be one-dimensional, got shape {values.shape}.")
+    if len(values[: MAX_CHOICES + 1] if isinstance(values, range) else values) > MAX_CHOICES:
+        raise ValueError(f"it lists more than {MAX_CHOICES:,} choices, which is the limit.")
+    if isinstance(values, set | frozenset):
+        return sorted(values, key=stable_text)
+    is_plain = isinstance(values, np.ndarray) and values.dtype.kind in "biufUS"
+    return values.tolist() if is_plain else list(values)
+
+
+def _drain(values: Iterator[Any]) -> list[Any]:
+    """Keep what an iterator yields, stopping once it is known to be past the limit."""
+    return [value for _, value in zip(range(MAX_CHOICES + 1), values, strict=False)]
+
+
+def _check_whole(name: str, value: Any) -> int:
+    is_int = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (is_int or check_number(name, value).is_integer()):
+        raise ValueError(refusal(name, value, "an integer"))
+    return int(value)
+
+
+def _check_scale(low: float, high: float, log: Any) -> bool:
+    if low > high:
+        raise ValueError(refusal("low", low, f"at most high ({high})"))
+    if check_bool("log", log) and low <= 0:
+        raise ValueError(refusal("low", low, "above 0 when log=True"))
+    return bool(log)

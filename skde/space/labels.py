@@ -1,0 +1,87 @@
+"""The JSON form of one name's values."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from skde.space.text import digest, stable_text
+
+_MAX_LABEL = 200
+
+# A JSON scalar with its type, because 1, 1.0 and True are different choices.
+Key: TypeAlias = tuple[type, Any]
+
+
+def plain_key(value: Any) -> Key | None:
+    """Return the key of a value that strict JSON holds exactly, and None for any other."""
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        value = value.item()
+    kind = type(value)
+    if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
+        return kind, value
+    return None
+
+
+class Labels:
+    """Gives each choice of one name a key: itself if JSON holds it, else a unique text.
+
+    Dicts in a list share these by name, so that a stored value needs no word on its dict.
+    """
+
+    def __init__(self) -> None:
+        self._values: dict[Key, Any] = {}
+        self._labelled: list[tuple[Any, Key]] = []
+        self._by_text: dict[str, list[Key]] = {}
+
+    def add(self, value: Any) -> Key:
+        """Return the key of a choice. Only choices that are the same share one."""
+        key = plain_key(value)
+        if key is not None and plain_key(self._values.setdefault(key, value)) == key:
+            return key
+        text = _label(value)
+        namesakes = self._by_text.setdefault(text, [])
+        for key in namesakes:
+            if _equal(self._values[key], value):
+                return key
+        key, count = (str, text), len(namesakes)
+        while key in self._values:
+            count += 1
+            key = (str, f"{text} #{max(count, 2)}")
+        namesakes.append(key)
+        self._values[key] = value
+        self._labelled.append((value, key))
+        return key
+
+    def keys(self, value: Any) -> list[Key]:
+        """Return the keys that `value` may stand for, the closest first."""
+        key = plain_key(value)
+        if key is not None and plain_key(self._values.get(key, value)) == key:
+            return [key]
+        for choice, key in self._labelled:
+            if choice is value:
+                return [key]
+        text = _label(value)
+        namesakes = self._by_text.get(text, [(str, text)])
+        return sorted(namesakes, key=lambda key: not _equal(self._values.get(key), value))
+
+    def to_json(self, value: Any) -> Any:
+        return self.keys(value)[0][1]
+
+    def from_json(self, data: Any) -> Any:
+        return self._values.get((type(data), data), data)
+
+
+def _label(value: Any) -> str:
+    text = stable_text(value)
+    return text if len(text) <= _MAX_LABEL else f"{text[: _MAX_LABEL - 20]}... {digest(text)}"
+
+
+def _equal(a: Any, b: Any) -> bool:
+    """Whether two values with one text are the same choice. Text alone may miss a difference."""
+    if a is b or (isinstance(a, float) and isinstance(b, float)):  # NaN is NaN
+        return True
+    try:
+        return bool(np.all(a == b))
+    except (TypeError, ValueError):  # such as tuples of arrays
+        return False
