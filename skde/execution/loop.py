@@ -1,0 +1,338 @@
+"""The run loop: decides when to ask and in what order to tell."""
+
+import contextlib
+import functools
+import math
+import time
+import warnings
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from skde.execution.backend import Backend
+from skde.execution.direct import run_pointwise, run_vectorized
+from skde.execution.dispatch import Dispatcher
+from skde.execution.interrupts import InterruptGuard
+from skde.execution.job import Job
+from skde.execution.local import SerialBackend
+from skde.execution.objective import ObjectiveEvaluator
+from skde.execution.progress import Progress
+from skde.execution.protocols import (
+    AskTell,
+    BatchLike,
+    Evaluator,
+    Outcome,
+    Result,
+    Store,
+    Task,
+    TrialLike,
+)
+from skde.execution.settings import RunSettings
+from skde.execution.trials import TrialList, note_params
+
+
+def run(
+    optimizer: AskTell,
+    evaluator: Evaluator,
+    settings: RunSettings,
+    *,
+    window: int | None = None,
+    budget: int | None = None,
+    journal: Store | None = None,
+    top_up: bool = False,
+) -> str | None:
+    """Ask, evaluate and tell until the optimizer is done.
+
+    Parameters
+    ----------
+    optimizer : AskTell
+        Trials that it already has pending come first.
+    evaluator : Evaluator
+        Turns trials into tasks, and their outcomes into results.
+    settings : RunSettings
+    window : int or None
+        The algorithm's own sliding window, used when ``settings.max_pending`` is None.
+        With neither, whole generations are asked.
+    budget : int or None
+        The progress bar's total.
+    journal : Store or None
+        Is given each result on arrival, before the optimizer is.
+    top_up : bool
+        Whether the pending trials are only the first part of a generation.
+
+    Returns
+    -------
+    {"max_time", "callback", None}
+        Why the run stopped, if the optimizer wasn't done.
+    """
+    backend = settings.new_backend()
+    with InterruptGuard() as guard, contextlib.ExitStack() as cleanup:
+        watch = _Watch(optimizer, settings, budget)
+        cleanup.callback(watch.close)
+        if not settings.asynchronous and settings.max_pending is None and window is None:
+            plain = type(backend) is SerialBackend and journal is None and not optimizer.pending_
+            if plain and type(evaluator) is ObjectiveEvaluator:
+                if evaluator.vectorized:
+                    after_tell = None if watch.is_blind else watch.after_generation
+                    return run_vectorized(optimizer, evaluator, guard, after_tell)
+                if watch.is_blind:
+                    run_pointwise(optimizer, evaluator, guard)
+                    return None
+        cleanup.callback(backend.stop)
+        start = functools.partial(
+            backend.start,
+            Job(evaluator.function),
+            n_jobs=settings.backend_jobs,
+            timeout=settings.eval_timeout,
+        )
+        if optimizer.done and not optimizer.pending_:
+            return None
+        guard.interruptibly(start)
+        loop = _Loop(optimizer, evaluator, backend, guard, watch, journal, settings, window)
+        return loop.run(top_up)
+
+
+class _Watch:
+    """What follows a run from outside: the clock, the bar and the callback."""
+
+    def __init__(self, optimizer: AskTell, settings: RunSettings, budget: int | None) -> None:
+        self._optimizer = optimizer
+        self._deadline = time.monotonic() + (settings.max_time or math.inf)
+        self._bar = Progress(optimizer, budget) if settings.verbose else None
+        self.callback = settings.callback
+        self.is_blind = not (settings.max_time or settings.verbose) and self.callback is None
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def told(self, n: int) -> bool:
+        """Note `n` results, and return whether the callback wants the run to stop."""
+        if self._bar is not None:
+            self._bar.advance(n)
+        if self.callback is None:
+            return False
+        answer = self.callback(self._optimizer)
+        # Only True stops: a callback such as `lambda o: file.write(...)` returns a number.
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def after_generation(self, n: int) -> str | None:
+        if self.told(n):
+            return "callback"
+        return "max_time" if self.out_of_time and not self._optimizer.done else None
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+class _Loop:
+    """One run, in one of three modes: asynchronous, a sliding window, or whole generations."""
+
+    def __init__(
+        self,
+        optimizer: AskTell,
+        evaluator: Evaluator,
+        backend: Backend,
+        guard: InterruptGuard,
+        watch: _Watch,
+        journal: Store | None,
+        settings: RunSettings,
+        window: int | None,
+    ) -> None:
+        self.optimizer = optimizer
+        self.evaluator = evaluator
+        self.backend = backend
+        self.guard = guard
+        self.watch = watch
+        self.journal = journal
+        self.tasks = Dispatcher(backend, guard)
+        self.asynchronous = settings.asynchronous
+        self.window = settings.max_pending or (None if self.asynchronous else window)
+        self.vectorized = isinstance(evaluator, ObjectiveEvaluator) and evaluator.vectorized
+        self.reason: str | None = None
+        self.n_pending = 0
+        self.turns: deque[int] = deque()  # ids in the order in which they will be told
+        self.arrived: dict[int, float] = {}  # values that wait for their turn
+        self.gathered: list[TrialLike] = []  # a vectorized window's trials, for one shared call
+        self.may_warn_of_idling = not self.asynchronous
+
+    def run(self, top_up: bool) -> str | None:
+        try:
+            self._resume(top_up)
+            while self._step():
+                self.guard.release()
+        except BaseException:
+            self._rescue()
+            raise
+        if self.reason == "max_time":
+            self._tell_out_of_turn()
+        elif self.reason == "callback":
+            self._salvage()
+        finished = self.reason == "max_time" and self.optimizer.done and not self.n_pending
+        return None if finished else self.reason
+
+    def _step(self) -> bool:
+        """Do the one most urgent thing, and return whether anything is left to do."""
+        if self.reason is None and self.watch.out_of_time:
+            self._stop("max_time")
+        if self.reason == "callback" and not self.asynchronous:
+            return False
+        # Telling first keeps an asynchronous ask well informed. A reproducible run asks first,
+        # which makes the order of asks and tells the same whenever the results arrive.
+        if self.asynchronous:
+            if self._tell():
+                return True
+            self._launch()
+            if not self.turns and self._ask():
+                return True
+        elif self._ask() or self._tell():
+            return True
+        if self.gathered:
+            self._open(TrialList(self.gathered))
+            self.gathered = []
+        self._launch()
+        if not self.tasks.running and (self.reason or not self.tasks.waiting):
+            return False
+        if ended := self.tasks.wait():
+            self._receive(*ended)
+        return True
+
+    def _stop(self, reason: str) -> None:
+        self.reason = self.reason or reason
+        self.tasks.withdraw()
+
+    def _launch(self) -> None:
+        if self.reason is None:
+            self.tasks.launch()
+
+    def _resume(self, top_up: bool) -> None:
+        pending = list(self.optimizer.pending_)
+        stored = self.journal.untold() if self.journal is not None else {}
+        self._expect([trial.id for trial in pending])
+        for trial in pending:
+            if trial.id in stored:
+                self._arrive(trial.id, stored[trial.id])
+        if unfinished := [trial for trial in pending if trial.id not in stored]:
+            self._open(TrialList(unfinished))
+        if top_up and self.window is None and not self.asynchronous and not self.optimizer.done:
+            self._take(self.optimizer.ask_batch(None))
+
+    def _ask(self) -> bool:
+        """Ask if there is room, and return whether that gave any trial."""
+        room = math.inf if self.window is None else self.window - self.n_pending
+        if self.reason or room <= 0 or self.optimizer.done:
+            return False
+        if self.asynchronous:
+            if not self.tasks.has_idle_worker:
+                return False
+            n = 1 if not self.vectorized else None if self.window is None else int(room)
+        elif self.window is not None:
+            n = int(room)
+        elif self.n_pending:
+            return False
+        else:
+            n = None
+        batch = self.optimizer.ask_batch(n)
+        n_tasks = self._take(batch)
+        if self.may_warn_of_idling and n_tasks and not self.optimizer.done:
+            self._check_idling(n_tasks * (self.window or len(batch)) // len(batch))
+        return len(batch) > 0
+
+    def _take(self, batch: BatchLike) -> int:
+        """Take charge of trials just asked, and return how many tasks they began with."""
+        if not len(batch):
+            return 0
+        self._expect([int(i) for i in batch.ids])
+        if self.vectorized and self.window is not None and not self.asynchronous:
+            self.gathered.extend(batch)
+            return len(batch)
+        return self._open(batch)
+
+    def _expect(self, ids: list[int]) -> None:
+        self.n_pending += len(ids)
+        if not self.asynchronous:
+            self.turns.extend(ids)
+
+    def _open(self, batch: BatchLike) -> int:
+        tasks, results = self.evaluator.open(batch, self.backend.n_workers)
+        self.tasks.add(tasks)
+        self._keep(results)
+        return len(tasks)
+
+    def _check_idling(self, n_tasks: int) -> None:
+        n_workers = self.backend.n_workers
+        if 2 * n_tasks < n_workers:
+            self.may_warn_of_idling = False
+            warnings.warn(
+                f"Only {n_tasks} of {n_workers} workers have work, because a reproducible run "
+                "limits how many trials are pending. Raise max_pending, or set asynchronous=True.",
+                stacklevel=2,
+            )
+
+    def _receive(self, task: Task, outcome: Outcome) -> None:
+        try:
+            tasks, results = self.evaluator.receive(task, outcome)
+        except Exception as error:
+            note_params(error, self.optimizer, task.trial_ids)
+            raise
+        # They belong to an older trial than those waiting, and the window moves with the oldest.
+        self.tasks.add(tasks, first=True)
+        self._keep(results)
+
+    def _keep(self, results: Sequence[Result]) -> None:
+        try:
+            if results and self.journal is not None:
+                self.journal.store(results)
+        finally:  # on a full disk the optimizer still gets them
+            for result in results:
+                self._arrive(result.trial_id, result.value)
+
+    def _arrive(self, trial_id: int, value: float) -> None:
+        self.arrived[trial_id] = value
+        if self.asynchronous:
+            self.turns.append(trial_id)
+
+    def _tell(self) -> bool:
+        """Tell what has its turn, and return whether there was any."""
+        if not self.turns or self.turns[0] not in self.arrived:
+            return False
+        n = 1
+        if self.vectorized and (self.asynchronous or self.window is None):
+            n = len(self.turns)
+            if len(self.arrived) < n:
+                return False
+        self._tell_ids([self.turns.popleft() for _ in range(n)])
+        if self.watch.told(n):
+            self.watch.callback = None
+            self._stop("callback")
+        return True
+
+    def _tell_ids(self, ids: list[int]) -> None:
+        values = [self.arrived.pop(i) for i in ids]
+        if len(ids) == 1:
+            self.optimizer.tell(ids[0], values[0])
+        else:
+            self.optimizer.tell_batch(ids, values)
+        self.n_pending -= len(ids)
+        for i in ids:
+            self.evaluator.told(i)
+
+    def _tell_out_of_turn(self) -> None:
+        """Tell the results that wait behind a trial that will now never finish."""
+        self.watch.callback = None
+        if ids := sorted(self.arrived):
+            self._tell_ids(ids)
+            self.watch.told(len(ids))
+
+    def _salvage(self) -> None:
+        for ended in self.tasks.salvage():
+            # The run is ending for another reason, which a second error must not hide.
+            with contextlib.suppress(Exception):
+                self._receive(*ended)
+
+    def _rescue(self) -> None:
+        self._salvage()
+        with contextlib.suppress(Exception):
+            self._tell_out_of_turn()

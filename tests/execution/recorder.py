@@ -1,0 +1,68 @@
+"""A tiny optimizer that notes every ask and tell, and a journal in memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skde.execution.trials import TrialList
+
+
+class Trial(NamedTuple):
+    id: int
+    params: np.ndarray
+
+
+class Recorder:
+    """Trial k is the point ``[k]``. `events` reads like ``["a0", "a1", "t0"]``."""
+
+    def __init__(self, budget, generation=4):
+        self.budget, self.generation = budget, generation
+        self.n_asked = 0
+        self.events, self.values = [], {}
+
+    @property
+    def done(self):
+        return self.n_asked >= self.budget
+
+    @property
+    def n_evals_(self):
+        return len(self.values)
+
+    @property
+    def best_value_(self):
+        return min(self.values.values())
+
+    @property
+    def pending_(self):
+        return [Trial(i, np.array([i], float)) for i in range(self.n_asked) if i not in self.values]
+
+    def ask_batch(self, n=None):
+        n = n or self.generation - self.n_asked % self.generation
+        ids = range(self.n_asked, min(self.n_asked + n, self.budget))
+        self.n_asked += len(ids)
+        self.events += [f"a{i}" for i in ids]
+        return TrialList([Trial(i, np.array([i], float)) for i in ids])
+
+    def tell(self, trial, value):
+        assert trial < self.n_asked
+        assert trial not in self.values
+        self.values[trial] = value
+        self.events.append(f"t{trial}")
+
+    def tell_batch(self, batch, values):
+        for i, value in zip(getattr(batch, "ids", batch), values, strict=True):
+            self.tell(i, value)
+
+
+class MemoryStore:
+    def __init__(self, untold=()):
+        self._untold = dict(untold)
+        self.results = {}
+
+    def untold(self):
+        return self._untold
+
+    def store(self, results):
+        for result in results:
+            assert result.trial_id not in self.results
+            self.results[result.trial_id] = result
