@@ -50,12 +50,16 @@ def load_records(name: str, jobs: Iterable[Job]) -> list[Record]:
 
 
 def markdown_table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
-    """Lay out cells as a Markdown table, floats to three significant digits."""
+    """Lay out cells as a Markdown table: floats to three significant digits, None as a dash."""
     header = list(header)
-    return "\n".join(
-        "| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in row) + " |"
-        for row in [header, ["---"] * len(header), *rows]
-    )
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.3g}"
+    return "-" if value is None else str(value)
 
 
 def _call(function: Callable[..., Mapping[str, Any]], job: Job) -> Record:

@@ -63,7 +63,7 @@ def results_table(
         others = [median_error(records, algorithm=name, function=function) for name in baselines]
         mean = float(np.mean(ours)) if ours else None
         row = [function, float(paper.mean), mean, median, "yes" if reproduced else "**no**"]
-        rows.append(["-" if cell is None else cell for cell in row + others])
+        rows.append(row + others)
     header = ["function", "paper's mean", "our mean", "our median", "reproduced", *baselines]
     count = len(published) - len(missed)
     summary = f"Reproduced: {count} of {len(published)} ({count / len(published):.0%})."
