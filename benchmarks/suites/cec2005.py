@@ -1,6 +1,6 @@
 """The 25 functions of the CEC 2005 competition, on the data of the optproblems package.
 
-Each returns the error itself: the suite's constant bias is left out, since adding it would hide
+Each reangles the error itself: the suite's constant bias is left out, since adding it would hide
 errors below 1e-13.
 """
 
@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from optproblems import cec2005 as reference
 
-from benchmarks.suites.cec2005_basic import Basic, compiled, evaluate, round_to_halves, sin_pi
+from benchmarks.suites.cec2005_basic import Basic, compiled, evaluate, round_to_halves
+from benchmarks.suites.elementary import sin_pi_squared
 from benchmarks.suites.problem import Problem
 from skde._checks import check_choice, refusal
 from skde._typing import FloatArray, IntArray
@@ -48,7 +49,7 @@ _NOISE = {4: 0.4, 17: 0.2}
 _START_BOX = {7: (0.0, 600.0), 25: (2.0, 5.0)}  # these two have no bounds
 
 
-def problem(name: str, n_dims: int, seed: int = 0) -> Problem:
+def cec2005(name: str, n_dims: int, seed: int = 0) -> Problem:
     """Return the function `name`, ``"F1"`` to ``"F25"``; `seed` is for the noisy ones."""
     check_choice("name", name, NAMES)
     if n_dims not in DIMENSIONS:
@@ -107,11 +108,11 @@ def _schwefel_2_6(matrix: FloatArray, optimum: FloatArray, x: FloatArray) -> Flo
 def _waves(x: FloatArray) -> FloatArray:
     """Return each point's sines above its cosines, as columns."""
     n, n_dims = x.shape
-    turns = _columns(x, np.zeros(n_dims)).ravel()
-    waves = np.empty((2, turns.size))
-    for i in range(turns.size):
-        waves[0, i] = sin_pi(turns[i] / math.pi)
-        waves[1, i] = sin_pi(turns[i] / math.pi + 0.5)
+    angles = _columns(x, np.zeros(n_dims)).ravel()
+    waves = np.empty((2, angles.size))
+    for i in range(angles.size):
+        waves[0, i] = 1.0 - 2.0 * sin_pi_squared(angles[i] / math.tau - 0.25)
+        waves[1, i] = 1.0 - 2.0 * sin_pi_squared(angles[i] / math.tau)
     return waves.reshape(2 * n_dims, n)
 
 

@@ -11,14 +11,10 @@ from enum import IntEnum
 import numba
 import numpy as np
 
+from benchmarks.suites.elementary import sin_pi_squared
 from skde._typing import FloatArray
 
 compiled = numba.njit(cache=True, error_model="numpy", fastmath={"contract", "nsz", "arcp"})
-
-# Taylor coefficients of sin(pi r) / r in r^2, highest first: good to 2e-18 for |r| <= 1/2.
-_SINE = tuple(
-    (-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10, -1, -1)
-)
 
 
 class Basic(IntEnum):
@@ -36,17 +32,6 @@ class Basic(IntEnum):
     SCAFFER = 9
     ROUNDED_SCAFFER = 10
     ROUNDED_RASTRIGIN = 11
-
-
-@compiled
-def sin_pi(z: float) -> float:
-    """Return sin(pi z) by a polynomial: a call to libm would keep a loop from vectorizing."""
-    whole = np.rint(z)
-    r = z - whole
-    total = 0.0
-    for coefficient in _SINE:
-        total = total * (r * r) + coefficient
-    return r * total if whole == 2.0 * np.rint(0.5 * whole) else -r * total
 
 
 @compiled
@@ -87,7 +72,7 @@ def _griewank(z: FloatArray, out: FloatArray) -> None:
         frequency = 0.5 / (math.pi * math.sqrt(j + 1.0))
         for i in range(len(out)):
             out[i] += z[j, i] ** 2 / 4000.0
-            product[i] *= 1.0 - 2.0 * sin_pi(frequency * z[j, i]) ** 2
+            product[i] *= 1.0 - 2.0 * sin_pi_squared(frequency * z[j, i])
     for i in range(len(out)):
         out[i] += 1.0 - product[i]
 
@@ -98,7 +83,7 @@ def _ackley(z: FloatArray, out: FloatArray) -> None:
     for j in range(len(z)):
         for i in range(len(out)):
             out[i] += z[j, i] ** 2
-            ripple[i] += 2.0 * sin_pi(z[j, i]) ** 2
+            ripple[i] += 2.0 * sin_pi_squared(z[j, i])
     for i in range(len(out)):
         funnel = math.expm1(-0.2 * math.sqrt(out[i] / len(z)))
         out[i] = -20.0 * funnel - math.e * math.expm1(-ripple[i] / len(z))
@@ -108,7 +93,7 @@ def _ackley(z: FloatArray, out: FloatArray) -> None:
 def _rastrigin(z: FloatArray, out: FloatArray) -> None:
     for j in range(len(z)):
         for i in range(len(out)):
-            out[i] += z[j, i] ** 2 + 20.0 * sin_pi(z[j, i]) ** 2
+            out[i] += z[j, i] ** 2 + 20.0 * sin_pi_squared(z[j, i])
 
 
 @compiled
@@ -117,7 +102,7 @@ def _weierstrass(z: FloatArray, out: FloatArray) -> None:
     flat = z.ravel()
     square, total = np.empty(z.size), np.zeros(z.size)
     for i in range(z.size):
-        square[i] = sin_pi(flat[i]) ** 2
+        square[i] = sin_pi_squared(flat[i])
     # Three terms a pass: one long chain of dependent products would stall the processor.
     weight = 2.0
     for _ in range(7):
@@ -140,7 +125,7 @@ def _griewank_of_rosenbrock(z: FloatArray, out: FloatArray) -> None:
         x, y = z[j], z[(j + 1) % len(z)]
         for i in range(len(out)):
             valley = 100.0 * (x[i] ** 2 - y[i]) ** 2 + (x[i] - 1.0) ** 2
-            out[i] += valley**2 / 4000.0 + 2.0 * sin_pi(valley * (0.5 / math.pi)) ** 2
+            out[i] += valley**2 / 4000.0 + 2.0 * sin_pi_squared(valley * (0.5 / math.pi))
 
 
 @compiled
@@ -149,7 +134,7 @@ def _scaffer(z: FloatArray, out: FloatArray) -> None:
         x, y = z[j], z[(j + 1) % len(z)]
         for i in range(len(out)):
             square = x[i] ** 2 + y[i] ** 2
-            wave = sin_pi(np.sqrt(square) / math.pi) ** 2
+            wave = sin_pi_squared(np.sqrt(square) / math.pi)
             out[i] += 0.5 + (wave - 0.5) / (1.0 + 0.001 * square) ** 2
 
 
