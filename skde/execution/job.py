@@ -1,9 +1,14 @@
-"""The wrapper that runs in a worker, and brings an exception home whatever its type."""
+"""The wrapper that runs in a worker, and brings an exception home whatever its type.
+
+This module is pickled by value and imports nothing from skde. So a worker starts without the
+second that importing scikit-learn takes, and a cluster's nodes need only the objective's packages.
+"""
 
 import contextlib
 import os
 import pickle
 import platform
+import sys
 import threading
 import time
 import traceback
@@ -29,7 +34,7 @@ class Job:
         try:
             status, value = "complete", self.function(payload)
         except BaseException as error:
-            status, value = "error", _pack(error) if self.remote else error
+            status, value = "error", pack_error(error) if self.remote else error
         worker = f"{self.host}:{os.getpid()}"
         if threading.current_thread() is not threading.main_thread():
             worker += f":{threading.get_native_id()}"
@@ -43,7 +48,7 @@ def _dumps(thing: Any) -> bytes:
         return b""
 
 
-def _pack(error: BaseException) -> dict[str, Any]:
+def pack_error(error: BaseException) -> dict[str, Any]:
     """Take an exception apart, since many don't survive pickling in one piece."""
     return {
         "whole": _dumps(error),
@@ -85,3 +90,6 @@ def _rebuild(packed: dict[str, Any]) -> BaseException:
         with contextlib.suppress(Exception):
             setattr(error, name, pickle.loads(pickled))
     return error
+
+
+cloudpickle.register_pickle_by_value(sys.modules[__name__])

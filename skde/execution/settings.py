@@ -1,6 +1,7 @@
 """How a run is carried out, checked before anything is evaluated."""
 
 import copy
+import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -62,7 +63,9 @@ class RunSettings:
         if backend is None:
             # None means 1 unless joblib.parallel_config says otherwise, as in scikit-learn.
             n_jobs = joblib.effective_n_jobs(None) if self.n_jobs is None else self.n_jobs
-            backend = "serial" if n_jobs == 1 else "processes"
+            # A daemon, such as a worker of multiprocessing.Pool, may not have children.
+            alone = n_jobs == 1 or multiprocessing.current_process().daemon
+            backend = "serial" if alone else "processes"
         if isinstance(backend, Backend):
             return copy.copy(backend)
         if isinstance(backend, Executor):
