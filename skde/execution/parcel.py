@@ -7,9 +7,11 @@ This module travels by value (see `job`), so it imports nothing from skde.
 """
 
 import io
+import marshal
 import mmap
 import pickle
 import sys
+import types
 from collections.abc import Callable, Sequence
 from typing import IO, Any
 
@@ -28,6 +30,9 @@ class _Pickler(cloudpickle.Pickler):
         if type(thing) in (np.ndarray, np.memmap) and thing.nbytes >= LARGE:
             whole = np.asarray(thing) if thing.flags.forc else np.array(thing)
             return whole.__reduce_ex__(5)
+        if isinstance(thing, types.CodeType):
+            # cloudpickle drops the file's name, and with it the source lines of a traceback.
+            return marshal.loads, (marshal.dumps(thing),)
         return super().reducer_override(thing)
 
 

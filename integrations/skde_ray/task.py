@@ -1,0 +1,73 @@
+"""What a Ray worker runs. This module travels by value, so a node need not have skde."""
+
+import contextlib
+import os
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from skde.execution.job import pack_error
+from skde.execution.parcel import Span, unpack, write_buffers
+
+# The latest run's function. One with large arrays is loaded for each call instead.
+_kept: dict[str, Callable[[Any], Any]] = {}
+
+
+def call(token: str, parcel: Sequence[np.ndarray], message: bytes) -> bytes:
+    """Evaluate one payload."""
+    *_, reply = call_with_notice(token, parcel, message)
+    return reply
+
+
+def call_with_notice(token: str, parcel: Sequence[np.ndarray], message: bytes) -> Iterator[bytes]:
+    """Yield nothing as the evaluation starts, which starts its clock, and then the reply."""
+    try:
+        function, payload = _kept.get(token) or _load(token, *parcel), pickle.loads(message)
+    except Exception as error:
+        yield b""
+        yield cloudpickle.dumps((False, pack_error(error)))
+        return
+    yield b""
+    yield cloudpickle.dumps((True, function(payload)))
+
+
+def _load(token: str, head: np.ndarray, *buffers: np.ndarray) -> Callable[[Any], Any]:
+    _kept.clear()
+    if not buffers:
+        _kept[token] = unpack(head)
+        return _kept[token]
+    # The object store's arrays are read-only, but its file can be mapped again, copy-on-write.
+    with contextlib.suppress(OSError, LookupError):
+        fd, spans = _find_in_store(buffers)
+        return unpack(head, fd, spans)
+    with tempfile.TemporaryFile() as file:
+        return unpack(head, file.fileno(), write_buffers(file, buffers))
+
+
+def _find_in_store(buffers: Sequence[np.ndarray]) -> tuple[int, list[Span]]:
+    """Return the open file that the buffers are mapped from, and where they lie in it (Linux)."""
+    first = min(buffer.ctypes.data for buffer in buffers)
+    last = max(buffer.ctypes.data + buffer.nbytes for buffer in buffers)
+    with open("/proc/self/maps") as maps:
+        for line in maps:
+            addresses, permissions, offset, device, inode = line.split()[:5]
+            start, end = (int(address, 16) for address in addresses.split("-"))
+            if start <= first and last <= end and permissions.endswith("s"):
+                major, minor = (int(part, 16) for part in device.split(":"))
+                fd = _find_fd(os.makedev(major, minor), int(inode))
+                shift = int(offset, 16) - start
+                return fd, [(buffer.ctypes.data + shift, buffer.nbytes) for buffer in buffers]
+    raise LookupError
+
+
+def _find_fd(device: int, inode: int) -> int:
+    for fd in map(int, os.listdir("/proc/self/fd")):
+        with contextlib.suppress(OSError):
+            status = os.fstat(fd)
+            if (status.st_dev, status.st_ino) == (device, inode):
+                return fd
+    raise LookupError
