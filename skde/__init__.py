@@ -1,1 +1,51 @@
 """Differential evolution for scikit-learn pipelines, simulators and Ray clusters."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from skde._version import __version__
+from skde.core import Batch, Optimizer, SearchExhausted, Trial
+from skde.core.journal import JournalError, read_journal
+from skde.execution import Backend
+from skde.optimizers import OPTIMIZERS, minimize
+from skde.optimizers.de import DifferentialEvolution
+from skde.optimizers.jade import JADE
+from skde.optimizers.lshade import LSHADE
+from skde.space import Categorical, Integer, Ordinal, Real
+
+if TYPE_CHECKING:
+    from skde.model_selection import DESearchCV
+
+__all__ = [
+    "JADE",
+    "LSHADE",
+    "OPTIMIZERS",
+    "Backend",
+    "Batch",
+    "Categorical",
+    "DESearchCV",
+    "DifferentialEvolution",
+    "Integer",
+    "JournalError",
+    "Optimizer",
+    "Ordinal",
+    "Real",
+    "SearchExhausted",
+    "Trial",
+    "__version__",
+    "minimize",
+    "read_journal",
+]
+
+# These bring in large parts of scikit-learn and SciPy, so they load on first use.
+_LAZY = {"DESearchCV": "skde.model_selection"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'skde' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

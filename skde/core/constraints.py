@@ -1,0 +1,73 @@
+"""Cheap constraints, and the search for points that meet them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from skde._checks import refusal
+from skde._typing import FloatArray, Params
+from skde.core.population import Population
+from skde.space import Space
+
+# The search for feasible points: random draws first, then DE on the violation.
+_DRAWS_PER_POINT = 200
+_MAX_DRAWS = 20_000
+_MEMBERS = 40
+_MAX_GENERATIONS = 2_000
+_STALL = 50
+
+
+class Constraints:
+    """Callables on parameters. A point is feasible where all that they return is ``<= 0``."""
+
+    def __init__(self, constraints: Any, space: Space) -> None:
+        listed = [constraints] if callable(constraints) else constraints
+        if not isinstance(listed, list | tuple) or not all(map(callable, listed)):
+            allowed = "None, a callable or a list of callables that return <= 0 where feasible"
+            raise TypeError(refusal("constraints", constraints, allowed))
+        self.functions: list[Callable[[Params], Any]] = list(listed)
+        self.space = space
+
+    def violation(self, params: Params) -> float:
+        """Sum what the constraints return above 0. A NaN makes it infinite."""
+        total = 0.0
+        for function in self.functions:
+            result = function(params.copy())
+            if not isinstance(result, float):
+                array = np.asarray(result)
+                if array.dtype.kind not in "fiu":  # True would read as "violated"
+                    allowed = "numbers that are <= 0 where feasible (not True or False)"
+                    raise TypeError(refusal("What constraints return", result, allowed))
+                result = float(np.maximum(array, 0).sum())
+            if not result <= 0:
+                total += result
+        return np.inf if np.isnan(total) else total
+
+    def violations(self, x: FloatArray) -> FloatArray:
+        """Return the violation of each row of coordinates."""
+        return np.array([self.violation(params) for params in self.space.decode(x)], np.float64)
+
+    def search(self, n: int, rng: np.random.Generator) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """Yield points and their violations, ever more likely to be feasible, until hope ends."""
+        scouts = Population(self.space, _MEMBERS, "midpoint", rng)
+        x, violation = scouts.x, scouts.violation
+        for _ in range(min(max(n, 10) * _DRAWS_PER_POINT, _MAX_DRAWS) // _MEMBERS):
+            points = scouts.random_points(_MEMBERS)
+            found = self.violations(points)
+            yield points, found
+            closer = found <= violation
+            x[closer], violation[closer] = points[closer], found[closer]
+        stalled = 0
+        for _ in range(_MAX_GENERATIONS):
+            rows = scouts.draw(scouts.members, 4)[:, [0, 1, 0, 2, 3]]
+            rows[:, 1] = rng.choice(scouts.order()[: _MEMBERS // 4], _MEMBERS)
+            F, CR = rng.uniform(0.4, 0.9, _MEMBERS), rng.choice([0.2, 0.9, 1.0], _MEMBERS)
+            points = scouts.trials(scouts.members, rows, F, CR).x
+            found = self.violations(points)
+            yield points, found
+            stalled = 0 if np.any(found < violation * (1 - 1e-6)) else stalled + 1
+            if stalled == _STALL:
+                return
+            closer = found <= violation
+            x[closer], violation[closer] = points[closer], found[closer]

@@ -1,0 +1,53 @@
+"""The trials that are handed out and not yet told."""
+
+from collections.abc import Iterator, Sequence
+
+from skde.core.brood import Brood, Span
+
+
+class Ledger:
+    """Numbers trials and finds them again. A batch stays one entry until it is told in parts."""
+
+    def __init__(self) -> None:
+        self.n_asked = 0
+        self.batches: dict[range, list[Span]] = {}
+        self.singles: dict[int, Span] = {}
+
+    def pending(self) -> dict[int, Span]:
+        """Return the rows of all pending trials, by id."""
+        for ids, spans in self.batches.items():
+            rows = ((b, row, row + 1) for b, start, stop in spans for row in range(start, stop))
+            self.singles.update(zip(ids, rows, strict=True))
+        self.batches.clear()
+        return self.singles
+
+    def pop_run(self, ids: Sequence[int], first: int) -> Span:
+        """Remove ``ids[first]`` and the ids after it that are its neighbours in the same brood."""
+        pending = self.pending()
+        brood, start, stop = pending.pop(ids[first])
+        for i in range(first + 1, len(ids)):
+            if ids[i] != ids[i - 1] + 1 or pending[ids[i]][:2] != (brood, stop):
+                break
+            stop = pending.pop(ids[i])[2]
+        return brood, start, stop
+
+    def broods(self) -> Iterator[Brood]:
+        """Yield the broods of the pending trials, some of them several times."""
+        for spans in (self.singles.values(), *self.batches.values()):
+            for brood, _, _ in spans:
+                yield brood
+
+    def check(self, ids: Sequence[int]) -> None:
+        """Refuse ids that are unknown, already told, or listed twice."""
+        pending, listed = self.pending(), set()
+        for trial_id in ids:
+            if trial_id in listed:
+                raise ValueError(f"Trial {trial_id} is listed twice; a trial is told once.")
+            if trial_id not in pending:
+                if 0 <= trial_id < self.n_asked:
+                    raise ValueError(f"Trial {trial_id} was already told; a trial is told once.")
+                raise ValueError(
+                    f"Trial {trial_id} is unknown: this optimizer has handed out {self.n_asked} "
+                    "trials, numbered from 0. Use add_result for a result from elsewhere."
+                )
+            listed.add(trial_id)

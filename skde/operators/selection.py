@@ -1,0 +1,111 @@
+"""The one comparison of results, and selection by it.
+
+A result is a value to minimise and a violation. A feasible one has violation 0; in a failed one
+both are infinite.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skde._typing import FloatArray, IntArray
+from skde.operators.jit import kernel
+from skde.operators.streams import Stream, below
+
+# Targets of trials that have none of their own.
+WORST = -1  # takes a vacant place, or meets the worst member
+NOBODY = -2  # was bred for a population that is gone
+
+# The rows of the log that `select` writes.
+WON, GAIN, BEFORE, AFTER = range(4)
+
+
+@kernel
+def better(value: float, violation: float, other_value: float, other_violation: float) -> bool:
+    """Rank feasible results by value, then infeasible ones by violation, then failed ones."""
+    return (violation < other_violation) | ((violation == other_violation) & (value < other_value))
+
+
+def rank(value: FloatArray, violation: FloatArray) -> IntArray:
+    """Return indices from best to worst in the order of `better`, ties in their own order."""
+    return np.lexsort((value, violation))
+
+
+@kernel
+def best_of(value: FloatArray, violation: FloatArray) -> int:
+    """Return the index of the first best result."""
+    best = 0
+    for i in range(1, len(value)):
+        if better(value[i], violation[i], value[best], violation[best]):
+            best = i
+    return best
+
+
+@kernel
+def to_fitness(values: FloatArray, violations: Any, sign: float) -> FloatArray:
+    """Turn results as told into the two rows that `better` compares. `violations` may be None."""
+    fitness = np.empty((2, len(values)), np.float64)
+    for i in range(len(values)):
+        value, violation = sign * values[i], 0.0
+        if violations is not None:
+            violation = 0.0 if violations[i] <= 0.0 else violations[i]
+        if not (value < math.inf and violation < math.inf):
+            value = violation = math.inf
+        fitness[0, i], fitness[1, i] = value, violation
+    return fitness
+
+
+@kernel
+def select(
+    stream: Stream,
+    pool: FloatArray,
+    members: FloatArray,
+    trials: FloatArray,
+    targets: IntArray,
+    first: int,
+    fitness: FloatArray,
+    log: FloatArray,
+    at: int,
+    n_filled: int,
+    n_archived: int,
+    archive_size: int,
+    ties: bool,
+) -> tuple[int, int]:
+    """Let the trials from row `first` on meet their targets, one per column of `fitness`.
+
+    `members` is the fitness of the pool's first rows; the archive follows them. Outcomes go to
+    `log` from column `at` on. Returns the new `n_filled` and `n_archived`.
+    """
+    size, n_dims = members.shape[1], pool.shape[1]
+    for i in range(fitness.shape[1]):
+        value, violation, target = fitness[0, i], fitness[1, i], targets[first + i]
+        if target == NOBODY:
+            continue
+        vacant = target == WORST and n_filled < size
+        if vacant:
+            target = n_filled
+            n_filled += 1
+        elif target == WORST:
+            target = 0
+            for k in range(1, size):
+                if better(members[0, target], members[1, target], members[0, k], members[1, k]):
+                    target = k
+        old_value, old_violation = members[0, target], members[1, target]
+        improved = better(value, violation, old_value, old_violation)
+        won = improved | vacant | (ties & (value == old_value) & (violation == old_violation))
+        gain = old_value - value if violation == old_violation else old_violation - violation
+        gain = gain if gain < 1e300 else 1e-300  # beating a failure says nothing of how much
+        log[WON, at + i], log[GAIN, at + i] = won, gain if improved else 0.0
+        log[BEFORE, at + i], log[AFTER, at + i] = old_value, value
+        if not won:
+            continue
+        if archive_size > 0 and improved and not vacant:
+            place = n_archived if n_archived < archive_size else below(stream, archive_size)
+            n_archived += n_archived < archive_size
+            for j in range(n_dims):
+                pool[size + place, j] = pool[target, j]
+        for j in range(n_dims):
+            pool[target, j] = trials[first + i, j]
+        members[0, target], members[1, target] = value, violation
+    return n_filled, n_archived

@@ -1,0 +1,61 @@
+"""Random numbers inside kernels: a counter, and a hash of it.
+
+A stream is an array that holds the counter, so it pickles, and costs far less to hand to a kernel
+than a NumPy generator does.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skde.operators.jit import kernel
+
+Stream: TypeAlias = NDArray[np.uint64]
+
+
+def new_stream(rng: np.random.Generator) -> Stream:
+    """Start a stream at a random place."""
+    return rng.integers(2**64, size=1, dtype=np.uint64)
+
+
+@kernel
+def bits(stream: Stream) -> np.uint64:
+    """Draw 64 bits, by SplitMix64 (Steele, Lea and Flood, 2014)."""
+    z = stream[0] + np.uint64(0x9E3779B97F4A7C15)
+    stream[0] = z
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel
+def uniform(stream: Stream) -> float:
+    """Draw from [0, 1)."""
+    return float(np.int64(bits(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def below(stream: Stream, n: int) -> Any:
+    """Draw an integer from 0 to ``n - 1``, for `n` under 2**32."""
+    return np.int64(((bits(stream) >> np.uint64(32)) * np.uint64(n)) >> np.uint64(32))
+
+
+@kernel
+def normal(stream: Stream) -> float:
+    """Draw from the standard normal distribution, by Marsaglia's polar method."""
+    while True:
+        u, v = 2.0 * uniform(stream) - 1.0, 2.0 * uniform(stream) - 1.0
+        s = u * u + v * v
+        if 0.0 < s < 1.0:
+            return u * math.sqrt(-2.0 * math.log(s) / s)
+
+
+@kernel
+def cauchy(stream: Stream) -> float:
+    """Draw from the standard Cauchy distribution, as the slope of a point in the unit disc."""
+    while True:
+        u, v = 2.0 * uniform(stream) - 1.0, uniform(stream)
+        if v > 0.0 and u * u + v * v < 1.0:
+            return u / v

@@ -1,0 +1,84 @@
+"""Classic differential evolution."""
+
+from typing import Any
+
+import numpy as np
+
+from skde._checks import check_choice, check_number, refusal
+from skde._typing import IntArray
+from skde.core import Brood, Optimizer, Population
+from skde.operators.donors import BEST, TARGET, draw_rows
+
+# The rows of ``base + F (a1 - b1) + ...``. A number k stands for the k-th random member.
+MUTATIONS = {
+    "rand/1": (0, 1, 2),
+    "rand/2": (0, 1, 2, 3, 4),
+    "best/1": (BEST, 0, 1),
+    "best/2": (BEST, 0, 1, 2, 3),
+    "current-to-best/1": (TARGET, BEST, TARGET, 0, 1),
+    "rand-to-best/1": (0, BEST, 0, 1, 2),
+    "rand-to-best/2": (0, BEST, 0, 1, 2, 3, 4),
+    "current-to-rand/1": (TARGET, 0, TARGET, 1, 2),
+}
+STRATEGIES = [f"{mutation}/{crossover}" for mutation in MUTATIONS for crossover in ("bin", "exp")]
+
+
+class DifferentialEvolution(Optimizer):
+    """Differential evolution with a fixed strategy, after Storn and Price (1997).
+
+    It also takes the arguments of `Optimizer`. The default population is 10 members per
+    dimension, from 20 to 200.
+
+    Parameters
+    ----------
+    strategy : str
+        A mutation, and "/bin" or "/exp" for the crossover. The mutations are "rand/1", "rand/2",
+        "best/1", "best/2", "current-to-best/1", "rand-to-best/1", "rand-to-best/2" and
+        "current-to-rand/1". In "rand-to-best" the base is a random member, which moves towards
+        the best.
+    F : float or (low, high)
+        The weight of every difference, in (0, 2]. A pair draws it anew for each trial.
+    CR : float
+        The crossover rate, in [0, 1].
+
+    Examples
+    --------
+    >>> from skde import DifferentialEvolution
+    >>> de = DifferentialEvolution([(-5, 5)] * 3, strategy="best/2/bin", max_evals=3000)
+    >>> de.fit(lambda x: (x**2).sum(axis=1), vectorized=True).best_value_ < 1e-9
+    True
+    """
+
+    strategy: str = "rand/1/bin"
+    F: float | tuple[float, float] = 0.5
+    CR: float = 0.9
+
+    def _sizes(self, n_dims: int) -> tuple[int, int]:
+        check_choice("strategy", self.strategy, STRATEGIES)
+        n_random = max(MUTATIONS[self.strategy[:-4]]) + 1
+        return max(n_random + 1, 4), min(max(10 * n_dims, 20), 200)
+
+    def _setup(self, population: Population) -> None:
+        mutation, _, self._crossover = self.strategy.rpartition("/")
+        self._pattern = np.array(MUTATIONS[mutation])
+        self._uses_best = BEST in MUTATIONS[mutation]
+        low, high = _check_F(self.F)
+        self._F = np.array([[low]])
+        self._dither = (low, high) if low < high else None
+        self._CR = np.array([check_number("CR", self.CR, 0, 1)])
+
+    def _breed(self, population: Population, targets: IntArray) -> Brood:
+        best = population.best() if self._uses_best else 0
+        rows = draw_rows(population.stream, targets, population.size, self._pattern, best)
+        F = population.rng.uniform(*self._dither, len(targets)) if self._dither else self._F
+        return population.trials(targets, rows, F, self._CR, self._crossover)
+
+
+def _check_F(F: Any) -> tuple[float, float]:
+    if not isinstance(F, tuple | list | np.ndarray):
+        return (check_number("F", F, 0, 2, above=True),) * 2
+    if np.shape(F) == (2,):
+        low, high = check_number("F[0]", F[0], 0, 2), check_number("F[1]", F[1], 0, 2, above=True)
+        if low <= high:
+            return low, high
+    raise ValueError(refusal("F", F, "a number, or a pair (low, high) with low <= high"))

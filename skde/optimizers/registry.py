@@ -1,0 +1,12 @@
+"""The optimizers by name."""
+
+from skde.core import Optimizer
+from skde.optimizers.de import DifferentialEvolution
+from skde.optimizers.jade import JADE
+from skde.optimizers.lshade import LSHADE
+
+OPTIMIZERS: dict[str, type[Optimizer]] = {
+    "de": DifferentialEvolution,
+    "jade": JADE,
+    "lshade": LSHADE,
+}
