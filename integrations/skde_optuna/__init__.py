@@ -1,0 +1,1 @@
+"""skde as an Optuna sampler."""
