@@ -157,9 +157,7 @@ class Grid(Cells):
             return None
         exact = Fraction(int(value) if isinstance(value, Integral) else float(value))
         steps = (exact * self._scale - self._first) / self._stride
-        k = round(steps)
-        if not 0 <= k < self.levels:
-            return None
+        k = min(max(round(steps), 0), self.levels - 1)
         close = not self._whole and self.levels > 1 and abs(steps - k) < 1e-6
         return k if close or self.at(k) == value else None
 

@@ -1,4 +1,4 @@
-"""Axes for probability distributions, known by their methods so that scipy.stats is not imported."""
+"""Axes for distributions, which are known by their methods so that scipy.stats is not imported."""
 
 import math
 from collections import Counter
@@ -24,7 +24,7 @@ def is_distribution(spec: Any) -> bool:
 
 def distribution_axis(distribution: Any, labels: Labels) -> Axis:
     """Return an axis on which uniform coordinates give values that follow `distribution`."""
-    if isinstance(distribution, type) or getattr(distribution, "numargs", 0):
+    if isinstance(distribution, type) or getattr(distribution, "numargs", None):
         name = getattr(distribution, "name", None) or distribution.__name__
         raise TypeError(f"{name} lacks its parameters: write {name}(...).")
     if not (hasattr(distribution, "cdf") and hasattr(distribution, "support")):

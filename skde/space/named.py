@@ -3,6 +3,7 @@
 import copy
 import difflib
 import math
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ from skde.space.axes import Axis, Cells
 from skde.space.base import Space
 from skde.space.conditions import Conditions
 from skde.space.labels import Labels
+
+_MAX_PROBES = 50  # for one dimension
 
 
 class DictSpace(Space):
@@ -37,6 +40,10 @@ class DictSpace(Space):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self.labels)})"
+
+    @abstractmethod
+    def probes(self) -> Iterator[dict[str, Any]]:
+        """Yield a few points that between them hold every name and every unordered choice."""
 
     def to_json(self, params: Params) -> Any:
         return {name: self.labels[name].to_json(value) for name, value in params.items()}
@@ -132,6 +139,19 @@ class NamedSpace(DictSpace):
                 cells[j] = 0
             else:
                 return
+
+    def probes(self) -> Iterator[dict[str, Any]]:
+        for j, axis in enumerate(self.axes.values()):
+            u = np.full(self.n_dims, 0.5)
+            needed = {j}
+            for child in reversed(self.conditions.order):
+                for clause in self.conditions.clauses[child] if child in needed else ():
+                    u[clause.parent] = clause.axis.middle(min(clause.cells))
+                    needed.add(clause.parent)
+            n = min(axis.levels, _MAX_PROBES) if axis.categorical else 1
+            for k in range(n):
+                u[j] = (k + 0.5) / n
+                yield self.decode_one(u)
 
     def describe(self) -> Any:
         names = list(self.axes)

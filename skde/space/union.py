@@ -66,7 +66,7 @@ class UnionSpace(DictSpace):
         return x
 
     def decode(self, x: FloatArray) -> list[dict[str, Any]]:
-        decoded = {}
+        decoded: dict[int, dict[str, Any]] = {}
         for b, rows, u in self._groups(x):
             decoded.update(zip(rows.tolist(), self._branches[b].decode(u), strict=True))
         return [decoded[i] for i in range(len(x))]
@@ -142,6 +142,10 @@ class UnionSpace(DictSpace):
             for u in branch.points():
                 if not self._earlier_overlaps(b) or self._earlier_twin(b, u) is None:
                     yield self._lift(b, u)
+
+    def probes(self) -> Iterator[dict[str, Any]]:
+        for branch in self._branches:
+            yield from branch.probes()
 
     def describe(self) -> Any:
         return {"kind": "union", "spaces": [branch.describe() for branch in self._branches]}

@@ -1,0 +1,94 @@
+"""Every private name of scikit-learn that the search relies on, from release 1.6 on."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, Self
+
+from sklearn.base import _fit_context as fit_context
+from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._search import _yield_masked_array_for_each_param as param_columns
+from sklearn.model_selection._validation import _fit_and_score as fit_and_score
+from sklearn.model_selection._validation import (
+    _warn_or_raise_about_fit_failures as report_fit_failures,
+)
+from sklearn.utils._param_validation import Interval
+from sklearn.utils.validation import _check_method_params
+
+__all__ = [
+    "SEARCH_CONSTRAINTS",
+    "BaseSearchCV",
+    "Interval",
+    "callback_context",
+    "check_refit",
+    "fit_and_score",
+    "fit_context",
+    "has_callbacks",
+    "make_scorer",
+    "param_columns",
+    "report_fit_failures",
+    "route",
+    "scorer_parts",
+    "select_best",
+    "unpack_scorer",
+]
+
+SEARCH_CONSTRAINTS = BaseSearchCV._parameter_constraints
+
+
+def make_scorer(search: BaseSearchCV) -> Any:
+    """Return one callable that gives a score, or a dict of them."""
+    return search._get_scorers()[0]
+
+
+def unpack_scorer(scorer: Any) -> Any:
+    """Return the dict of scorers behind a scorer of several metrics, and any other as it is."""
+    return scorer._scorers if isinstance(scorer, _MultimetricScorer) else scorer
+
+
+def scorer_parts(scoring: Any) -> Any:
+    """Return what defines a scorer. Its repr leaves things out, and changes between releases."""
+    if isinstance(scoring, dict):
+        return {name: scorer_parts(scorer) for name, scorer in scoring.items()}
+    if isinstance(scoring, _Scorer):
+        return scoring._score_func, scoring._sign, scoring._kwargs, scoring._response_method
+    return scoring
+
+
+def route(search: BaseSearchCV, X: Any, params: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+    """Share out the keywords of `fit` among the estimator, the scorer and the splitter."""
+    routed = search._get_routed_params_for_fit(_check_method_params(X, params=params))
+    return dict(routed.estimator.fit), dict(routed.scorer.score), dict(routed.splitter.split)
+
+
+def check_refit(search: BaseSearchCV, metrics: Any) -> None:
+    """Refuse a `refit` that doesn't say which of several metrics picks the best candidate."""
+    search._check_refit_for_multimetric(metrics)
+
+
+def select_best(search: BaseSearchCV, metric: str, results: dict[str, Any]) -> int:
+    """Return the index that ranks first in `metric`, or that a callable `refit` picks."""
+    return search._select_best_index(search.refit, metric, results)
+
+
+def callback_context(search: BaseSearchCV) -> Any:
+    """Return the root of the tree of tasks that callbacks follow."""
+    if not hasattr(search, "_init_callback_context"):
+        return _NoCallbacks()
+    return search._init_callback_context(max_subtasks=1 + (search.refit is not False))
+
+
+def has_callbacks(search: BaseSearchCV) -> bool:
+    """Whether `set_callbacks` gave the search or its estimator any."""
+    return any(hasattr(owner, "_skl_callbacks") for owner in (search, search.estimator))
+
+
+class _NoCallbacks:
+    """Stands in for a callback context before scikit-learn 1.9."""
+
+    def _nothing(self, **kwargs: Any) -> Self:
+        return self
+
+    subcontext = call_on_fit_task_begin = call_on_fit_task_end = _nothing
+
+    def propagate_callback_context(self, estimator: Any) -> AbstractContextManager[None]:
+        return nullcontext()

@@ -1,0 +1,84 @@
+"""`cv_results_`: scikit-learn's table, with ranks that know of failures and racing."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+
+from skde._typing import BoolArray, FloatArray
+from skde.model_selection._sklearn import param_columns
+from skde.model_selection.evaluator import Candidate
+
+
+def tabulate(
+    candidates: Sequence[Candidate],
+    n_folds: int,
+    metrics: list[str] | None,
+    *,
+    error_score: float,
+    train: bool,
+) -> dict[str, Any]:
+    """Return one row per candidate. `metrics` is None when scores are plain numbers."""
+    table: dict[str, Any] = {}
+    for key in ("fit_time", "score_time"):
+        times, _ = _matrix(candidates, n_folds, key, None)
+        table[f"mean_{key}"], table[f"std_{key}"] = np.nanmean(times, 1), np.nanstd(times, 1)
+    params = [candidate.params for candidate in candidates]
+    table.update(param_columns(params), params=params)
+    for metric in metrics or [None]:  # type: ignore[list-item]
+        for side in ("test", "train") if train else ("test",):
+            name = f"{side}_{'score' if metric is None else metric}"
+            scores, raised = _matrix(candidates, n_folds, side, metric)
+            _warn_of_non_finite(candidates, side, scores, raised)
+            scores[raised] = error_score
+            table.update({f"split{k}_{name}": scores[:, k] for k in range(n_folds)})
+            with np.errstate(invalid="ignore"):
+                table[f"mean_{name}"], table[f"std_{name}"] = scores.mean(1), scores.std(1)
+            if side == "test":
+                table[f"rank_{name}"] = _ranks(candidates, table[f"mean_{name}"], raised.any(1))
+    table["status"] = np.array([candidate.status for candidate in candidates], dtype=object)
+    return table
+
+
+def _matrix(
+    candidates: Sequence[Candidate], n_folds: int, key: str, metric: str | None
+) -> tuple[FloatArray, BoolArray]:
+    """Return a value for each candidate and fold, NaN if it has none, and where an error is why."""
+    values = np.full((len(candidates), n_folds), math.nan)
+    raised = np.zeros(values.shape, dtype=bool)
+    for i, candidate in enumerate(candidates):
+        for k, fold in candidate.folds.items():
+            value: Any = fold.get(key, math.nan)
+            value = value[metric] if isinstance(value, dict) else value
+            if value is None:
+                raised[i, k] = True
+            else:
+                values[i, k] = value
+    return values, raised
+
+
+def _warn_of_non_finite(
+    candidates: Sequence[Candidate], side: str, scores: FloatArray, raised: BoolArray
+) -> None:
+    """Warn of what a scorer returned. Errors have warnings of their own, and racing needs none."""
+    suspects = np.argwhere(~np.isfinite(scores) & ~raised).tolist()
+    if rows := sorted({i for i, k in suspects if side in candidates[i].folds.get(k, ())}):
+        warnings.warn(
+            f"One or more of the {side} scores are non-finite: see rows {rows} of cv_results_.",
+            stacklevel=5,
+        )
+
+
+def _ranks(candidates: Sequence[Candidate], means: FloatArray, raised: BoolArray) -> Any:
+    """Rank complete candidates, then those raced out, then failed ones: each tier by its score."""
+    statuses = np.array([candidate.status for candidate in candidates])
+    raced = statuses == "raced_out"
+    scores = np.where(raced, [candidate.value for candidate in candidates], means)
+    tiers = np.select(
+        [np.isnan(scores), raced, raised | (statuses != "complete")], [3, 1, 2], default=0
+    )
+    within = rankdata(np.where(np.isnan(scores), 0.0, -scores), method="dense")
+    return rankdata(tiers * (len(candidates) + 1) + within, method="min").astype(np.int32)

@@ -1,0 +1,354 @@
+"""DESearchCV."""
+
+import copy
+import dataclasses
+import math
+import os
+import time
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import indexable
+
+from skde.core import Optimizer
+from skde.execution import RunSettings
+from skde.execution.local import SerialBackend
+from skde.model_selection import _sklearn, candidates
+from skde.model_selection.callbacks import FoldCallbacks
+from skde.model_selection.evaluator import Candidate, FoldEvaluator
+from skde.model_selection.fingerprint import fingerprint
+from skde.model_selection.folds import FoldScorer, list_splits
+from skde.model_selection.metric import Objective
+from skde.model_selection.results import tabulate
+from skde.optimizers import make_optimizer
+from skde.space.named import DictSpace
+
+
+class DESearchCV(_sklearn.BaseSearchCV):
+    """Search an estimator's hyperparameters by differential evolution.
+
+    It takes the place of :class:`~sklearn.model_selection.RandomizedSearchCV`, but chooses each
+    candidate from the scores of those before it.
+
+    Parameters
+    ----------
+    estimator : estimator
+        It is cloned for each fit.
+    param_distributions : dict or list of dicts
+        For each parameter's name a list, a ``scipy.stats`` distribution, `Real`, `Integer`,
+        `Ordinal` or `Categorical`.
+    n_iter : int, default=50
+        How many candidates to try. None is tried twice, so a small space ends sooner.
+    optimizer : str or Optimizer, default="auto"
+        A name in `skde.OPTIMIZERS`, or an instance, which is cloned.
+    scoring, refit, cv, return_train_score
+        As in ``RandomizedSearchCV``. Every candidate meets the same folds.
+    n_jobs : int, optional
+        How many fits run at once; -1 is one per core.
+    verbose : int, default=0
+        1 shows a progress bar with the best score. Above that, scikit-learn reports each fit.
+    pre_dispatch : int or str, default="2*n_jobs"
+        Accepted, and without effect: a fit is dispatched only when a worker is free.
+    random_state : int, RandomState or Generator, optional
+        Seeds the choice of candidates.
+    error_score : float or "raise", default=nan
+        What `cv_results_` shows for a failed fit. Whatever it is, the candidate ranks last.
+    objective_metric : str, optional
+        Which of several metrics to follow. By default, the one that `refit` names.
+    initial_params : dict or list of dicts, optional
+        Candidates to try first, which must lie in the space. Names left out have the estimator's
+        own values, so ``{}`` stands for the settings now in use.
+    constraints : callable or list of callables, optional
+        Each takes a candidate's dict. Only candidates for which all return ``<= 0`` are fitted.
+    racing : bool, default=False
+        Stop a candidate once its finished folds show that it won't beat the leader.
+    patience : int, optional
+        Stop after this many candidates without a better score.
+    max_time : float, optional
+        Start no fit after this many seconds, once one candidate has finished. The refit is extra.
+    eval_timeout : float, optional
+        Kill a fold that takes more seconds than this. Needs processes or Ray.
+    backend : str, Backend or concurrent.futures.Executor, optional
+        ``"serial"``, ``"threads"``, ``"processes"`` or ``"ray"``. By default serial, or processes
+        when `n_jobs` is not 1.
+    max_pending : int, optional
+        How many candidates are under way at once. By default the optimizer decides.
+    asynchronous : bool, default=False
+        Keep every worker busy, at the price of a search that depends on timing.
+    journal : str or path, optional
+        A file that stores each fold as it finishes. The same search, run again, resumes from it.
+
+    Attributes
+    ----------
+    cv_results_ : dict of arrays
+        One row per candidate in the order asked, with scikit-learn's columns and ``status``:
+        ``"complete"``, ``"failed"``, ``"timeout"`` or ``"raced_out"``.
+    best_estimator_, best_index_, best_params_, best_score_
+        As in ``RandomizedSearchCV``.
+    scorer_, multimetric_, n_splits_, refit_time_, classes_, n_features_in_, feature_names_in_
+        As in ``RandomizedSearchCV``.
+    history_ : dict of arrays
+        The best score (``best_value``) after each number of candidates (``n_evals``).
+    stop_reason_ : str
+        Why the search ended.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from skde import DESearchCV, Real
+    >>> space = {"C": Real(1e-2, 1e2, log=True), "kernel": ["linear", "rbf"]}
+    >>> search = DESearchCV(SVC(), space, n_iter=15, random_state=0)
+    >>> bool(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.95)
+    True
+    """
+
+    # The other arguments are checked by the layers that use them.
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **_sklearn.SEARCH_CONSTRAINTS,
+        "n_iter": [_sklearn.Interval(Integral, 1, None, closed="left")],
+        "objective_metric": [str, None],
+        "racing": ["boolean"],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any,
+        *,
+        n_iter: int = 50,
+        optimizer: str | Optimizer = "auto",
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: bool | str | Callable[[dict[str, Any]], int] = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        objective_metric: str | None = None,
+        initial_params: Mapping[str, Any] | list[dict[str, Any]] | None = None,
+        constraints: Any = None,
+        racing: bool = False,
+        patience: int | None = None,
+        max_time: float | None = None,
+        eval_timeout: float | None = None,
+        backend: Any = None,
+        max_pending: int | None = None,
+        asynchronous: bool = False,
+        journal: str | os.PathLike[str] | None = None,
+    ) -> None:
+        super().__init__(
+            estimator=estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.param_distributions = param_distributions
+        self.n_iter = n_iter
+        self.optimizer = optimizer
+        self.random_state = random_state
+        self.objective_metric = objective_metric
+        self.initial_params = initial_params
+        self.constraints = constraints
+        self.racing = racing
+        self.patience = patience
+        self.max_time = max_time
+        self.eval_timeout = eval_timeout
+        self.backend = backend
+        self.max_pending = max_pending
+        self.asynchronous = asynchronous
+        self.journal = journal
+
+    @_sklearn.fit_context(prefer_skip_nested_validation=False)
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search, or resume it from `journal`, and refit the best candidate.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The data, in any form that the estimator takes. `y` may be None.
+        **params
+            For the estimator, the scorer and the splitter, such as ``sample_weight`` or
+            ``groups``, routed as in ``RandomizedSearchCV``.
+
+        Returns
+        -------
+        self
+        """
+        settings = self._settings()
+        space = candidates.read_space(self.param_distributions)
+        optimizer = self._optimizer(space)
+        work = self._work(X, y, params)
+        objective = Objective(self, _sklearn.unpack_scorer(work.scorer))
+        candidates.check_names(work.estimator, space, self.constraints)
+        first = self._first_candidates(space, optimizer)
+
+        data = {"X": work.X, "y": work.y, "metadata": _callback_metadata(params)}
+        root = _sklearn.callback_context(self).call_on_fit_task_begin(estimator=self, **data)
+        callbacks = self._announce(root, space, len(work.splits), settings)
+        evaluator = FoldEvaluator(work, objective, callbacks, racing=bool(self.racing))
+        problem = None if self.journal is None else fingerprint(self, work)
+        with optimizer._session(problem=problem) as journal:
+            if journal is not None:
+                evaluator.resume(journal, space)
+            for point in first:
+                optimizer.enqueue(point)
+            try:
+                reason = _drive(optimizer, evaluator, settings)
+            except KeyboardInterrupt:
+                if any(not math.isnan(candidate.value) for candidate in evaluator.finished()):
+                    self._publish(evaluator.finished(), work, objective, optimizer, "interrupted")
+                raise
+        finished = evaluator.finished()
+        folds = [fold for candidate in finished for _, fold in sorted(candidate.folds.items())]
+        errors = [{"fit_error": fold.get("error")} for fold in folds]
+        _sklearn.report_fit_failures(errors, math.nan if work.raises else self.error_score)
+        self._publish(finished, work, objective, optimizer, reason)
+        callbacks.context.call_on_fit_task_end(estimator=self)
+        if self.refit:
+            self._refit(work, root.subcontext(task_name="refit-with-best-params"), data)
+        root.call_on_fit_task_end(estimator=self, **data)
+        return self
+
+    def _settings(self) -> RunSettings:
+        return RunSettings(
+            backend=self.backend,
+            n_jobs=self.n_jobs,
+            max_pending=self.max_pending,
+            asynchronous=self.asynchronous,
+            max_time=self.max_time,
+            eval_timeout=self.eval_timeout,
+            verbose=int(self.verbose),
+        )
+
+    def _optimizer(self, space: DictSpace) -> Optimizer:
+        return make_optimizer(
+            self.optimizer,
+            space,
+            max_evals=int(self.n_iter),
+            maximize=True,
+            constraints=self.constraints,
+            patience=self.patience,
+            journal=self.journal,
+            random_state=self.random_state,
+        )
+
+    def _work(self, X: Any, y: Any, params: dict[str, Any]) -> FoldScorer:
+        scorer = _sklearn.make_scorer(self)
+        X, y = indexable(X, y)
+        fit_params, score_params, split_params = _sklearn.route(self, X, params)
+        return FoldScorer(
+            estimator=clone(self.estimator),
+            X=X,
+            y=y,
+            splits=list_splits(self, X, y, split_params),
+            scorer=scorer,
+            fit_params=fit_params,
+            score_params=score_params,
+            error_score=self.error_score,
+            return_train_score=self.return_train_score,
+            verbose=self.verbose,
+        )
+
+    def _first_candidates(self, space: DictSpace, optimizer: Optimizer) -> list[dict[str, Any]]:
+        first = candidates.initial_candidates(self.initial_params, self.estimator, space)
+        if len(first) > self.n_iter:
+            raise ValueError(
+                f"n_iter must be at least the {len(first)} candidates in initial_params, "
+                f"got {self.n_iter}."
+            )
+        # When every point will be tried in full there is nothing to choose, and in GridSearchCV's
+        # order ties go to the same winner.
+        limits = optimizer.constraints, optimizer.patience, optimizer.target, self.max_time
+        in_full = not self.racing and all(limit is None for limit in limits)
+        if in_full and space.size is not None and space.size <= self.n_iter:
+            first += candidates.whole_grid(self.param_distributions, space)
+        return candidates.distinct(first, space)
+
+    def _announce(
+        self, root: Any, space: DictSpace, n_folds: int, settings: RunSettings
+    ) -> FoldCallbacks:
+        n = min(self.n_iter, space.size or self.n_iter)
+        if self.verbose:
+            print(f"Fitting {n_folds} folds for each of up to {n} candidates")
+        n_fits = n * n_folds if self.journal is None else None  # pending trials may be past n_iter
+        inline = isinstance(settings.new_backend(), SerialBackend)
+        callbacks = FoldCallbacks(self, root, n_fits, inline)
+        callbacks.context.call_on_fit_task_begin(estimator=self)
+        return callbacks
+
+    def _publish(
+        self,
+        finished: list[Candidate],
+        work: FoldScorer,
+        objective: Objective,
+        optimizer: Optimizer,
+        reason: str | None,
+    ) -> None:
+        """Replace the results of an earlier fit, all but the refit."""
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        self.n_splits_ = len(work.splits)
+        self.scorer_ = _sklearn.unpack_scorer(work.scorer)
+        self.multimetric_ = objective.metrics is not None
+        self.history_ = optimizer.history_
+        self.stop_reason_ = reason
+        self.cv_results_ = results = tabulate(
+            finished,
+            self.n_splits_,
+            objective.metrics,
+            error_score=math.nan if work.raises else float(self.error_score),
+            train=self.return_train_score,
+        )
+        if self.refit or not self.multimetric_:
+            metric = str(self.refit) if self.multimetric_ else "score"
+            self.best_index_ = _sklearn.select_best(self, metric, results)
+            self.best_params_ = results["params"][self.best_index_]
+            if not callable(self.refit):
+                self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
+
+    def _refit(self, work: FoldScorer, context: Any, data: dict[str, Any]) -> None:
+        best = candidates.configured(work.estimator, self.best_params_)
+        # Copies, as each fold had, because some estimators write into their input.
+        arguments = [_own_copy(work.X)] + ([] if work.y is None else [_own_copy(work.y)])
+        with context.propagate_callback_context(best):
+            context.call_on_fit_task_begin(estimator=self, **data)
+            started = time.time()
+            best.fit(*arguments, **work.fit_params)
+            self.refit_time_ = time.time() - started
+        self.best_estimator_ = best
+        if hasattr(best, "feature_names_in_"):
+            self.feature_names_in_ = best.feature_names_in_
+        context.call_on_fit_task_end(estimator=self, **data)
+
+
+def _drive(optimizer: Optimizer, evaluator: FoldEvaluator, settings: RunSettings) -> str | None:
+    """Run the search, and return why it stopped."""
+    optimizer._drive(evaluator, settings)
+    reason = optimizer.stop_reason_
+    if not evaluator.finished():  # max_time ran out, and a search without a result is of no use
+        optimizer._run.halted = None
+        until_one = dataclasses.replace(settings, max_time=None, verbose=0, callback=lambda _: True)
+        optimizer._drive(evaluator, until_one)
+    return reason
+
+
+def _callback_metadata(params: dict[str, Any]) -> dict[str, Any] | None:
+    weights = params.get("sample_weight")
+    return None if weights is None else {"sample_weight": weights}
+
+
+def _own_copy(data: Any) -> Any:
+    if isinstance(data, np.ndarray):
+        return copy.copy(data)  # which keeps the order in memory
+    return data.copy() if hasattr(data, "copy") else data
