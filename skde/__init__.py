@@ -11,6 +11,7 @@ from skde.optimizers import OPTIMIZERS, minimize
 from skde.optimizers.de import DifferentialEvolution
 from skde.optimizers.jade import JADE
 from skde.optimizers.lshade import LSHADE
+from skde.optimizers.screened import ScreenedDE
 from skde.space import Categorical, Integer, Ordinal, Real
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ __all__ = [
     "Optimizer",
     "Ordinal",
     "Real",
+    "ScreenedDE",
     "SearchExhausted",
     "Trial",
     "__version__",
