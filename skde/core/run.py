@@ -232,9 +232,13 @@ class Run:
         brood, start, stop = span
         room = self.population.size - self._n_logged
         if brood.kind is _BRED and stop - start > room:  # a generation ends within the span
+            # The rest is pending until its turn, so that it follows a change of the population.
+            rest = trial_id + room
+            self.ledger.singles[rest] = (brood, start + room, stop)
             self.tell(algorithm, trial_id, (brood, start, start + room), fitness[:, :room].copy())
-            rest = (brood, start + room, stop)
-            return self.tell(algorithm, trial_id + room, rest, fitness[:, room:].copy())
+            return self.tell(
+                algorithm, rest, self.ledger.singles.pop(rest), fitness[:, room:].copy()
+            )
         self.history.record(fitness, brood.x, start, trial_id, algorithm._learned)
         if brood.kind is not _BRED:
             log = self._select(algorithm, span, fitness, np.zeros((4, stop - start)), 0)
