@@ -9,8 +9,14 @@ from skde.core.journal import JournalError, read_journal
 from skde.execution import Backend
 from skde.optimizers import OPTIMIZERS, minimize
 from skde.optimizers.de import DifferentialEvolution
+from skde.optimizers.deots import DEOTS
 from skde.optimizers.jade import JADE
+from skde.optimizers.jde import JDE
 from skde.optimizers.lshade import LSHADE
+from skde.optimizers.nsde import NSDE
+from skde.optimizers.sade import SaDE
+from skde.optimizers.sade_mmts import SaDEMMTS
+from skde.optimizers.sansde import SaNSDE
 from skde.optimizers.screened import ScreenedDE
 from skde.space import Categorical, Integer, Ordinal, Real
 
@@ -18,8 +24,11 @@ if TYPE_CHECKING:
     from skde.model_selection import DESearchCV
 
 __all__ = [
+    "DEOTS",
     "JADE",
+    "JDE",
     "LSHADE",
+    "NSDE",
     "OPTIMIZERS",
     "Backend",
     "Batch",
@@ -31,6 +40,9 @@ __all__ = [
     "Optimizer",
     "Ordinal",
     "Real",
+    "SaDE",
+    "SaDEMMTS",
+    "SaNSDE",
     "ScreenedDE",
     "SearchExhausted",
     "Trial",

@@ -2,12 +2,24 @@
 
 from skde.core import Optimizer
 from skde.optimizers.de import DifferentialEvolution
+from skde.optimizers.deots import DEOTS
 from skde.optimizers.jade import JADE
+from skde.optimizers.jde import JDE
 from skde.optimizers.lshade import LSHADE
+from skde.optimizers.nsde import NSDE
+from skde.optimizers.sade import SaDE
+from skde.optimizers.sade_mmts import SaDEMMTS
+from skde.optimizers.sansde import SaNSDE
 from skde.optimizers.screened import ScreenedDE
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {
     "de": DifferentialEvolution,
+    "deots": DEOTS,
+    "sade-mmts": SaDEMMTS,
+    "jde": JDE,
+    "sade": SaDE,
+    "nsde": NSDE,
+    "sansde": SaNSDE,
     "jade": JADE,
     "lshade": LSHADE,
     "screened": ScreenedDE,

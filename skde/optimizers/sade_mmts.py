@@ -1,0 +1,136 @@
+"""SaDE-MMTS: self-adaptive differential evolution with modified multi-trajectory search."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from skde._checks import check_bool, check_int, check_number
+from skde._typing import IntArray
+from skde.core import Brood, Generation, Optimizer, Population
+from skde.operators.donors import current_to_pbest
+from skde.operators.line_search import LineSearch, clearing, mean_distance
+from skde.operators.strategies import EPSILON, MAX_PERIOD, StrategyMemory
+from skde.operators.trials import BINOMIAL, EXPONENTIAL
+
+_FIRST_CR = {"exp": 0.9, "bin": 0.2, "none": None}
+_CROSSOVERS = np.array([EXPONENTIAL, BINOMIAL, BINOMIAL])
+_FIRST_FACTORS, _LAST_FACTOR = np.array([1.0, 5.0, 10.0, 20.0, 40.0]), 0.02  # the paper's LRF
+
+# What the paper leaves open.
+_CYCLE = 200  # evaluations per dimension
+_LEAST_CYCLES = 4  # in a budget too small for that
+_LEAST_SHARE = 0.1  # of a cycle, for either method
+_RADIUS = 0.5  # of a niche, in mean distances
+
+_DE, _MMTS = 0, 1
+
+
+class SaDEMMTS(Optimizer):
+    """SaDE in turns with a line search, for many dimensions, after Zhao et al. (2011).
+
+    It also takes the arguments of `Optimizer`. The default population is 60, and values out of
+    bounds are redrawn. `history_` gains each crossover's probability (``p_exp``, ``p_bin``,
+    ``p_none``), ``mean_CR_exp``, ``mean_CR_bin`` and ``line_search_share``.
+
+    Parameters
+    ----------
+    p : float
+        The share of the population that counts as the best.
+    learning_period : int
+        How many past generations count when crossovers and CR are learned.
+    line_search : bool
+        Whether the line search runs. While it does, a natural batch holds 1 to 4 trials.
+
+    Notes
+    -----
+    Readings: the mutation is current-to-pbest/1, as in Table 1, not Eq. 9. A cycle is 200
+    evaluations per dimension, or a quarter of a smaller budget; each method gets at least a tenth,
+    and only strict improvements count for it. AveDis is one number for all coordinates, half of it
+    is the clearing radius, and each agent draws its own reducing factor. A coordinate's step halves
+    when both of its moves lose, not when one wins; a move that ties is kept.
+
+    References
+    ----------
+    S.-Z. Zhao, P. N. Suganthan and S. Das, "Self-adaptive differential evolution with
+    multi-trajectory search for large-scale optimization", Soft Computing 15, 2011.
+
+    Examples
+    --------
+    >>> from skde import SaDEMMTS
+    >>> optimizer = SaDEMMTS([(-5, 5)] * 10, max_evals=20_000, random_state=0)
+    >>> optimizer.fit(lambda x: (x**2).sum(axis=1), vectorized=True).best_value_ < 1e-9
+    True
+    """
+
+    boundary: str | None = "resample"
+    p: float = 0.5
+    learning_period: int = 50
+    line_search: bool = True
+
+    def _sizes(self, n_dims: int) -> tuple[int, int]:
+        return 4, 60
+
+    def _setup(self, population: Population) -> None:
+        p = check_number("p", self.p, 0, 1, above=True)
+        period = check_int("learning_period", self.learning_period, 1, MAX_PERIOD)
+        population.keep_archive(population.size)
+        self._n_best = max(round(p * population.size), 1)
+        self._memory = StrategyMemory(_FIRST_CR, period, population.size)
+        self._search = LineSearch(population.box, population.categories)
+        n_dims = self._search.n_coordinates
+        self._share = 0.5 if check_bool("line_search", self.line_search) and n_dims else 0.0
+        self._cycle = min(_CYCLE * n_dims, self._run.plan.horizon / _LEAST_CYCLES)
+        self._new_cycle()
+
+    def _breed(self, population: Population, targets: IntArray) -> Brood:
+        stream, order = population.stream, population.order()
+        strategy, F, CR = self._memory.draw(stream, len(targets))  # Table 1, step 2
+        rows = current_to_pbest(stream, targets, order, self._n_best, population.n_archived)
+        return population.trials(targets, rows, F, CR, _CROSSOVERS[strategy], strategy=strategy)
+
+    def _adapt(self, population: Population, generation: Generation) -> None:
+        self._memory.learn(generation["strategy"], generation["CR"], generation.won)
+        self._improved[_DE] += np.count_nonzero(generation.gain)
+        self._tried[_DE] += len(generation)
+        self._left -= len(generation)
+        if self._left <= 0 and self._share and not self._probing:
+            self._start_line_search(population)
+
+    def _start_line_search(self, population: Population) -> None:
+        """Table 1, step 5."""
+        progress, unit = self._run.progress, self._search.to_unit(population.x)
+        distance = mean_distance(unit)  # AveDis
+        agents = clearing(unit, population.order(), _RADIUS * distance, round(4 - 3 * progress))
+        first = population.rng.choice(_FIRST_FACTORS, len(agents))
+        self._search.start(agents, (first + progress * (_LAST_FACTOR - first)) * distance)
+        self._probing, self._left = True, self._share * self._cycle
+
+    def _probe(self, population: Population) -> Brood | None:
+        if self._left <= 0:
+            self._share = line_search_share(self._improved, self._tried)
+            self._new_cycle()
+            return None
+        x, members, ids = self._search.propose(
+            population.stream, population.pool, population.boundary
+        )
+        return Brood(x, members, {"agent": ids}) if len(x) else None
+
+    def _probed(self, population: Population, outcomes: Generation) -> None:
+        ids = outcomes["agent"]
+        self._improved[_MMTS] += self._search.advance(ids, outcomes.won, outcomes.gain)
+        self._tried[_MMTS] += len(ids)
+        self._left -= len(ids)
+
+    def _new_cycle(self) -> None:
+        self._improved, self._tried = [0, 0], [0, 0]
+        # Every result counts against the phase under way, so a lost probe cannot hold it up.
+        self._probing, self._left = False, (1 - self._share) * self._cycle
+
+    def _learned(self) -> Mapping[str, float]:
+        return self._memory.columns() | {"line_search_share": self._share}
+
+
+def line_search_share(improved: list[int], tried: list[int]) -> float:
+    """Split the next cycle between DE and the line search by their success rates, as in Eq. 10."""
+    de, mmts = (n / max(total, 1) + EPSILON for n, total in zip(improved, tried, strict=True))
+    return min(max(mmts / (de + mmts), _LEAST_SHARE), 1 - _LEAST_SHARE)
