@@ -8,11 +8,16 @@ from skde.core import Batch, Optimizer, SearchExhausted, Trial
 from skde.core.journal import JournalError, read_journal
 from skde.execution import Backend
 from skde.optimizers import OPTIMIZERS, minimize
+from skde.optimizers.andi import ANDiDE
+from skde.optimizers.asr import ASRDE
 from skde.optimizers.de import DifferentialEvolution
+from skde.optimizers.degl import DEGL
 from skde.optimizers.deots import DEOTS
+from skde.optimizers.elitist import ElitistDE
 from skde.optimizers.jade import JADE
 from skde.optimizers.jde import JDE
 from skde.optimizers.lshade import LSHADE
+from skde.optimizers.mde_pbx import MDEpBX
 from skde.optimizers.nsde import NSDE
 from skde.optimizers.sade import SaDE
 from skde.optimizers.sade_mmts import SaDEMMTS
@@ -24,19 +29,24 @@ if TYPE_CHECKING:
     from skde.model_selection import DESearchCV
 
 __all__ = [
+    "ASRDE",
+    "DEGL",
     "DEOTS",
     "JADE",
     "JDE",
     "LSHADE",
     "NSDE",
     "OPTIMIZERS",
+    "ANDiDE",
     "Backend",
     "Batch",
     "Categorical",
     "DESearchCV",
     "DifferentialEvolution",
+    "ElitistDE",
     "Integer",
     "JournalError",
+    "MDEpBX",
     "Optimizer",
     "Ordinal",
     "Real",
