@@ -9,7 +9,9 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
 from skde._checks import refusal
+from skde.core import Optimizer
 from skde.core.constraints import Constraints
+from skde.model_selection._sklearn import BaseSearchCV
 from skde.space import as_space
 from skde.space.labels import plain_key
 from skde.space.named import DictSpace
@@ -49,14 +51,38 @@ def check_names(estimator: Any, space: DictSpace, constraints: Any) -> None:
         try:
             configured(estimator, params)
         except (AttributeError, TypeError, ValueError) as error:
-            if constraints is not None and Constraints(constraints, space).violation(params) > 0:
+            if not _feasible(params, constraints, space):
                 continue
             error.add_note(f"While checking param_distributions with the candidate {params}")
             raise
         seen.add(shape)
 
 
-def initial_candidates(initial_params: Any, estimator: Any, space: DictSpace) -> list[Settings]:
+def _feasible(params: Settings, constraints: Any, space: DictSpace) -> bool:
+    return constraints is None or not Constraints(constraints, space).violation(params)
+
+
+def first_candidates(
+    search: BaseSearchCV, space: DictSpace, optimizer: Optimizer
+) -> list[Settings]:
+    """Return the points to try before the optimizer chooses any."""
+    first = _initial(search.initial_params, search.estimator, space)
+    if len(first) > search.n_iter:
+        allowed = f"at least the {len(first)} candidates in initial_params"
+        raise ValueError(refusal("n_iter", search.n_iter, allowed))
+    for params in first:
+        if not _feasible(params, optimizer.constraints, space):
+            raise ValueError(f"initial_params must meet the constraints, and {params} does not.")
+    # When every point will be tried in full there is nothing to choose, and in GridSearchCV's
+    # order ties go to the same winner.
+    limits = optimizer.constraints, optimizer.patience, optimizer.target, search.max_time
+    in_full = not search.racing and all(limit is None for limit in limits)
+    if in_full and space.size is not None and space.size <= search.n_iter:
+        first += _whole_grid(search.param_distributions, space)
+    return _distinct(first, space)
+
+
+def _initial(initial_params: Any, estimator: Any, space: DictSpace) -> list[Settings]:
     """Return `initial_params` as points of the space."""
     given = [initial_params] if isinstance(initial_params, Mapping) else initial_params
     if given is None:
@@ -66,7 +92,7 @@ def initial_candidates(initial_params: Any, estimator: Any, space: DictSpace) ->
             refusal("initial_params", initial_params, "a dict, a list of dicts or None")
         )
     try:
-        return distinct((_completed(params, estimator, space) for params in given), space)
+        return _distinct((_completed(params, estimator, space) for params in given), space)
     except ValueError as error:
         raise ValueError(
             f"initial_params must lie in param_distributions, but {error}\n"
@@ -98,7 +124,7 @@ def _as_point(params: Settings, space: DictSpace) -> Settings:
     return {name: float(params[name]) if type(v) is float else v for name, v in point.items()}
 
 
-def whole_grid(param_distributions: Any, space: DictSpace) -> list[Settings]:
+def _whole_grid(param_distributions: Any, space: DictSpace) -> list[Settings]:
     """Return every point in GridSearchCV's order, or none unless all dimensions are plain lists."""
     dicts = [param_distributions] if isinstance(param_distributions, dict) else param_distributions
     if isinstance(dicts, list | tuple) and all(
@@ -109,6 +135,5 @@ def whole_grid(param_distributions: Any, space: DictSpace) -> list[Settings]:
     return []
 
 
-def distinct(points: Iterable[Settings], space: DictSpace) -> list[Settings]:
-    """Return `points` without repeats."""
+def _distinct(points: Iterable[Settings], space: DictSpace) -> list[Settings]:
     return list({stable_text(space.to_json(params)): params for params in points}.values())

@@ -38,7 +38,7 @@ def tabulate(
             with np.errstate(invalid="ignore"):
                 table[f"mean_{name}"], table[f"std_{name}"] = scores.mean(1), scores.std(1)
             if side == "test":
-                table[f"rank_{name}"] = _ranks(candidates, table[f"mean_{name}"], raised.any(1))
+                table[f"rank_{name}"] = _ranks(candidates, table[f"mean_{name}"], raised)
     table["status"] = np.array([candidate.status for candidate in candidates], dtype=object)
     return table
 
@@ -78,7 +78,9 @@ def _ranks(candidates: Sequence[Candidate], means: FloatArray, raised: BoolArray
     raced = statuses == "raced_out"
     scores = np.where(raced, [candidate.value for candidate in candidates], means)
     tiers = np.select(
-        [np.isnan(scores), raced, raised | (statuses != "complete")], [3, 1, 2], default=0
+        [np.isnan(scores), raced, raised.any(axis=1) | (statuses != "complete")],
+        [3, 1, 2],
+        default=0,
     )
     within = rankdata(np.where(np.isnan(scores), 0.0, -scores), method="dense")
     return rankdata(tiers * (len(candidates) + 1) + within, method="min").astype(np.int32)

@@ -26,6 +26,11 @@ from skde.model_selection.results import tabulate
 from skde.optimizers import make_optimizer
 from skde.space.named import DictSpace
 
+_NOT_ALWAYS_SET = (
+    *("best_index_", "best_params_", "best_score_"),
+    *("best_estimator_", "refit_time_", "feature_names_in_"),
+)
+
 
 class DESearchCV(_sklearn.BaseSearchCV):
     """Search an estimator's hyperparameters by differential evolution.
@@ -190,8 +195,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         optimizer = self._optimizer(space)
         work = self._work(X, y, params)
         objective = Objective(self, _sklearn.unpack_scorer(work.scorer))
-        candidates.check_names(work.estimator, space, self.constraints)
-        first = self._first_candidates(space, optimizer)
+        candidates.check_names(work.estimator, space, optimizer.constraints)
+        first = candidates.first_candidates(self, space, optimizer)
 
         data = {"X": work.X, "y": work.y, "metadata": _callback_metadata(params)}
         root = _sklearn.callback_context(self).call_on_fit_task_begin(estimator=self, **data)
@@ -260,21 +265,6 @@ class DESearchCV(_sklearn.BaseSearchCV):
             verbose=self.verbose,
         )
 
-    def _first_candidates(self, space: DictSpace, optimizer: Optimizer) -> list[dict[str, Any]]:
-        first = candidates.initial_candidates(self.initial_params, self.estimator, space)
-        if len(first) > self.n_iter:
-            raise ValueError(
-                f"n_iter must be at least the {len(first)} candidates in initial_params, "
-                f"got {self.n_iter}."
-            )
-        # When every point will be tried in full there is nothing to choose, and in GridSearchCV's
-        # order ties go to the same winner.
-        limits = optimizer.constraints, optimizer.patience, optimizer.target, self.max_time
-        in_full = not self.racing and all(limit is None for limit in limits)
-        if in_full and space.size is not None and space.size <= self.n_iter:
-            first += candidates.whole_grid(self.param_distributions, space)
-        return candidates.distinct(first, space)
-
     def _announce(
         self, root: Any, space: DictSpace, n_folds: int, settings: RunSettings
     ) -> FoldCallbacks:
@@ -296,8 +286,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         reason: str | None,
     ) -> None:
         """Replace the results of an earlier fit, all but the refit."""
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
+        for name in _NOT_ALWAYS_SET:
+            self.__dict__.pop(name, None)
         self.n_splits_ = len(work.splits)
         self.scorer_ = _sklearn.unpack_scorer(work.scorer)
         self.multimetric_ = objective.metrics is not None
