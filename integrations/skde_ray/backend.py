@@ -106,6 +106,7 @@ class RayBackend(Backend):
         self._capacity = Capacity(needs, max_wait, give_up=self._calls.fail_all)
         self._cleanup.callback(self._capacity.close)
         self._n_jobs = n_jobs
+        self._queues = n_jobs in (None, -1)  # otherwise Ray would run more than n_jobs at once
 
     @property
     def n_workers(self) -> int:

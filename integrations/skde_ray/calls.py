@@ -19,6 +19,7 @@ from ray import exceptions
 from skde.execution import job, parcel
 from skde_ray import task
 
+_INLINE = 16 << 10  # bytes; up to here a pickle costs a task less than a reference to it does
 _DEATHS = (
     exceptions.WorkerCrashedError,
     exceptions.NodeDiedError,
@@ -53,7 +54,9 @@ class Calls:
             options["runtime_env"] = dict(runtime_env)
         self._remote = ray.remote(**options)(task.call_with_notice if timeout else task.call)
         head, buffers = packed
-        self._parcel = ray.put([np.frombuffer(part, np.uint8) for part in (head, *buffers)])
+        self._parcel: Any = head
+        if buffers or len(head) > _INLINE:
+            self._parcel = ray.put([np.frombuffer(part, np.uint8) for part in (head, *buffers)])
         self._token = uuid.uuid4().hex
         self._timeout = timeout
         self._unfinished: dict[Future[Any], Any] = {}

@@ -13,20 +13,22 @@ import numpy as np
 from skde.execution.job import pack_error
 from skde.execution.parcel import Span, unpack, write_buffers
 
+Parcel = bytes | Sequence[np.ndarray]  # a small pickle, or a pickle and then its large buffers
+
 # The latest run's function. One with large arrays is loaded for each call instead.
 _kept: dict[str, Callable[[Any], Any]] = {}
 
 
-def call(token: str, parcel: Sequence[np.ndarray], message: bytes) -> bytes:
+def call(token: str, parcel: Parcel, message: bytes) -> bytes:
     """Evaluate one payload."""
     *_, reply = call_with_notice(token, parcel, message)
     return reply
 
 
-def call_with_notice(token: str, parcel: Sequence[np.ndarray], message: bytes) -> Iterator[bytes]:
+def call_with_notice(token: str, parcel: Parcel, message: bytes) -> Iterator[bytes]:
     """Yield nothing as the evaluation starts, which starts its clock, and then the reply."""
     try:
-        function, payload = _kept.get(token) or _load(token, *parcel), pickle.loads(message)
+        function, payload = _kept.get(token) or _load(token, parcel), pickle.loads(message)
     except Exception as error:
         yield b""
         yield cloudpickle.dumps((False, pack_error(error)))
@@ -35,7 +37,9 @@ def call_with_notice(token: str, parcel: Sequence[np.ndarray], message: bytes) -
     yield cloudpickle.dumps((True, function(payload)))
 
 
-def _load(token: str, head: np.ndarray, *buffers: np.ndarray) -> Callable[[Any], Any]:
+def _load(token: str, parcel: Parcel) -> Callable[[Any], Any]:
+    head = parcel if isinstance(parcel, bytes) else parcel[0]
+    buffers = () if isinstance(parcel, bytes) else parcel[1:]
     _kept.clear()
     if not buffers:
         _kept[token] = unpack(head)

@@ -37,6 +37,7 @@ class Backend(ABC):
     """
 
     can_kill: bool = False
+    _queues: bool = False  # whether calls beyond `n_workers` wait in the backend for their turn
 
     @abstractmethod
     def start(

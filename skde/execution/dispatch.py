@@ -15,6 +15,9 @@ from skde.execution.protocols import Outcome, Task
 
 RETRIES = 2
 _LOOK_AROUND = 0.2  # seconds between looks at the clock and at the number of workers
+# Calls briefer than a round trip are queued ahead in a backend that can, a few per worker.
+_ROUND_TRIP = 0.01
+_MAX_AHEAD = 7
 
 
 class _Attempt(NamedTuple):
@@ -32,6 +35,7 @@ class Dispatcher:
         self._guard = guard
         self._inline = isinstance(backend, SerialBackend)
         self._n_added = 0
+        self._duration = _ROUND_TRIP * 2  # of recent calls: quick to rise, slow to fall
         self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
         self.waiting: deque[_Attempt] = deque()
         self.running: dict[Future[Any], _Attempt] = {}
@@ -46,13 +50,20 @@ class Dispatcher:
             self.waiting.extend(attempts)
 
     @property
+    def _room(self) -> int:
+        if not self._backend._queues:
+            return self._backend.n_workers
+        ahead = _ROUND_TRIP / max(self._duration, _ROUND_TRIP / _MAX_AHEAD)
+        return self._backend.n_workers * (1 + int(ahead))
+
+    @property
     def has_idle_worker(self) -> bool:
         """Whether a worker would have nothing to do once every waiting task has started."""
-        return len(self.waiting) + len(self.running) < self._backend.n_workers
+        return len(self.waiting) + len(self.running) < self._room
 
     def launch(self) -> None:
         """Give each free worker a waiting task."""
-        while self.waiting and len(self.running) < self._backend.n_workers:
+        while self.waiting and len(self.running) < self._room:
             key, task, deaths, _ = self.waiting.popleft()
             attempt = _Attempt(key, task, deaths, time.time())
             if self._inline:
@@ -94,6 +105,7 @@ class Dispatcher:
         if isinstance(error, TimeoutError):
             return task, Outcome(key, "timeout", error, "", submitted, time.time())
         status, value, worker, started, finished = future.result()
+        self._duration = max(finished - started, 0.8 * self._duration)
         if status == "error":
             value = unpack_error(value, worker)
             if not isinstance(value, Exception):  # Ctrl-C or sys.exit: never just a failed trial

@@ -1,9 +1,12 @@
 """A tiny optimizer that notes every ask and tell, and a journal in memory."""
 
+import contextlib
+import signal
 from typing import NamedTuple
 
 import numpy as np
 
+from skde.execution import ObjectiveEvaluator, RunSettings, run
 from skde.execution.trials import TrialList
 
 
@@ -66,3 +69,20 @@ class MemoryStore:
         for result in results:
             assert result.trial_id not in self.results
             self.results[result.trial_id] = result
+
+
+def drive(optimizer, objective, journal=None, *, window=None, top_up=False, **arguments):
+    """Run the loop with the arguments of `fit`."""
+    own = {name: arguments.pop(name) for name in ("vectorized", "on_error") if name in arguments}
+    evaluator, settings = ObjectiveEvaluator(objective, **own), RunSettings(**arguments)
+    return run(optimizer, evaluator, settings, window=window, journal=journal, top_up=top_up)
+
+
+@contextlib.contextmanager
+def default_sigint():
+    """Make Ctrl-C work even if the tests were started in the background, which ignores it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

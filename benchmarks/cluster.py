@@ -1,0 +1,169 @@
+"""How busy skde keeps 16 workers, beside Ray Tune with Optuna's TPE and SciPy's ``workers=``.
+
+    python -m benchmarks.cluster
+
+The objective sleeps from 0.05 to 1 s, so that logical workers can stand in for real ones. It notes
+when it ran, and every contender is judged from those notes alone, after its start-up.
+"""
+
+import argparse
+import functools
+import os
+import tempfile
+import time
+import warnings
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import skde
+from benchmarks.local_ray import local_cluster
+from benchmarks.runner import markdown_table
+
+WORKERS = 16
+DIMENSIONS = 8
+BOX = [(-5.0, 5.0)] * DIMENSIONS
+SHORTEST, LONGEST = 0.05, 1.0
+
+Objective = Callable[[np.ndarray], float]
+
+
+def sleeping_objective(log: Path) -> Objective:
+    """Return the objective, as a closure so that a worker needn't import this module."""
+
+    def objective(x: np.ndarray) -> float:
+        started = time.time()
+        time.sleep(SHORTEST + (LONGEST - SHORTEST) * zlib.crc32(x.tobytes()) / 2**32)
+        with log.open("a") as file:
+            file.write(f"{started} {time.time()}\n")
+        return float(x @ x)
+
+    return objective
+
+
+def steady_state(spans: np.ndarray, seconds: float) -> tuple[float, float]:
+    """Return the share of worker time spent evaluating, and the evaluations ended per second.
+
+    Both are over the `seconds` before the last evaluations were started.
+    """
+    end = spans[:, 0].max() - LONGEST
+    start = max(end - seconds, spans[:, 0].min())
+    busy = np.ptp(spans.clip(start, end), axis=1).sum()
+    ended = np.count_nonzero((start < spans[:, 1]) & (spans[:, 1] <= end))
+    return busy / (WORKERS * (end - start)), ended / (end - start)
+
+
+class Timer:
+    """Says when `seconds` have passed since the workers got going, whatever their start-up took."""
+
+    def __init__(self, log: Path, seconds: float) -> None:
+        self._log, self._seconds = log, seconds
+        self._deadline: float | None = None
+
+    def is_up(self, *_: Any) -> bool:
+        if self._deadline is None:
+            if not self._log.exists() or self._log.read_text().count("\n") < 3 * WORKERS:
+                return False
+            self._deadline = time.monotonic() + self._seconds + 2 * LONGEST
+        return time.monotonic() > self._deadline
+
+
+def run_skde(objective: Objective, timer: Timer, **options: Any) -> None:
+    skde.minimize(objective, BOX, max_evals=10_000, callback=timer.is_up, random_state=0, **options)
+
+
+def run_tune(objective: Objective, timer: Timer) -> None:
+    import optuna
+    from ray import tune
+    from ray.tune.search.optuna import OptunaSearch
+
+    class Stopper(tune.Stopper):
+        def __call__(self, trial_id: str, result: Any) -> bool:
+            return False
+
+        def stop_all(self) -> bool:
+            return timer.is_up()
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    with tempfile.TemporaryDirectory() as storage:
+        tune.Tuner(
+            lambda config: {"value": objective(np.array(list(config.values())))},
+            param_space={f"x{i}": tune.uniform(*BOX[i]) for i in range(DIMENSIONS)},
+            tune_config=tune.TuneConfig(
+                search_alg=OptunaSearch(seed=0),
+                metric="value",
+                mode="min",
+                num_samples=-1,
+                reuse_actors=True,
+            ),
+            run_config=tune.RunConfig(storage_path=storage, verbose=0, stop=Stopper()),
+        ).fit()
+
+
+class _ByValue:
+    """Lets multiprocessing, which SciPy uses, send a closure."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+
+    def __call__(self, x: np.ndarray) -> float:
+        return self.objective(x)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        return cloudpickle.loads, (cloudpickle.dumps(self.objective),)
+
+
+def run_scipy(objective: Objective, timer: Timer) -> None:
+    from scipy.optimize import differential_evolution
+
+    differential_evolution(
+        _ByValue(objective),
+        BOX,
+        workers=WORKERS,
+        updating="deferred",
+        polish=False,
+        callback=lambda intermediate_result: timer.is_up(),
+        rng=0,
+    )
+
+
+def measure(name: str, run: Callable[[Objective, Timer], None], seconds: float) -> list[object]:
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "spans")
+        run(sleeping_objective(log), Timer(log, seconds))
+        busy, rate = steady_state(np.loadtxt(log), seconds)
+    return [name, f"{busy:.1%}", f"{rate:.1f}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=12, help="measured time per contender")
+    seconds = parser.parse_args().seconds
+    warnings.simplefilter("ignore")
+    on_processes = functools.partial(run_skde, n_jobs=WORKERS, asynchronous=True)
+    on_ray = functools.partial(run_skde, backend="ray")
+    rows = [
+        measure("SciPy, `workers=16`", run_scipy, seconds),
+        measure("skde on processes, asynchronous", on_processes, seconds),
+    ]
+    # Tune would otherwise start one trial at a time.
+    os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(WORKERS)
+    with local_cluster(WORKERS // 2, WORKERS // 2):
+        for name, run in {
+            "skde on Ray, asynchronous": functools.partial(on_ray, asynchronous=True),
+            "skde on Ray, reproducible, `max_pending=48`": functools.partial(
+                on_ray, max_pending=48
+            ),
+            "Ray Tune with Optuna's TPE": run_tune,
+        }.items():
+            rows.append(measure(name, run, seconds))
+    print(markdown_table(["", "workers busy", "evaluations per second"], rows))
+
+
+if __name__ == "__main__":
+    main()
