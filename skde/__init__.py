@@ -26,6 +26,7 @@ from skde.optimizers.screened import ScreenedDE
 from skde.space import Categorical, Integer, Ordinal, Real
 
 if TYPE_CHECKING:
+    from skde.compat import differential_evolution
     from skde.model_selection import DESearchCV
 
 __all__ = [
@@ -57,12 +58,13 @@ __all__ = [
     "SearchExhausted",
     "Trial",
     "__version__",
+    "differential_evolution",
     "minimize",
     "read_journal",
 ]
 
 # These bring in large parts of scikit-learn and SciPy, so they load on first use.
-_LAZY = {"DESearchCV": "skde.model_selection"}
+_LAZY = {"DESearchCV": "skde.model_selection", "differential_evolution": "skde.compat"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,49 @@
+"""One of skde's optimizers, in the place of SciPy's strategies."""
+
+from typing import Any
+
+import numpy as np
+
+from skde._checks import refusal
+from skde._typing import FloatArray
+from skde.optimizers.minimize import make_optimizer
+
+
+class Borrowed:
+    """A `Breeder` that asks and tells an `Optimizer`, which searches the unit cube."""
+
+    def __init__(
+        self, optimizer: Any, start: FloatArray, budget: int, rng: np.random.Generator
+    ) -> None:
+        cube = [(0.0, 1.0)] * start.shape[1]
+        seed = int(rng.integers(2**48))
+        made = make_optimizer(optimizer, cube, max_evals=budget, init=start, random_state=seed)
+        for name, unset in (("maximize", False), ("journal", None), ("constraints", None)):
+            if getattr(made, name) is not unset:
+                allowed = f"{unset} in differential_evolution (skde.minimize takes it)"
+                raise ValueError(refusal(f"optimizer.{name}", getattr(made, name), allowed))
+        # Beyond the cube every point would be clipped to the bounds, and the objective be flat.
+        self._optimizer = made.set_params(boundary=made.boundary or "clip")
+        self._run = made._run
+
+    @property
+    def halted(self) -> str | None:
+        reason = self._optimizer.stop_reason_
+        return None if reason == "max_evals" else reason
+
+    def propose(self, n_tried: int) -> FloatArray:
+        self._batch = self._optimizer.ask_batch()
+        return self._batch.params
+
+    def learn(self, values: FloatArray, violations: FloatArray) -> None:
+        total = violations.sum(axis=1)
+        # An infeasible trial has no value, but an infinite one would rank it with the failures.
+        self._optimizer.tell_batch(self._batch, np.where(total > 0, 0.0, values), total)
+
+    def members(self) -> tuple[FloatArray, FloatArray]:
+        population, history = self._run.population, self._run.history
+        rows = population.order()[: max(population.n_filled, 1)]
+        x, (values, violations) = population.x[rows], population.fitness[:, rows]
+        if history.best_x is not None:  # a restart may have left the best behind
+            x[0], (values[0], violations[0]) = history.best_x, history.best
+        return x, np.where(violations > 0, np.inf, values)

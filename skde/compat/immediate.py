@@ -1,0 +1,109 @@
+"""The short cut for SciPy's default: a named strategy, immediate updating and no constraints.
+
+Each trial must be bred from the members as they are after the result before it. But most trials
+lose, and change nothing. So a block of trials is bred ahead, a loser costs one comparison, and a
+winner has those trials bred again whose donors read a row that it changed. They keep their rows,
+and draw only crossover and repair anew, so they are distributed as if bred one by one.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skde._typing import FloatArray, IntArray
+from skde.compat.classic import Classic, meet
+from skde.compat.evolution import Evolution
+from skde.compat.frame import to_points
+from skde.compat.result import Report
+from skde.compat.strategies import Named
+from skde.core import Batch, Trial
+from skde.operators.jit import kernel
+from skde.operators.streams import Stream
+from skde.operators.trials import RESAMPLE, make_trials
+
+BLOCK = 64  # a new best spoils the rest of a block, and a new block costs a few Python calls
+
+
+@kernel
+def _replace(
+    k: int,
+    value: float,
+    points: FloatArray,
+    trials: FloatArray,
+    targets: IntArray,
+    rows: IntArray,
+    x: FloatArray,
+    scores: FloatArray,
+    table: FloatArray,
+    stream: Stream,
+    F: FloatArray,
+    CR: FloatArray,
+    crossover: IntArray,
+    cube: FloatArray,
+) -> None:
+    """Let the block's trial `k` take its target's place, and renew the trials that this spoils."""
+    target = targets[k]
+    promoted = meet(x, scores, target, trials[k : k + 1], np.full(1, value), np.empty((1, 0)))
+    for later in range(k + 1, len(targets)):
+        spoilt = False
+        for row in rows[later]:
+            spoilt |= (row == target) | ((row == 0) & (promoted > 0))
+        if spoilt:
+            one, donor = targets[later : later + 1], rows[later : later + 1]
+            trial = make_trials(stream, x, one, one, donor, F, CR, crossover, cube, RESAMPLE, None)
+            point = to_points(trial, table)
+            for j in range(x.shape[1]):
+                trials[later, j], points[later, j] = trial[0, j], point[0, j]
+
+
+class ImmediateEvolution(Evolution):
+    """After the first members, every batch is one trial."""
+
+    def __init__(self, breeder: Classic, strategy: Named, report: Report) -> None:
+        super().__init__(breeder, report, len(breeder.x), vectorized=False)
+        self._classic, self._strategy = breeder, strategy
+        self._member_values: Any = breeder.scores.reshape(-1).data  # read without a NumPy scalar
+        self._first = self._k = self._n_block = 0
+
+    @property
+    def pending_(self) -> list[Trial]:
+        if not self._n_block:
+            return super().pending_
+        if self.n_evals_ >= self._ids.stop:
+            return []
+        return [Trial(self.n_evals_, self.report.frame.points(self._trials)[self._k])]
+
+    def ask_batch(self, n: int | None = None) -> Batch:
+        if self._k == self._n_block:
+            if not self.n_tried:
+                return super().ask_batch()
+            self._breed_block()
+        trial_id = self.n_evals_
+        self._ids = ids = range(trial_id, trial_id + 1)
+        return Batch(ids, (self._points[self._k],))
+
+    def tell_batch(self, batch: Any, values: Sequence[float], /) -> None:
+        if not self._n_block:
+            return super().tell_batch(batch, values)
+        k, value = self._k, values[0]
+        if not value > self._member_values[self._first + k]:  # the kernel judges a NaN
+            _replace(k, float(value), *self._arrays)
+        self.n_evals_ += 1
+        self._k = k = k + 1
+        if k == self._n_block:
+            self.report.nfev += k
+            self.advance(k)
+        return None
+
+    def _breed_block(self) -> None:
+        classic, s, frame = self._classic, self._strategy, self.report.frame
+        self._first = first = self.n_tried % self.size
+        targets = classic.targets[first : first + BLOCK]
+        self._k, self._n_block = 0, len(targets)
+        self._trials = s.breed(classic.x, targets)
+        self._points = frame.points(self._trials)
+        self._arrays = (
+            self._points, self._trials, targets, s.rows, classic.x, classic.scores, frame.table,
+            s.stream, s.F, s.CR, s.crossover, s.cube,
+        )  # fmt: skip

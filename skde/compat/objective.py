@@ -1,0 +1,67 @@
+"""`func`, in the forms that the run loop calls.
+
+The closures here refer to nothing in skde, so a worker runs them without importing it.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from skde._typing import FloatArray
+
+Function = Callable[..., Any]
+
+
+def pointwise(func: Function, args: tuple) -> Callable[[FloatArray], float]:
+    """Return the function of one point."""
+
+    def objective(x: FloatArray) -> float:
+        value = func(x, *args) if args else func(x)
+        if isinstance(value, float):
+            return value
+        try:
+            return float(value) if np.ndim(value) == 0 else float(np.asarray(value).item())
+        except (TypeError, ValueError):
+            message = f"func(x, *args) must return a scalar value, got {value!r}."
+            raise RuntimeError(message) from None
+
+    return objective
+
+
+def columnwise(func: Function, args: tuple) -> Callable[[FloatArray], FloatArray]:
+    """Return the function of points as rows, for a `func` that takes them as columns."""
+
+    def objective(points: FloatArray) -> FloatArray:
+        values = np.asarray(func(points.T, *args))
+        if values.size != len(points) or values.dtype.kind not in "fiub":
+            raise RuntimeError(
+                f"The vectorized function must return {len(points)} numbers for an x of shape "
+                f"{points.T.shape}, one per column, got {values.dtype} of shape {values.shape}."
+            )
+        return values.astype(np.float64, copy=False).ravel()
+
+    return objective
+
+
+def mapped(func: Function, args: tuple, workers: Function) -> Callable[[FloatArray], FloatArray]:
+    """Return the function of points as rows, evaluated by the user's own map."""
+    portable = functools.partial(_call, func, args) if args else func  # for the standard pickle
+    as_number = pointwise(lambda value: value, ())
+
+    def objective(points: FloatArray) -> FloatArray:
+        results = workers(portable, points)
+        values = [as_number(value) for value in results] if np.iterable(results) else []
+        if len(values) != len(points):
+            raise RuntimeError(
+                f"workers(func, iterable) must return a value for each of the {len(points)} "
+                f"points, got {len(values)}."
+            )
+        return np.array(values)
+
+    return objective
+
+
+def _call(func: Function, args: tuple, x: FloatArray) -> Any:
+    return func(x, *args)

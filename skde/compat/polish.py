@@ -1,0 +1,53 @@
+"""The local search that ends a run."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, minimize
+
+from skde.compat.frame import Frame
+
+
+def polisher(constrained: bool, disp: bool) -> Callable[..., OptimizeResult]:
+    """Return what ``polish=True`` stands for."""
+    method = "trust-constr" if constrained else "L-BFGS-B"
+    if disp:
+        print(f"Polishing solution with '{method}'")
+    return functools.partial(minimize, method=method)
+
+
+def can_polish(result: OptimizeResult, frame: Frame) -> bool:
+    """Whether any coordinate is continuous, and there is a slope or a violation to follow."""
+    return not frame.integral.all() and bool(math.isfinite(result.fun) or result.get("maxcv"))
+
+
+def improve(
+    result: OptimizeResult,
+    search: Callable[..., Any],
+    function: Callable[..., Any],
+    frame: Frame,
+    constraints: Any,
+) -> None:
+    """Run `search` from the result's point, and take its answer if that is sound and better."""
+    if result.get("maxcv"):
+        warnings.warn(
+            "differential evolution didn't find a point that meets the constraints, so the polish "
+            "starts from the one that violates them least.",
+            UserWarning,
+            stacklevel=3,
+        )
+    low, high = np.where(frame.integral, result.x, [frame.low, frame.high])
+    found = search(function, result.x.copy(), bounds=Bounds(low, high), constraints=constraints)
+    if not isinstance(found, OptimizeResult):
+        raise ValueError(
+            "The result from a user defined polishing function must be an OptimizeResult, got "
+            f"{type(found).__name__}."
+        )
+    result.nfev += found.get("nfev", 0)
+    if found.fun < result.fun and found.success and np.all((low <= found.x) & (found.x <= high)):
+        result.update(x=found.x, fun=found.fun, jac=found.get("jac"))
+        result.population[0], result.population_energies[:1] = found.x, found.fun
