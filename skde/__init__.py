@@ -26,6 +26,7 @@ from skde.optimizers.screened import ScreenedDE
 from skde.space import Categorical, Integer, Ordinal, Real
 
 if TYPE_CHECKING:
+    from skde import plot as plot
     from skde.compat import differential_evolution
     from skde.model_selection import DESearchCV
 
@@ -68,10 +69,12 @@ _LAZY = {"DESearchCV": "skde.model_selection", "differential_evolution": "skde.c
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("skde.plot")
     if name not in _LAZY:
         raise AttributeError(f"module 'skde' has no attribute {name!r}")
     return getattr(importlib.import_module(_LAZY[name]), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_LAZY})
+    return sorted({*globals(), *_LAZY, "plot"})

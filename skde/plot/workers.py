@@ -1,0 +1,73 @@
+"""The picture of what each worker did, and when."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from skde.plot import canvas
+from skde.plot.sources import Source, Stint
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_LABELS = 32
+_UNITS = {"hours": 3600.0, "minutes": 60.0}
+# Two shades take turns, so that calls without a pause between them can be told apart.
+_SHADES = {"complete": ("#1f77b4", "#79add2"), "raced_out": ("0.55", "0.75")}
+
+
+def timeline(run: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw a row for each worker, with a bar for each evaluation, or each fold of a search.
+
+    Colour shows how it ended. A row's label gives the share of the time that the worker was busy.
+
+    Parameters
+    ----------
+    run : Optimizer, DESearchCV or path
+        A journal that `fit` wrote, or the optimizer or search that has it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import skde, tempfile
+    >>> path = tempfile.mkdtemp() + "/run.jsonl"
+    >>> run = skde.minimize(sum, [(0, 1)], max_evals=8, journal=path)
+    >>> len(skde.plot.timeline(run).get_yticks())
+    1
+    """
+    canvas.pyplot()
+    from matplotlib.patches import Patch
+
+    stints = Source(run).stints()
+    rows: dict[str, list[Stint]] = {}
+    for stint in stints:
+        rows.setdefault(stint.worker, []).append(stint)
+    start = stints[0].started
+    span = max(stint.finished for stint in stints) - start
+    unit, seconds = next(((u, s) for u, s in _UNITS.items() if span > 5 * s), ("seconds", 1.0))
+
+    ax = canvas.one_axes(ax, height=1.4 + 0.25 * min(len(rows), _MAX_LABELS))
+    labels = []
+    for y, (worker, row) in enumerate(rows.items()):
+        bars = [((s.started - start) / seconds, (s.finished - s.started) / seconds) for s in row]
+        colors = [_color(stint.status, i) for i, stint in enumerate(row)]
+        # The outline keeps a call visible however short it was.
+        ax.broken_barh(bars, (y - 0.4, 0.8), facecolors=colors, edgecolors=colors, linewidth=0.3)
+        busy = sum(stint.finished - stint.started for stint in row) / (span or 1.0)
+        labels.append(f"{canvas.shorten(worker, 28)} ({busy:.0%})")
+    step = 1 + (len(rows) - 1) // _MAX_LABELS
+    ax.set_yticks(range(0, len(rows), step), labels[::step], fontsize="small", **canvas.PLAIN)
+    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=f"{unit} since the start", ylabel="worker (busy)")
+    statuses = sorted({stint.status for stint in stints})
+    handles = [Patch(color=_color(status), label=status.replace("_", " ")) for status in statuses]
+    canvas.legend_above(ax, handles, ncols=len(handles))
+    return ax
+
+
+def _color(status: str, turn: int = 0) -> str:
+    return _SHADES[status][turn % 2] if status in _SHADES else canvas.COLORS.get(status, "black")
