@@ -6,7 +6,7 @@ from benchmarks.papers.cec import Algorithms, all_jobs, comparison, solve
 from benchmarks.papers.tables import Published
 from benchmarks.runner import Job, Record
 
-RUNS = 10
+RUNS = 5
 
 # Table 2, whose f1 to f10 these are. Our copy lacks the deviations of the last five.
 PUBLISHED = {
