@@ -14,7 +14,6 @@ from skde.core import Brood, Generation, Population
 from skde.optimizers.deots import best_first
 
 RUNS = 25
-CONTEST_RUNS = 5
 
 # Table 1's budgets. The text gives F12 to F21 smaller ones.
 BUDGETS = {name: 150_000 if number <= 11 else 200_000 for number, name in enumerate(NAMES, 1)}
@@ -75,7 +74,7 @@ class Contest(skde.Optimizer):
 def jobs(runs: int) -> list[Job]:
     """List the runs of both experiments."""
     plan = [(algorithm, NAMES, runs) for algorithm in ALGORITHMS]
-    plan.append(("contest", NAMES[:9], min(runs, CONTEST_RUNS)))
+    plan.append(("contest", NAMES[:9], runs))
     return [
         {"algorithm": algorithm, "function": function, "seed": seed}
         for algorithm, functions, n_runs in plan

@@ -57,6 +57,7 @@ WITHOUT_LINE_SEARCH = {"F3": 1.24e10, "F9": 3.51e3, "F13": 3.15e9, "F19": 62.7}
 # The registry's name and the settings. The last is the paper's reference DE.
 ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
     "sade-mmts": ("sade-mmts", {}),
+    "current-to-pbest": ("sade-mmts", {"mutation": "current-to-pbest/1"}),
     "no line search": ("sade-mmts", {"line_search": False}),
     "rand/1/exp": ("de", {"strategy": "rand/1/exp", "F": 0.5, "CR": 0.9, "pop_size": 60}),
 }

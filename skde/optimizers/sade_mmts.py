@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skde._checks import check_bool, check_int, check_number
+from skde._checks import check_bool, check_choice, check_int, check_number
 from skde._typing import IntArray
 from skde.core import Brood, Generation, Optimizer, Population
 from skde.operators.donors import current_to_pbest
@@ -12,6 +12,7 @@ from skde.operators.line_search import LineSearch, clearing, mean_distance
 from skde.operators.strategies import EPSILON, MAX_PERIOD, StrategyMemory
 from skde.operators.trials import BINOMIAL, EXPONENTIAL
 
+_MUTATIONS = ("rand-to-pbest/1", "current-to-pbest/1")
 _FIRST_CR = {"exp": 0.9, "bin": 0.2, "none": None}
 _CROSSOVERS = np.array([EXPONENTIAL, BINOMIAL, BINOMIAL])
 _FIRST_FACTORS, _LAST_FACTOR = np.array([1.0, 5.0, 10.0, 20.0, 40.0]), 0.02  # the paper's LRF
@@ -34,6 +35,8 @@ class SaDEMMTS(Optimizer):
 
     Parameters
     ----------
+    mutation : {"rand-to-pbest/1", "current-to-pbest/1"}
+        The paper gives both: the first in Eq. 9, the second, which is JADE's own, in Table 1.
     p : float
         The share of the population that counts as the best.
     learning_period : int
@@ -43,7 +46,7 @@ class SaDEMMTS(Optimizer):
 
     Notes
     -----
-    Readings: the mutation is current-to-pbest/1, as in Table 1, not Eq. 9. A cycle is 200
+    Readings: Eq. 9 is the default mutation, as it comes closer to the tables. A cycle is 200
     evaluations per dimension, or a quarter of a smaller budget; each method gets at least a tenth,
     and only strict improvements count for it. AveDis is one number for all coordinates, half of it
     is the clearing radius, and each agent draws its own reducing factor. A coordinate's step halves
@@ -63,6 +66,7 @@ class SaDEMMTS(Optimizer):
     """
 
     boundary: str | None = "resample"
+    mutation: str = "rand-to-pbest/1"
     p: float = 0.5
     learning_period: int = 50
     line_search: bool = True
@@ -71,26 +75,28 @@ class SaDEMMTS(Optimizer):
         return 4, 60
 
     def _setup(self, population: Population) -> None:
+        check_choice("mutation", self.mutation, _MUTATIONS)
         p = check_number("p", self.p, 0, 1, above=True)
         period = check_int("learning_period", self.learning_period, 1, MAX_PERIOD)
-        population.keep_archive(population.size)
         self._n_best = max(round(p * population.size), 1)
         self._memory = StrategyMemory(_FIRST_CR, period, population.size)
         self._search = LineSearch(population.box, population.categories)
         n_dims = self._search.n_coordinates
         self._share = 0.5 if check_bool("line_search", self.line_search) and n_dims else 0.0
         self._cycle = min(_CYCLE * n_dims, self._run.plan.horizon / _LEAST_CYCLES)
-        self._new_cycle()
+        self._new_cycle(population)
 
     def _breed(self, population: Population, targets: IntArray) -> Brood:
         stream, order = population.stream, population.order()
         strategy, F, CR = self._memory.draw(stream, len(targets))  # Table 1, step 2
         rows = current_to_pbest(stream, targets, order, self._n_best, population.n_archived)
+        if self.mutation == "rand-to-pbest/1":  # Eq. 9: two random members in the target's places
+            rows[:, 0:3:2] = population.draw(targets, 2)
         return population.trials(targets, rows, F, CR, _CROSSOVERS[strategy], strategy=strategy)
 
     def _adapt(self, population: Population, generation: Generation) -> None:
         self._memory.learn(generation["strategy"], generation["CR"], generation.won)
-        self._improved[_DE] += np.count_nonzero(generation.gain)
+        self._improved[_DE] += int(np.count_nonzero(generation.gain))
         self._tried[_DE] += len(generation)
         self._left -= len(generation)
         if self._left <= 0 and self._share and not self._probing:
@@ -103,12 +109,13 @@ class SaDEMMTS(Optimizer):
         agents = clearing(unit, population.order(), _RADIUS * distance, round(4 - 3 * progress))
         first = population.rng.choice(_FIRST_FACTORS, len(agents))
         self._search.start(agents, (first + progress * (_LAST_FACTOR - first)) * distance)
+        population.archive_size = 0  # or an agent's every step would push a member out of it
         self._probing, self._left = True, self._share * self._cycle
 
     def _probe(self, population: Population) -> Brood | None:
         if self._left <= 0:
             self._share = line_search_share(self._improved, self._tried)
-            self._new_cycle()
+            self._new_cycle(population)
             return None
         x, members, ids = self._search.propose(
             population.stream, population.pool, population.boundary
@@ -121,7 +128,8 @@ class SaDEMMTS(Optimizer):
         self._tried[_MMTS] += len(ids)
         self._left -= len(ids)
 
-    def _new_cycle(self) -> None:
+    def _new_cycle(self, population: Population) -> None:
+        population.keep_archive(population.size)
         self._improved, self._tried = [0, 0], [0, 0]
         # Every result counts against the phase under way, so a lost probe cannot hold it up.
         self._probing, self._left = False, (1 - self._share) * self._cycle
