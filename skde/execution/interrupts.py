@@ -11,16 +11,18 @@ T = TypeVar("T")
 class InterruptGuard:
     """Inside it, Ctrl-C is raised only while `open` is True, or when pressed a second time."""
 
-    __slots__ = ("_installed", "held", "open")
+    __slots__ = ("_active", "_installed", "held", "open")
 
-    def __init__(self) -> None:
+    def __init__(self, active: bool = True) -> None:
+        self._active = active
         self.open = False
         self.held = False
 
     def __enter__(self) -> Self:
         # A handler of the user's own is left alone, and only the main thread may set one.
         self._installed = (
-            threading.current_thread() is threading.main_thread()
+            self._active
+            and threading.current_thread() is threading.main_thread()
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
         if self._installed:

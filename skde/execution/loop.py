@@ -41,6 +41,8 @@ def run(
     budget: int | None = None,
     journal: Store | None = None,
     top_up: bool = False,
+    hold_interrupts: bool = True,
+    warn_of_idling: bool = True,
 ) -> str | None:
     """Ask, evaluate and tell until the optimizer is done.
 
@@ -60,6 +62,10 @@ def run(
         Is given each result on arrival, before the optimizer is.
     top_up : bool
         Whether the pending trials are only the first part of a generation.
+    hold_interrupts : bool
+        Whether Ctrl-C waits for an ask or a tell to end.
+    warn_of_idling : bool
+        Whether to say so if most workers have no work.
 
     Returns
     -------
@@ -67,7 +73,7 @@ def run(
         Why the run stopped, if the optimizer wasn't done.
     """
     backend = settings.new_backend()
-    with InterruptGuard() as guard, contextlib.ExitStack() as cleanup:
+    with InterruptGuard(hold_interrupts) as guard, contextlib.ExitStack() as cleanup:
         watch = _Watch(optimizer, settings, budget)
         cleanup.callback(watch.close)
         if not settings.asynchronous and settings.max_pending is None and window is None:
@@ -90,7 +96,7 @@ def run(
             return None
         guard.interruptibly(start)
         loop = _Loop(optimizer, evaluator, backend, guard, watch, journal, settings, window)
-        return loop.run(top_up)
+        return loop.run(top_up, warn_of_idling)
 
 
 class _Watch:
@@ -156,9 +162,10 @@ class _Loop:
         self.turns: deque[int] = deque()  # ids in the order in which they will be told
         self.arrived: dict[int, float] = {}  # values that wait for their turn
         self.gathered: list[TrialLike] = []  # a vectorized window's trials, for one shared call
-        self.may_warn_of_idling = not self.asynchronous
+        self.may_warn_of_idling = False
 
-    def run(self, top_up: bool) -> str | None:
+    def run(self, top_up: bool, warn_of_idling: bool) -> str | None:
+        self.may_warn_of_idling = warn_of_idling and not self.asynchronous
         try:
             self._resume(top_up)
             while self._step():
