@@ -6,11 +6,11 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.compat.strategies import Custom, Named
-from skde.operators.jit import kernel
+from skde.operators.jit import lean_kernel
 from skde.operators.selection import better
 
 
-@kernel
+@lean_kernel
 def meet(
     x: FloatArray,
     scores: FloatArray,
@@ -24,7 +24,9 @@ def meet(
     A row of `scores` is a value, infinite if infeasible, and then the violations. So the rule of
     Lampinen (2002) comes down to this: a trial wins if it is worse in no column.
     """
-    best, least = 0, scores[0, 1:].sum()
+    best, least = 0, 0.0
+    for m in range(violations.shape[1]):
+        least += scores[0, 1 + m]
     for k in range(len(trials)):
         i, value = first + k, values[k] if values[k] < math.inf else math.inf
         wins = value <= scores[i, 0]

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds
 
 from skde._checks import check_choice, check_int, refusal
 from skde._typing import FloatArray
-from skde.operators.jit import kernel
+from skde.operators.jit import lean_kernel
 from skde.operators.sampling import sample
 from skde.space.box import Box
 
@@ -21,16 +21,14 @@ _DESIGNS = {"latinhypercube": "lhs", "sobol": "sobol", "halton": "halton", "rand
 _LOW, _HIGH, _CENTRE, _WIDTH, _INTEGRAL = range(5)
 
 
-@kernel
-def to_points(unit: FloatArray, table: FloatArray) -> FloatArray:
-    """Return the points that rows of the cube stand for. `table` is a `Frame`'s."""
-    points = np.empty(unit.shape)
+@lean_kernel
+def fill_points(points: FloatArray, unit: FloatArray, table: FloatArray) -> None:
+    """Write the points that rows of the cube stand for. `table` is a `Frame`'s."""
     for i in range(len(unit)):
         for j in range(unit.shape[1]):
             value = table[_CENTRE, j] + (unit[i, j] - 0.5) * table[_WIDTH, j]
             value = np.rint(value) if table[_INTEGRAL, j] else value
             points[i, j] = min(max(value, table[_LOW, j]), table[_HIGH, j])
-    return points
 
 
 class Frame:
@@ -53,7 +51,9 @@ class Frame:
 
     def points(self, unit: FloatArray) -> FloatArray:
         """Return the points that rows of the cube stand for."""
-        return to_points(unit, self.table)
+        points = np.empty(unit.shape)
+        fill_points(points, unit, self.table)
+        return points
 
     def unit(self, points: FloatArray) -> FloatArray:
         """Return the coordinates of points, which leave the cube where those leave the bounds."""

@@ -18,7 +18,6 @@ from skde.compat.result import Report
 from skde.compat.strategies import Custom, Named
 from skde.core import Optimizer
 from skde.core.plan import draw_seed
-from skde.execution import run
 
 
 def differential_evolution(
@@ -144,7 +143,7 @@ def differential_evolution(
     else:
         named = Named(strategy, mutation, recombination, frame, len(start), generator)
         evolution = _classic(named, start, report, evaluation)
-    run(evolution, evaluation.evaluator, evaluation.settings)
+    evolution.drive(evaluation)
 
     result = report.result(*evolution.breeder.members(), evolution.message, evolution.success)
     if callable(polish) and can_polish(result, frame):

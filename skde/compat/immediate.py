@@ -6,7 +6,7 @@ winner has those trials bred again whose donors read a row that it changed. They
 and draw only crossover and repair anew, so they are distributed as if bred one by one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,20 @@ import numpy as np
 from skde._typing import FloatArray, IntArray
 from skde.compat.classic import Classic, meet
 from skde.compat.evolution import Evolution
-from skde.compat.frame import to_points
+from skde.compat.frame import fill_points
 from skde.compat.result import Report
 from skde.compat.strategies import Named
-from skde.core import Batch, Trial
-from skde.operators.jit import kernel
+from skde.core import Trial
+from skde.execution.protocols import BatchLike
+from skde.operators.jit import lean_kernel
 from skde.operators.streams import Stream
 from skde.operators.trials import RESAMPLE, make_trials
 
 BLOCK = 64  # a new best spoils the rest of a block, and a new block costs a few Python calls
+_NO_VIOLATIONS = np.empty((1, 0))
 
 
-@kernel
+@lean_kernel
 def _replace(
     k: int,
     value: float,
@@ -41,20 +43,42 @@ def _replace(
     CR: FloatArray,
     crossover: IntArray,
     cube: FloatArray,
+    scratch: FloatArray,
+    no_violations: FloatArray,
 ) -> None:
     """Let the block's trial `k` take its target's place, and renew the trials that this spoils."""
-    target = targets[k]
-    promoted = meet(x, scores, target, trials[k : k + 1], np.full(1, value), np.empty((1, 0)))
+    target, scratch[0] = targets[k], value
+    promoted = meet(x, scores, target, trials[k : k + 1], scratch, no_violations)
     for later in range(k + 1, len(targets)):
         spoilt = False
-        for row in rows[later]:
+        for column in range(rows.shape[1]):
+            row = rows[later, column]
             spoilt |= (row == target) | ((row == 0) & (promoted > 0))
         if spoilt:
-            one, donor = targets[later : later + 1], rows[later : later + 1]
-            trial = make_trials(stream, x, one, one, donor, F, CR, crossover, cube, RESAMPLE, None)
-            point = to_points(trial, table)
-            for j in range(x.shape[1]):
-                trials[later, j], points[later, j] = trial[0, j], point[0, j]
+            one = slice(later, later + 1)
+            make_trials(
+                trials[one], stream, x, targets[one], rows[one], F, CR, crossover, cube, RESAMPLE,
+                None, scratch,
+            )  # fmt: skip
+            fill_points(points[one], trials[one], table)
+
+
+class _Single:
+    """A batch of one trial. It is used over and over, since making a `Batch` takes too long."""
+
+    __slots__ = ("id", "params")
+    id: int
+    params: tuple[FloatArray]
+
+    @property
+    def ids(self) -> list[int]:
+        return [self.id]
+
+    def __len__(self) -> int:
+        return 1
+
+    def __iter__(self) -> Iterator[Trial]:
+        yield Trial(self.id, self.params[0])
 
 
 class ImmediateEvolution(Evolution):
@@ -65,23 +89,24 @@ class ImmediateEvolution(Evolution):
         self._classic, self._strategy = breeder, strategy
         self._member_values: Any = breeder.scores.reshape(-1).data  # read without a NumPy scalar
         self._first = self._k = self._n_block = 0
+        self._single = _Single()
 
     @property
     def pending_(self) -> list[Trial]:
         if not self._n_block:
             return super().pending_
-        if self.n_evals_ >= self._ids.stop:
+        if self.n_evals_ > self._single.id:
             return []
         return [Trial(self.n_evals_, self.report.frame.points(self._trials)[self._k])]
 
-    def ask_batch(self, n: int | None = None) -> Batch:
+    def ask_batch(self, n: int | None = None) -> BatchLike:
         if self._k == self._n_block:
             if not self.n_tried:
                 return super().ask_batch()
             self._breed_block()
-        trial_id = self.n_evals_
-        self._ids = ids = range(trial_id, trial_id + 1)
-        return Batch(ids, (self._points[self._k],))
+        single = self._single
+        single.id, single.params = self.n_evals_, (self._points[self._k],)
+        return single
 
     def tell_batch(self, batch: Any, values: Sequence[float], /) -> None:
         if not self._n_block:
@@ -105,5 +130,5 @@ class ImmediateEvolution(Evolution):
         self._points = frame.points(self._trials)
         self._arrays = (
             self._points, self._trials, targets, s.rows, classic.x, classic.scores, frame.table,
-            s.stream, s.F, s.CR, s.crossover, s.cube,
+            s.stream, s.F, s.CR, s.crossover, s.cube, s.scratch, _NO_VIOLATIONS,
         )  # fmt: skip

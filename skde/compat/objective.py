@@ -3,6 +3,7 @@
 The closures here refer to nothing in skde, so a worker runs them without importing it.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -21,11 +22,11 @@ def pointwise(func: Function, args: tuple) -> Callable[[FloatArray], float]:
         value = func(x, *args) if args else func(x)
         if isinstance(value, float):
             return value
-        try:
-            return float(value) if np.ndim(value) == 0 else float(np.asarray(value).item())
-        except (TypeError, ValueError):
-            message = f"func(x, *args) must return a scalar value, got {value!r}."
-            raise RuntimeError(message) from None
+        with contextlib.suppress(TypeError, ValueError):
+            number = np.asarray(value).item() if np.ndim(value) else value
+            if not isinstance(number, str | bytes):
+                return float(number)
+        raise RuntimeError(f"func(x, *args) must return a scalar value, got {value!r}.")
 
     return objective
 

@@ -13,7 +13,7 @@ from skde._checks import check_int, refusal
 from skde._typing import FloatArray
 from skde.compat.constraints import Constraints
 from skde.compat.frame import Frame
-from skde.operators.jit import kernel
+from skde.operators.jit import lean_kernel
 
 # Programs compare these, so they are SciPy's to the letter.
 CONVERGED = "Optimization terminated successfully."
@@ -24,7 +24,7 @@ IN_PROGRESS = "in progress"
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
-@kernel
+@lean_kernel
 def _scatter(values: FloatArray) -> tuple[float, float]:
     """Return the standard deviation, infinite if a value is, and the size of the mean."""
     shift = squares = 0.0
@@ -124,9 +124,11 @@ def _unified(callback: Any) -> Callable[[OptimizeResult], Any]:
     if not callable(callback):
         raise TypeError(refusal("callback", callback, allowed))
     try:
-        signature = inspect.signature(callback)
-        if list(signature.parameters) == ["intermediate_result"]:
+        if list(inspect.signature(callback).parameters) == ["intermediate_result"]:
             return lambda result: callback(intermediate_result=result)
+        inspect.signature(callback, follow_wrapped=False).bind("x", "convergence")
+    except TypeError:
+        raise TypeError(refusal("callback", callback, allowed)) from None
     except ValueError:  # some built-in functions have no signature
         pass
     return lambda result: callback(result.x, result.convergence)

@@ -49,6 +49,7 @@ class Named:
         self.CR = np.array([check_number("recombination", recombination, 0, 1)])
         self.crossover = np.array([crossover])
         self.cube = frame.cube
+        self.scratch = np.empty(frame.n_dims)
 
     def breed(self, x: FloatArray, targets: IntArray) -> FloatArray:
         """Return a trial for each target. F is drawn once a generation, at its first target."""
@@ -56,10 +57,12 @@ class Named:
             low, high = self._dither
             self.F[0, 0] = low + (high - low) * self._rng.random()
         self.rows = draw_rows(self.stream, targets, len(x), self._pattern, 0)
-        return make_trials(
-            self.stream, x, targets, targets, self.rows, self.F, self.CR, self.crossover,
-            self.cube, RESAMPLE, None,
+        trials = np.empty((len(targets), x.shape[1]))
+        make_trials(
+            trials, self.stream, x, targets, self.rows, self.F, self.CR, self.crossover,
+            self.cube, RESAMPLE, None, self.scratch,
         )  # fmt: skip
+        return trials
 
 
 class Custom:
