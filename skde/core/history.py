@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.operators.jit import kernel
-from skde.operators.selection import better
+from skde.core.brood import Span
+from skde.operators.jit import lean_kernel
+from skde.operators.selection import AFTER, VIOLATION, better
 
 # A row for each of the first DENSE results, then one whenever their count has grown by 1/SPARSE.
 # That makes under 3,000 rows for ten million evaluations.
@@ -15,22 +16,28 @@ DENSE, SPARSE = 1000, 200
 Learned = Mapping[str, float]
 
 
-@kernel
+@lean_kernel
 def _record(
-    fitness: FloatArray, best: FloatArray, rows: FloatArray, n_rows: int, n_evals: int
-) -> tuple[int, int]:
-    """Update `best` and append to `rows`. Returns the last new best's index or -1, and n_rows."""
+    log: FloatArray,
+    at: int,
+    n: int,
+    best: FloatArray,
+    rows: FloatArray,
+    n_rows: int,
+    n_evals: int,
+    due: int,
+) -> tuple[int, int, int]:
+    """Update `best` and `rows`. Returns the last new best's index or -1, `n_rows` and `due`."""
     found = -1
-    last = int(rows[n_rows - 1, 0]) if n_rows else 0
-    due = last + (1 if last < DENSE else last // SPARSE)
-    for i in range(fitness.shape[1]):
-        if better(fitness[0, i], fitness[1, i], best[0], best[1]):
-            best[0], best[1], found = fitness[0, i], fitness[1, i], i
-        if n_evals + i + 1 >= due:
-            rows[n_rows, 0], rows[n_rows, 1] = n_evals + i + 1, best[0]
+    for i in range(n):
+        value, violation = log[AFTER, at + i], log[VIOLATION, at + i]
+        if better(value, violation, best[0], best[1]):
+            best[0], best[1], found = value, violation, i
+        if n_evals + i + 1 == due:
+            rows[n_rows, 0], rows[n_rows, 1] = due, best[0]
             n_rows += 1
             due += 1 if due < DENSE else due // SPARSE
-    return found, n_rows
+    return found, n_rows, due
 
 
 class History:
@@ -38,6 +45,7 @@ class History:
 
     def __init__(self) -> None:
         self.n_evals = 0
+        self.due = 1  # the count at which the next row is written
         self.best = np.full(2, np.inf)  # value and violation
         self.best_x: FloatArray | None = None
         self.best_id = -1
@@ -47,27 +55,27 @@ class History:
         self._learned: list[tuple[int, Learned]] = []  # what held up to which row
 
     def record(
-        self, fitness: FloatArray, x: FloatArray, row: int, trial_id: int, learned: Callable
+        self, span: Span, trial_id: int, log: FloatArray, at: int, learned: Callable
     ) -> None:
-        """Count results, the first of which is trial `trial_id` at ``x[row]``."""
-        n, n_rows = fitness.shape[1], self._n_rows
+        """Count the results of a span from `trial_id` on, which `log` holds from column `at`."""
+        brood, start, stop = span
+        n, n_rows = stop - start, self._n_rows
         if n_rows + n > len(self._rows):
-            self._rows = np.vstack([self._rows, np.zeros((n + 256, 2))])
-        found, self._n_rows = _record(fitness, self.best, self._rows, n_rows, self.n_evals)
+            self._rows = np.vstack([self._rows, np.zeros((n + DENSE, 2))])
+        found, self._n_rows, self.due = _record(
+            log, at, n, self.best, self._rows, n_rows, self.n_evals, self.due
+        )
         if found >= 0:
-            self.best_x, self.best_id = x[row + found], trial_id + found
+            self.best_x, self.best_id = brood.x[start + found], trial_id + found
             self.best_at = self.n_evals + found + 1
         self.n_evals += n
         if self._n_rows > n_rows and (now := learned()):
             self._learned.append((self._n_rows, now))
 
-    def consider(self, fitness: FloatArray, x: FloatArray, trial_id: int) -> bool:
-        """Let a result from elsewhere become the best, without counting it. True if it did."""
-        if not better(fitness[0, 0], fitness[1, 0], self.best[0], self.best[1]):
-            return False
-        self.best[:] = fitness[:, 0]
+    def adopt(self, x: FloatArray, trial_id: int, log: FloatArray) -> None:
+        """Make a result from elsewhere the best, without counting it."""
+        self.best[:] = log[AFTER, 0], log[VIOLATION, 0]
         self.best_x, self.best_id, self.best_at = x, trial_id, self.n_evals
-        return True
 
     def columns(self, sign: float, now: Learned) -> dict[str, np.ndarray]:
         """Return the rows, which always end with the latest result, as named columns."""

@@ -1,6 +1,6 @@
 """The trials that are handed out and not yet told."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from skde.core.brood import Brood, Span
 
@@ -10,14 +10,13 @@ class Ledger:
 
     def __init__(self) -> None:
         self.n_asked = 0
-        self.batches: dict[range, list[Span]] = {}
+        self.batches: dict[int, Span] = {}  # by their first id
         self.singles: dict[int, Span] = {}
 
     def pending(self) -> dict[int, Span]:
         """Return the rows of all pending trials, by id."""
-        for ids, spans in self.batches.items():
-            rows = ((b, row, row + 1) for b, start, stop in spans for row in range(start, stop))
-            self.singles.update(zip(ids, rows, strict=True))
+        for first, (brood, start, stop) in self.batches.items():
+            self.singles.update(enumerate(((brood, r, r + 1) for r in range(start, stop)), first))
         self.batches.clear()
         return self.singles
 
@@ -31,11 +30,9 @@ class Ledger:
             stop = pending.pop(ids[i])[2]
         return brood, start, stop
 
-    def broods(self) -> Iterator[Brood]:
-        """Yield the broods of the pending trials, some of them several times."""
-        for spans in (self.singles.values(), *self.batches.values()):
-            for brood, _, _ in spans:
-                yield brood
+    def broods(self) -> set[Brood]:
+        """Return the broods of the pending trials."""
+        return {brood for brood, _, _ in (*self.singles.values(), *self.batches.values())}
 
     def check(self, ids: Sequence[int]) -> None:
         """Refuse ids that are unknown, already told, or listed twice."""

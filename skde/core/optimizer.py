@@ -24,7 +24,6 @@ from skde.core.stopping import Limits
 from skde.core.trial import Batch, SearchExhausted, Trial
 from skde.execution import ObjectiveEvaluator, RunSettings, run
 from skde.execution.protocols import Evaluator
-from skde.operators.selection import to_fitness
 
 _FLOAT = np.dtype(np.float64)
 _constructor = dataclasses.dataclass(kw_only=True, eq=False, repr=False)
@@ -146,17 +145,18 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
         violations = None if feasible else np.array((as_value(violation, "violation"),))
         if self._journal is not None:
             return self._tell_journaled(self._journal, [trial_id], values, violations)
-        fitness = to_fitness(values, violations, state.plan.sign)
-        return state.tell(self, trial_id, state.ledger.singles.pop(trial_id), fitness)
+        return state.tell(self, trial_id, state.ledger.singles.pop(trial_id), values, violations)
 
     def tell_batch(self, batch: Any, values: Any, violations: Any = None) -> None:
         """Report the values of a `Batch`, or of a sequence of trials or ids, as `tell` does."""
         state = self._state or self._start()
-        ids: Sequence[int]
-        if type(batch) is not Batch or (ids := batch._ids) not in state.ledger.batches:
+        ids: Any = batch._ids if type(batch) is Batch else None
+        span = state.ledger.batches.get(ids.start) if ids else None
+        whole = span is not None and span[2] - span[1] == len(ids) and ids.step == 1
+        if not whole:
             if not np.iterable(batch):
                 raise TypeError(refusal("batch", batch, "a Batch, or a sequence of trials or ids"))
-            ids = [_trial_id(trial) for trial in batch]
+            ids = ids or [_trial_id(trial) for trial in batch]
             state.ledger.check(ids)
         n = len(ids)
         if type(values) is not np.ndarray or values.dtype is not _FLOAT or values.shape != (n,):
@@ -165,6 +165,10 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
             violations = as_values(violations, n, "violations")
         if self._journal is not None:
             return self._tell_journaled(self._journal, ids, values, violations)
+        if whole:
+            return state.tell(
+                self, ids.start, state.ledger.batches.pop(ids.start), values, violations
+            )
         return state.tell_many(self, ids, values, violations)
 
     def _tell_journaled(

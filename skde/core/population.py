@@ -44,6 +44,7 @@ class Population:
         self.pool = np.zeros((size, space.n_dims))  # members, then the archive, then spare rows
         self.fitness = np.full((2, size), np.inf)
         self.members = np.arange(size)
+        self._scratch = np.zeros(space.n_dims)
         self.n_filled = 0
         self.n_archived = 0
         self.archive_size = 0
@@ -108,10 +109,11 @@ class Population:
             F = np.array(F, np.float64, ndmin=1)
         if type(CR) is not np.ndarray:
             CR = np.array(CR, np.float64, ndmin=1)
-        x = make_trials(
+        x = np.empty((len(targets), len(self._scratch)))
+        if not make_trials(
+            x,
             self.stream,
             self.pool,
-            targets,
             targets if partners is None else partners,
             rows,
             F if F.ndim == 2 else F[:, None],
@@ -120,7 +122,12 @@ class Population:
             self.box,
             self.boundary,
             self.categories,
-        )
+            self._scratch,
+        ):
+            raise ValueError(
+                "Each target needs a base and one or more pairs of members in rows; F, CR and "
+                "crossover must be single values or one per target."
+            )
         return Brood(x, targets, notes)
 
     def random_points(self, n: int) -> FloatArray:

@@ -21,7 +21,7 @@ from skde.core.ledger import Ledger
 from skde.core.plan import Plan
 from skde.core.population import Population
 from skde.core.trial import Batch
-from skde.operators.selection import NOBODY, select, to_fitness
+from skde.operators.selection import AFTER, BEFORE, LOG_ROWS, NOBODY, select
 
 _BRED, _PROBE, _FILLER, _GIVEN = Kind.BRED, Kind.PROBE, Kind.FILLER, Kind.GIVEN
 _MAX_REFUSED_PROBES = 100
@@ -50,11 +50,12 @@ class Run:
     def _populate(self, size: int) -> None:
         self.population = Population(self.space, size, self.plan.boundary, self.rng)
         self._designed = False
+        self._steady = False  # whether generations are being bred, with no gate to pass
         self._new_generation()
 
     def _new_generation(self) -> None:
         self._spans: list[Span] = []
-        self._log = np.zeros((4, self.population.size))
+        self._log = np.zeros((LOG_ROWS, self.population.size))
         self._n_logged = 0
 
     @property
@@ -79,6 +80,22 @@ class Run:
 
     def ask(self, algorithm: Algorithm, n: int | None) -> Batch:
         """Hand out up to `n` trials; with None, the enqueued points and the rest of one brood."""
+        ledger, population = self.ledger, self.population
+        first = ledger.n_asked
+        last = first + population.size
+        if (
+            n is None
+            and self._steady
+            and last <= self.plan.budget
+            and not (self.queue or self.enqueued or self.halted or algorithm._probing)
+        ):  # the usual case, in which `_gather` would take a new generation whole
+            brood, ids = algorithm._breed(population, population.members), range(first, last)
+            ledger.n_asked, ledger.batches[first] = last, (brood, 0, last - first)
+            self.mid_step = False
+            return Batch(ids, self.space.decode(brood.x))
+        return self._gather(algorithm, n)
+
+    def _gather(self, algorithm: Algorithm, n: int | None) -> Batch:
         ledger, spans = self.ledger, []
         first = last = ledger.n_asked
         limit = self.plan.budget if n is None else min(first + n, self.plan.budget)
@@ -97,8 +114,9 @@ class Run:
             self._put_back(spans)
             raise
         ids = range(first, last)
-        if spans:
-            ledger.n_asked, ledger.batches[ids] = last, spans
+        for span in spans:
+            ledger.batches[ledger.n_asked] = span
+            ledger.n_asked += span[2] - span[1]
         if len(spans) == 1 and spans[0][0].kind is not _GIVEN:
             brood, start, stop = spans[0]
             return Batch(ids, self.space.decode(brood.x[start:stop]))
@@ -185,7 +203,8 @@ class Run:
 
     def _fail_probes(self, algorithm: Algorithm, brood: Brood) -> None:
         if n := len(brood.x):
-            log = np.repeat([[0.0], [0.0], [math.inf], [math.inf]], n, axis=1)
+            log = np.zeros((LOG_ROWS, n))
+            log[BEFORE:] = math.inf
             algorithm._probed(self.population, Generation([(brood, 0, n)], log))
 
     @property
@@ -200,6 +219,7 @@ class Run:
         population = self.population
         if self.ready:
             if not self.gate.filters:
+                self._steady = type(algorithm)._next_brood is Algorithm._next_brood
                 return algorithm._breed(population, population.members)
             brood = admitted_brood(self.gate, population, algorithm._breed)
         elif not self._designed:
@@ -227,65 +247,70 @@ class Run:
 
     # Taking in
 
-    def tell(self, algorithm: Algorithm, trial_id: int, span: Span, fitness: FloatArray) -> None:
-        """Take in the results of a span, whose first trial is `trial_id`."""
+    def tell(
+        self, algorithm: Algorithm, trial_id: int, span: Span, values: FloatArray, violations: Any
+    ) -> None:
+        """Take in the results of a span from `trial_id` on. With `_ADDED`, they are not counted."""
         brood, start, stop = span
-        room = self.population.size - self._n_logged
-        if brood.kind is _BRED and stop - start > room:  # a generation ends within the span
-            # The rest is pending until its turn, so that it follows a change of the population.
-            rest = trial_id + room
-            self.ledger.singles[rest] = (brood, start + room, stop)
-            self.tell(algorithm, trial_id, (brood, start, start + room), fitness[:, :room].copy())
-            return self.tell(
-                algorithm, rest, self.ledger.singles.pop(rest), fitness[:, room:].copy()
-            )
-        self.history.record(fitness, brood.x, start, trial_id, algorithm._learned)
-        if brood.kind is not _BRED:
-            log = self._select(algorithm, span, fitness, np.zeros((4, stop - start)), 0)
-            if brood.kind is _PROBE:
-                algorithm._probed(self.population, Generation([span], log))
-            return None
-        log = self._select(algorithm, span, fitness, self._log, self._n_logged)
-        spans = self._spans
+        n, kind, p, history = stop - start, brood.kind, self.population, self.history
+        log, at = (self._log, self._n_logged) if kind is _BRED else (np.zeros((LOG_ROWS, n)), 0)
+        if kind is _BRED and at + n > p.size:
+            return self._tell_across(algorithm, trial_id, span, p.size - at, values, violations)
+        p.n_filled, p.n_archived, news = select(
+            p.stream, p.pool, p.fitness, brood.x, brood.targets, start,
+            values, violations, self.plan.sign, history.best, log, at,
+            p.n_filled, p.n_archived, p.archive_size, algorithm._accepts_ties,
+        )  # fmt: skip
+        if trial_id == _ADDED:
+            if news:
+                history.adopt(brood.x[0], _ADDED, log)
+                self.exact[_ADDED] = brood.notes["params"]
+        elif news or history.n_evals + n >= history.due:
+            history.record(span, trial_id, log, at, algorithm._learned)
+        else:
+            history.n_evals += n
+        if algorithm._observes:
+            algorithm._observe(brood.x[start:stop], log[AFTER:, at : at + n].copy())
+        if kind is _PROBE:
+            algorithm._probed(p, Generation([span], log))
+        elif kind is _BRED and n == p.size:
+            algorithm._adapt(p, Generation([span], log))
+        elif kind is _BRED:
+            self._count_in(algorithm, span)
+        return None
+
+    def _count_in(self, algorithm: Algorithm, span: Span) -> None:
+        """Add a span to the generation under way, and adapt if that completes it."""
+        (brood, start, stop), spans = span, self._spans
+        self._n_logged += stop - start
         if spans and spans[-1][0] is brood and spans[-1][2] == start:
             span = (brood, spans.pop()[1], stop)
         spans.append(span)
-        self._n_logged += stop - start
-        if stop - start == room:
+        if self._n_logged == self.population.size:
             self._spans, self._n_logged = [], 0
-            algorithm._adapt(self.population, Generation(spans, log))
-        return None
+            algorithm._adapt(self.population, Generation(spans, self._log))
 
-    def _select(
-        self, algorithm: Algorithm, span: Span, fitness: FloatArray, log: FloatArray, at: int
-    ) -> FloatArray:
-        brood, start, stop = span
-        p = self.population
-        p.n_filled, p.n_archived = select(
-            p.stream, p.pool, p.fitness, brood.x, brood.targets, start, fitness, log, at,
-            p.n_filled, p.n_archived, p.archive_size, algorithm._accepts_ties,
-        )  # fmt: skip
-        if algorithm._observes:
-            algorithm._observe(brood.x[start:stop], fitness)
-        return log
+    def _tell_across(
+        self, algorithm: Algorithm, trial_id: int, span: Span, k: int, values: Any, violations: Any
+    ) -> None:
+        """Take in a span whose first `k` results complete a generation."""
+        (brood, start, stop), singles = span, self.ledger.singles
+        # The rest is pending until its turn, so that it follows any change of the population.
+        singles[trial_id + k] = (brood, start + k, stop)
+        self.tell(algorithm, trial_id, (brood, start, start + k), *_cut(values, violations, 0, k))
+        rest = _cut(values, violations, k, stop - start)
+        self.tell(algorithm, trial_id + k, singles.pop(trial_id + k), *rest)
 
     def tell_many(
         self, algorithm: Algorithm, ids: Sequence[int], values: FloatArray, violations: Any
     ) -> None:
-        """Take in the results of pending trials."""
-        fitness = to_fitness(values, violations, self.plan.sign)
-        ledger = self.ledger
-        if type(ids) is range and (spans := ledger.batches.pop(ids, None)):
-            if len(spans) == 1:
-                return self.tell(algorithm, ids[0], spans[0], fitness)
-            ledger.batches[ids] = spans
+        """Take in the results of any pending trials."""
         done = 0
         while done < len(ids):
-            span = ledger.pop_run(ids, done)
-            n = span[2] - span[1]
-            self.tell(algorithm, ids[done], span, fitness[:, done : done + n].copy())
-            done += n
-        return None
+            span = self.ledger.pop_run(ids, done)
+            end = done + span[2] - span[1]
+            self.tell(algorithm, ids[done], span, *_cut(values, violations, done, end))
+            done = end
 
     # The user's own points
 
@@ -296,11 +321,9 @@ class Run:
 
     def add(self, algorithm: Algorithm, brood: Brood, value: float, violation: float) -> None:
         """Take in a result that costs no budget."""
-        fitness = to_fitness(np.array([value]), np.array([violation]), self.plan.sign)
         self.gate.mark(brood)
-        if self.history.consider(fitness, brood.x[0], _ADDED):
-            self.exact[_ADDED] = brood.notes["params"]
-        self._select(algorithm, (brood, 0, 1), fitness, np.zeros((4, 1)), 0)
+        violations = np.array([violation]) if violation else None
+        self.tell(algorithm, _ADDED, (brood, 0, 1), np.array([value]), violations)
 
     def adopt(self, brood: Brood) -> None:
         """Count a point that an earlier run handed out as the next trial, whatever the budget."""
@@ -329,3 +352,7 @@ class Run:
         for brood in {*self.queue, *self.ledger.broods()}:
             old = brood.targets
             brood.targets = np.where(old < 0, old, rows[np.maximum(old, 0)])
+
+
+def _cut(values: FloatArray, violations: Any, start: int, stop: int) -> tuple[FloatArray, Any]:
+    return values[start:stop], None if violations is None else violations[start:stop]

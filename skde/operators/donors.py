@@ -6,7 +6,7 @@ Rows are laid out as ``base, a1, b1, a2, b2, ...`` for the donor ``base + F1 (a1
 import numpy as np
 
 from skde._typing import IntArray
-from skde.operators.jit import kernel
+from skde.operators.jit import kernel, lean_kernel
 from skde.operators.streams import Stream, below
 
 # In a pattern, these stand for fixed rows, and a number k >= 0 for the k-th random member.
@@ -14,36 +14,40 @@ TARGET = -1
 BEST = -2
 
 
-@kernel
 def draw_rows(
     stream: Stream, targets: IntArray, size: int, pattern: IntArray, best: int
 ) -> IntArray:
     """Fill `pattern` for each target, with random members that differ from it and each other."""
-    n_random = 0
-    for entry in pattern:
-        if entry >= n_random:
-            n_random = entry + 1
-    if n_random >= size:
-        raise ValueError("The population has too few members for this many distinct draws.")
     rows = np.empty((len(targets), len(pattern)), np.int64)
-    drawn = np.empty((1, n_random + 2), np.int64)[0]
-    drawn[BEST] = best
-    for i in range(len(targets)):
-        drawn[TARGET] = targets[i]
-        k = 0
-        while k < n_random:
-            row = below(stream, size)
-            new = row != targets[i]
-            for earlier in range(k):
-                new &= row != drawn[earlier]
-            drawn[k] = row
-            k += new
-        for column in range(len(pattern)):
-            rows[i, column] = drawn[pattern[column]]
+    if not fill_rows(rows, stream, targets, size, pattern, best):
+        raise ValueError(f"{size} members are too few to draw {pattern.max() + 1} beside a target.")
     return rows
 
 
-@kernel
+@lean_kernel
+def fill_rows(
+    rows: IntArray, stream: Stream, targets: IntArray, size: int, pattern: IntArray, best: int
+) -> bool:
+    """Like `draw_rows`, into `rows`. False if the population is too small."""
+    for column in range(len(pattern)):
+        entry, first = pattern[column], 0
+        while pattern[first] != entry:
+            first += 1
+        if entry + 1 >= size:
+            return False
+        for i in range(len(targets)):
+            row = best if entry == BEST else targets[i] if entry == TARGET else rows[i, first]
+            taken = (entry >= 0) & (first == column)
+            while taken:
+                row = below(stream, size)
+                taken = row == targets[i]
+                for earlier in range(column):
+                    taken |= (row == rows[i, earlier]) & (pattern[earlier] >= 0)
+            rows[i, column] = row
+    return True
+
+
+@lean_kernel
 def draw_other(stream: Stream, n: int, first: int, second: int) -> int:
     """Draw a row under `n` that is neither `first` nor `second`. There must be one."""
     while True:

@@ -15,15 +15,16 @@ class _Kernel(functools.partial):
     """Forwards to the compiled function. As a `partial`, it adds no Python frame to a call."""
 
     __wrapped__: Callable[..., Any]
+    options: dict[str, Any]
 
     @functools.cached_property
     def dispatcher(self) -> Any:
         import numba
 
         try:
-            dispatcher = numba.njit(cache=True, error_model="numpy")(self.__wrapped__)
+            dispatcher = numba.njit(cache=True, **self.options)(self.__wrapped__)
         except RuntimeError:  # numba found no folder in which it may write its cache
-            dispatcher = numba.njit(error_model="numpy")(self.__wrapped__)
+            dispatcher = numba.njit(**self.options)(self.__wrapped__)
         cast(Any, self).__setstate__((dispatcher, (), None, self.__dict__))
         return dispatcher
 
@@ -38,5 +39,18 @@ class _Kernel(functools.partial):
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and cache it on disk where that is possible."""
+    return _lazy(function, _nrt=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that makes and returns no array.
+
+    Without numba's reference counting, a call costs half as much, and a view of a row nothing.
+    """
+    return _lazy(function, _nrt=False)
+
+
+def _lazy(function: Function, **options: Any) -> Function:
     lazy: _Kernel = _Kernel(lambda *args, **kwargs: lazy.dispatcher(*args, **kwargs))
+    lazy.options = {"error_model": "numpy", **options}
     return cast(Function, functools.update_wrapper(lazy, function))

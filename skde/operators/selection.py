@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.operators.jit import kernel
+from skde.operators.jit import lean_kernel
 from skde.operators.streams import Stream, below
 
 # Targets of trials that have none of their own.
@@ -18,10 +18,11 @@ WORST = -1  # takes a vacant place, or meets the worst member
 NOBODY = -2  # was bred for a population that is gone
 
 # The rows of the log that `select` writes.
-WON, GAIN, BEFORE, AFTER = range(4)
+WON, GAIN, BEFORE, AFTER, VIOLATION = range(5)
+LOG_ROWS = 5
 
 
-@kernel
+@lean_kernel
 def better(value: float, violation: float, other_value: float, other_violation: float) -> bool:
     """Rank feasible results by value, then infeasible ones by violation, then failed ones."""
     return (violation < other_violation) | ((violation == other_violation) & (value < other_value))
@@ -32,7 +33,7 @@ def rank(value: FloatArray, violation: FloatArray) -> IntArray:
     return np.lexsort((value, violation))
 
 
-@kernel
+@lean_kernel
 def best_of(value: FloatArray, violation: FloatArray) -> int:
     """Return the index of the first best result."""
     best = 0
@@ -42,21 +43,15 @@ def best_of(value: FloatArray, violation: FloatArray) -> int:
     return best
 
 
-@kernel
-def to_fitness(values: FloatArray, violations: Any, sign: float) -> FloatArray:
-    """Turn results as told into the two rows that `better` compares. `violations` may be None."""
-    fitness = np.empty((2, len(values)), np.float64)
-    for i in range(len(values)):
-        value, violation = sign * values[i], 0.0
-        if violations is not None:
-            violation = 0.0 if violations[i] <= 0.0 else violations[i]
-        if not (value < math.inf and violation < math.inf):
-            value = violation = math.inf
-        fitness[0, i], fitness[1, i] = value, violation
-    return fitness
+@lean_kernel
+def fitness_of(value: float, violation: float) -> tuple[float, float]:
+    """Turn a result as told, its value signed so that less is better, into what is compared."""
+    if value < math.inf and violation < math.inf:
+        return value, violation if violation > 0.0 else 0.0
+    return math.inf, math.inf
 
 
-@kernel
+@lean_kernel
 def select(
     stream: Stream,
     pool: FloatArray,
@@ -64,22 +59,31 @@ def select(
     trials: FloatArray,
     targets: IntArray,
     first: int,
-    fitness: FloatArray,
+    values: FloatArray,
+    violations: Any,
+    sign: float,
+    best: FloatArray,
     log: FloatArray,
     at: int,
     n_filled: int,
     n_archived: int,
     archive_size: int,
     ties: bool,
-) -> tuple[int, int]:
-    """Let the trials from row `first` on meet their targets, one per column of `fitness`.
+) -> tuple[int, int, bool]:
+    """Let the trials from row `first` on meet their targets, one for each of `values`.
 
-    `members` is the fitness of the pool's first rows; the archive follows them. Outcomes go to
-    `log` from column `at` on. Returns the new `n_filled` and `n_archived`.
+    `members` holds the value and violation of the pool's first rows; the archive follows those.
+    `violations` may be None. Outcomes go to `log` from column `at` on. Returns the new `n_filled`
+    and `n_archived`, and whether any result is better than `best`.
     """
-    size, n_dims = members.shape[1], pool.shape[1]
-    for i in range(fitness.shape[1]):
-        value, violation, target = fitness[0, i], fitness[1, i], targets[first + i]
+    size, n_dims, news = members.shape[1], pool.shape[1], False
+    for i in range(len(values)):
+        value, violation = fitness_of(
+            sign * values[i], 0.0 if violations is None else violations[i]
+        )
+        log[AFTER, at + i], log[VIOLATION, at + i] = value, violation
+        news |= better(value, violation, best[0], best[1])
+        target = targets[first + i]
         if target == NOBODY:
             continue
         vacant = target == WORST and n_filled < size
@@ -97,7 +101,7 @@ def select(
         gain = old_value - value if violation == old_violation else old_violation - violation
         gain = gain if gain < 1e300 else 1e-300  # beating a failure says nothing of how much
         log[WON, at + i], log[GAIN, at + i] = won, gain if improved else 0.0
-        log[BEFORE, at + i], log[AFTER, at + i] = old_value, value
+        log[BEFORE, at + i] = old_value
         if not won:
             continue
         if archive_size > 0 and improved and not vacant:
@@ -108,4 +112,4 @@ def select(
         for j in range(n_dims):
             pool[target, j] = trials[first + i, j]
         members[0, target], members[1, target] = value, violation
-    return n_filled, n_archived
+    return n_filled, n_archived, news

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from skde.operators.jit import kernel
+from skde.operators.jit import lean_kernel
 
 Stream: TypeAlias = NDArray[np.uint64]
 
@@ -20,7 +20,7 @@ def new_stream(rng: np.random.Generator) -> Stream:
     return rng.integers(2**64, size=1, dtype=np.uint64)
 
 
-@kernel
+@lean_kernel
 def bits(stream: Stream) -> np.uint64:
     """Draw 64 bits, by SplitMix64 (Steele, Lea and Flood, 2014)."""
     z = stream[0] + np.uint64(0x9E3779B97F4A7C15)
@@ -30,19 +30,19 @@ def bits(stream: Stream) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@kernel
+@lean_kernel
 def uniform(stream: Stream) -> float:
     """Draw from [0, 1)."""
     return float(np.int64(bits(stream) >> np.uint64(11))) * 2.0**-53
 
 
-@kernel
+@lean_kernel
 def below(stream: Stream, n: int) -> Any:
     """Draw an integer from 0 to ``n - 1``, for `n` under 2**32."""
     return np.int64(((bits(stream) >> np.uint64(32)) * np.uint64(n)) >> np.uint64(32))
 
 
-@kernel
+@lean_kernel
 def normal(stream: Stream) -> float:
     """Draw from the standard normal distribution, by Marsaglia's polar method."""
     while True:
@@ -52,7 +52,7 @@ def normal(stream: Stream) -> float:
             return u * math.sqrt(-2.0 * math.log(s) / s)
 
 
-@kernel
+@lean_kernel
 def cauchy(stream: Stream) -> float:
     """Draw from the standard Cauchy distribution, as the slope of a point in the unit disc."""
     while True:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.operators.jit import kernel
+from skde.operators.jit import lean_kernel
 from skde.operators.streams import Stream, below, bits, uniform
 
 BINOMIAL, EXPONENTIAL = 0, 1
@@ -23,7 +23,7 @@ BOUNDARIES = {
 CATEGORY_REDRAW = 0.05
 
 
-@kernel
+@lean_kernel
 def coin(key: np.uint64, j: int) -> Any:
     """Hash a trial's key and a coordinate to 32 bits. With no state, the loops vectorise."""
     h = np.uint32(key + np.uint64(j) * np.uint64(0x9E3779B9))
@@ -31,7 +31,7 @@ def coin(key: np.uint64, j: int) -> Any:
     return np.uint32(np.uint32(h ^ (h >> np.uint32(15))) * np.uint32(0x846CA68B))
 
 
-@kernel
+@lean_kernel
 def repair(
     stream: Stream, x: FloatArray, parent: FloatArray, box: FloatArray, boundary: int
 ) -> None:
@@ -53,7 +53,7 @@ def repair(
         x[j] = value if (value >= low) & (value <= high) else moved
 
 
-@kernel
+@lean_kernel
 def _category(
     stream: Stream, column: FloatArray, rows: IntArray, F: FloatArray, levels: int
 ) -> float:
@@ -69,7 +69,7 @@ def _category(
     return value
 
 
-@kernel
+@lean_kernel
 def _run_length(stream: Stream, CR: float, n_dims: int) -> int:
     """Draw how many coordinates in a row an exponential crossover takes from the donor."""
     if CR >= 1.0:
@@ -78,11 +78,22 @@ def _run_length(stream: Stream, CR: float, n_dims: int) -> int:
     return 1 + int(extra) if extra < n_dims else n_dims
 
 
-@kernel
+@lean_kernel
+def _fit(n: int, n_pool: int, partners: IntArray, rows: IntArray) -> bool:
+    """Whether there is a partner, a base and some pairs for each trial, all within the pool."""
+    fits = (len(rows) == n) & (len(partners) == n) & (rows.shape[1] % 2 == 1) & (rows.shape[1] > 1)
+    for i in range(n if fits else 0):
+        fits &= (partners[i] >= 0) & (partners[i] < n_pool)
+        for column in range(rows.shape[1]):
+            fits &= (rows[i, column] >= 0) & (rows[i, column] < n_pool)
+    return fits
+
+
+@lean_kernel
 def make_trials(
+    trials: FloatArray,
     stream: Stream,
     pool: FloatArray,
-    targets: IntArray,
     partners: IntArray,
     rows: IntArray,
     F: FloatArray,
@@ -91,54 +102,60 @@ def make_trials(
     box: FloatArray,
     boundary: int,
     categories: Any,
-) -> FloatArray:
-    """Cross each partner with the donor ``base + F1 (a1 - b1) + ...`` that `rows` names.
+    scratch: FloatArray,
+) -> bool:
+    """Fill `trials`, crossing each partner with the donor ``base + F1 (a1 - b1) + ...`` of `rows`.
 
     `F` has a row per trial and a column per difference; it, `CR` and `crossover` broadcast along
     an axis of length 1. `categories` is None, or holds a row ``(coordinate, levels)`` for each
-    coordinate without order.
+    coordinate without order. `scratch` has room for one point. Returns False, having done
+    nothing, if the arguments do not fit together.
     """
-    n, n_dims, n_pairs = len(targets), pool.shape[1], rows.shape[1] // 2
-    fits = (len(rows) == n) & (len(partners) == n) & (rows.shape[1] == 2 * n_pairs + 1)
-    fits &= (n_pairs > 0) & ((F.shape[1] == 1) | (F.shape[1] == n_pairs))
-    for length in (len(F), len(CR), len(crossover)):
-        fits &= (length == 1) | (length == n)
-    for i in range(n if fits else 0):
-        fits &= (partners[i] >= 0) & (partners[i] < len(pool))
-        for column in range(rows.shape[1]):
-            fits &= (rows[i, column] >= 0) & (rows[i, column] < len(pool))
-    if not fits:
-        raise ValueError(
-            "Each target needs a base and one or more pairs, all rows of the pool; F, CR and "
-            "crossover must be single values or one per target."
-        )
-    trials = np.empty((n, n_dims), np.float64)
+    (n, n_dims), n_pairs = trials.shape, rows.shape[1] // 2
+    fits = _fit(n, len(pool), partners, rows) & ((F.shape[1] == 1) | (F.shape[1] == n_pairs))
+    fits &= ((len(F) == 1) | (len(F) == n)) & ((len(CR) == 1) | (len(CR) == n))
+    if not (fits & ((len(crossover) == 1) | (len(crossover) == n))):
+        return False
+    in_passing = (boundary == MIDPOINT) | (boundary == CLIP)
+    pull = 0.5 if boundary == MIDPOINT else 0.0
     for i in range(n):
-        trial, weights = trials[i], F[i * (len(F) > 1)]
-        base, a, b, weight = pool[rows[i, 0]], pool[rows[i, 1]], pool[rows[i, 2]], weights[0]
-        for j in range(n_dims):
-            trial[j] = base[j] + weight * (a[j] - b[j])
+        trial, partner, weights = trials[i], pool[partners[i]], F[i * (len(F) > 1)]
+
+        # The main loop adds the first difference. Any others are added to the base beforehand.
+        base = pool[rows[i, 0]]
         for pair in range(1, n_pairs):
             a, b = pool[rows[i, 2 * pair + 1]], pool[rows[i, 2 * pair + 2]]
             weight = weights[pair * (len(weights) > 1)]
+            total = scratch if (n_pairs - pair) % 2 else trial  # in turns: in place is slower
             for j in range(n_dims):
-                trial[j] += weight * (a[j] - b[j])
+                total[j] = base[j] + weight * (a[j] - b[j])
+            base = total
+        a, b, weight = pool[rows[i, 1]], pool[rows[i, 2]], weights[0]
         if categories is not None:
+            for j in range(n_dims):
+                scratch[j] = base[j] + weight * (a[j] - b[j])
             for j, levels in categories:
-                trial[j] = _category(stream, pool[:, j], rows[i], weights, levels)
+                scratch[j] = _category(stream, pool[:, j], rows[i], weights, levels)
+            base, weight = scratch, 0.0
 
         # Both crossovers take a run from the donor; the binomial one a run of 1, and coin flips.
         rate, start, key = CR[i * (len(CR) > 1)], below(stream, n_dims), bits(stream)
-        length, threshold = 1, rate * 2.0**32
-        if crossover[i * (len(crossover) > 1)] == EXPONENTIAL:
-            length, threshold = _run_length(stream, rate, n_dims), 0.0
-        partner, outside = pool[partners[i]], False
+        length, odds = np.uint32(1), np.uint32(0)
+        if crossover[i * (len(crossover) > 1)] == EXPONENTIAL or rate >= 1.0:
+            length = np.uint32(_run_length(stream, rate, n_dims))
+        elif rate > 0.0:
+            odds = np.uint32(rate * 2.0**32)
+        outside = False
         for j in range(n_dims):
-            offset = j - start if j >= start else j - start + n_dims
-            donor, kept = trial[j], partner[j]
-            value = donor if (offset < length) | (coin(key, j) < threshold) else kept
-            trial[j] = value
-            outside |= not ((value >= box[0, j]) & (value <= box[1, j]))
-        if outside and boundary != UNBOUNDED:
-            repair(stream, trial, pool[targets[i]], box, boundary)
-    return trials
+            donor, kept = base[j] + weight * (a[j] - b[j]), partner[j]
+            low, high = box[0, j], box[1, j]
+            ahead, wrapped = np.uint32(j - start), np.uint32(j - start + n_dims)
+            in_run = (ahead < length) | (wrapped < length)
+            value = donor if in_run | (coin(key, j) < odds) else kept
+            edge = value if value > low else low
+            edge = edge if edge < high else high
+            outside |= edge != value
+            trial[j] = edge + pull * (kept - edge) if in_passing & (edge != value) else value
+        if outside and (boundary == REFLECT or boundary == RESAMPLE):
+            repair(stream, trial, partner, box, boundary)
+    return True

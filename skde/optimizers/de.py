@@ -7,7 +7,7 @@ import numpy as np
 from skde._checks import check_choice, check_number, refusal
 from skde._typing import IntArray
 from skde.core import Brood, Optimizer, Population
-from skde.operators.donors import BEST, TARGET, draw_rows
+from skde.operators.donors import BEST, TARGET, fill_rows
 
 # The rows of ``base + F (a1 - b1) + ...``. A number k stands for the k-th random member.
 MUTATIONS = {
@@ -61,6 +61,7 @@ class DifferentialEvolution(Optimizer):
     def _setup(self, population: Population) -> None:
         mutation, _, self._crossover = self.strategy.rpartition("/")
         self._pattern = np.array(MUTATIONS[mutation])
+        self._rows = np.zeros((population.size, len(self._pattern)), np.int64)
         self._uses_best = BEST in MUTATIONS[mutation]
         low, high = _check_F(self.F)
         self._F = np.array([[low]])
@@ -69,7 +70,8 @@ class DifferentialEvolution(Optimizer):
 
     def _breed(self, population: Population, targets: IntArray) -> Brood:
         best = population.best() if self._uses_best else 0
-        rows = draw_rows(population.stream, targets, population.size, self._pattern, best)
+        rows = self._rows if targets is population.members else self._rows[: len(targets)]
+        fill_rows(rows, population.stream, targets, population.size, self._pattern, best)
         F = population.rng.uniform(*self._dither, len(targets)) if self._dither else self._F
         return population.trials(targets, rows, F, self._CR, self._crossover)
 
