@@ -30,6 +30,7 @@ class Gate:
         self.seen: set[bytes] | None = set() if space.discrete or space.size else None
         self.filters = constraints is not None or self.seen is not None
         self.can_run_out = space.size is not None and space.size <= MAX_WALKED
+        self._continuous = (space.levels == 0) & space.named
         self._any_feasible = False
         self._walk: Iterator[FloatArray] | None = None
         self._n_walked = 0
@@ -40,7 +41,10 @@ class Gate:
 
     def keys(self, x: FloatArray) -> list[bytes]:
         """Return what tells the rows' parameters apart."""
-        return [row.tobytes() for row in self.space.snap(x)]
+        rows = self.space.snap(x)
+        if self._continuous.any():  # coordinates a few bits apart can decode to the same float
+            rows = np.where(self._continuous, np.rint(rows * 2.0**40), rows)
+        return [row.tobytes() for row in rows]
 
     def keyed(self, brood: Brood) -> Brood:
         """Give `brood` its keys, if repeats can occur."""

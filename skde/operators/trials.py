@@ -156,6 +156,6 @@ def make_trials(
             edge = edge if edge < high else high
             outside |= edge != value
             trial[j] = edge + pull * (kept - edge) if in_passing & (edge != value) else value
-        if outside and (boundary == REFLECT or boundary == RESAMPLE):
+        if outside and not in_passing and boundary != UNBOUNDED:
             repair(stream, trial, partner, box, boundary)
     return True
