@@ -46,14 +46,15 @@ def _load(token: str, parcel: Parcel) -> Callable[[Any], Any]:
         return _kept[token]
     # The object store's arrays are read-only, but its file can be mapped again, copy-on-write.
     with contextlib.suppress(OSError, LookupError):
-        fd, spans = _find_in_store(buffers)
-        return unpack(head, fd, spans)
+        path, spans = _find_in_store(buffers)
+        with open(path, "rb") as store:
+            return unpack(head, store.fileno(), spans)
     with tempfile.TemporaryFile() as file:
         return unpack(head, file.fileno(), write_buffers(file, buffers))
 
 
-def _find_in_store(buffers: Sequence[np.ndarray]) -> tuple[int, list[Span]]:
-    """Return the open file that the buffers are mapped from, and where they lie in it (Linux)."""
+def _find_in_store(buffers: Sequence[np.ndarray]) -> tuple[str, list[Span]]:
+    """Return the file that the buffers are mapped from, and where they lie in it (Linux)."""
     first = min(buffer.ctypes.data for buffer in buffers)
     last = max(buffer.ctypes.data + buffer.nbytes for buffer in buffers)
     with open("/proc/self/maps") as maps:
@@ -62,16 +63,18 @@ def _find_in_store(buffers: Sequence[np.ndarray]) -> tuple[int, list[Span]]:
             start, end = (int(address, 16) for address in addresses.split("-"))
             if start <= first and last <= end and permissions.endswith("s"):
                 major, minor = (int(part, 16) for part in device.split(":"))
-                fd = _find_fd(os.makedev(major, minor), int(inode))
+                path = _find_file(os.makedev(major, minor), int(inode))
                 shift = int(offset, 16) - start
-                return fd, [(buffer.ctypes.data + shift, buffer.nbytes) for buffer in buffers]
+                return path, [(buffer.ctypes.data + shift, buffer.nbytes) for buffer in buffers]
     raise LookupError
 
 
-def _find_fd(device: int, inode: int) -> int:
-    for fd in map(int, os.listdir("/proc/self/fd")):
+def _find_file(device: int, inode: int) -> str:
+    # The store's file has no name, and only the raylet, which started this worker, keeps it open.
+    folder = f"/proc/{os.getppid()}/fd"
+    for name in os.listdir(folder):
         with contextlib.suppress(OSError):
-            status = os.fstat(fd)
+            status = os.stat(f"{folder}/{name}")
             if (status.st_dev, status.st_ino) == (device, inode):
-                return fd
+                return f"{folder}/{name}"
     raise LookupError
