@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
-from skde.optimizers.hosted import positions
+from skde_optuna.hosted import positions
 
 from skde._checks import refusal
 from skde.space import as_space

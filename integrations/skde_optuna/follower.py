@@ -1,0 +1,99 @@
+"""Keeping an optimizer in step with a study that others may be writing to as well."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, cast
+
+from optuna.trial import FrozenTrial, TrialState
+
+from skde.space import Space
+from skde_optuna.distributions import Distribution
+from skde_optuna.hosted import HostedSearch
+from skde_optuna.outcomes import Outcomes
+from skde_optuna.study_space import Layout, StudySpace
+
+
+class Proposal(NamedTuple):
+    """The point asked for a trial, in the layout of that time."""
+
+    layout: Layout
+    point: dict[str, Any]
+
+
+class Follower:
+    """Learns from the study's trials alone, whoever ran them.
+
+    When the space changes, a new search takes in all trials that fit the new one.
+    """
+
+    def __init__(self, sign: float) -> None:
+        self.space = StudySpace()
+        self.proposals: dict[int, Proposal] = {}  # for this process's unfinished trials
+        self._outcomes = Outcomes(sign)
+        self._layout: Layout | None = None
+        self._search: HostedSearch | None = None
+        # How far the space and the search have each taken in a trial, by its number.
+        self._names_read: dict[int, set[str]] = {}
+        self._read: set[int] = set()
+        self._n_watched: dict[int, int] = {}
+        self.told: set[int] = set()
+
+    def read(self, trials: Sequence[FrozenTrial]) -> None:
+        """Bring the space up to date."""
+        for trial in trials:
+            if trial.number in self._read:
+                continue
+            names = self._names_read.setdefault(trial.number, set())
+            if len(names) < len(trial.distributions):
+                for name, distribution in _distributions(trial).items():
+                    if name not in names:
+                        names.add(name)
+                        self.space.see(name, distribution)
+            if trial.state == TrialState.COMPLETE:
+                self.space.conditions.see(trial, self.space.latest)
+                self._outcomes.see(trial)
+            if trial.state.is_finished():
+                self._read.add(trial.number)
+                del self._names_read[trial.number]
+
+    def search(
+        self,
+        trials: Sequence[FrozenTrial],
+        steady: Mapping[str, Distribution],
+        begin: Callable[[Space], HostedSearch],
+    ) -> tuple[HostedSearch, Layout] | None:
+        """Return a search that knows all `trials`, or None while nothing is known to vary."""
+        self.read(trials)
+        layout = self.space.layout(steady)
+        if self._layout is None or self._search is None or layout != self._layout:
+            if not layout:
+                return None
+            self._search, self._layout = begin(layout.space), layout
+            self._n_watched, self.told = {}, set()
+        for trial in trials:
+            if trial.number not in self.told:
+                self._pass_on(trial, self._search, self._layout)
+        return self._search, self._layout
+
+    def _pass_on(self, trial: FrozenTrial, search: HostedSearch, layout: Layout) -> None:
+        number, finished = trial.number, trial.state.is_finished()
+        if not finished and len(trial.params) == self._n_watched.get(number, 0):
+            return
+        params = dict(trial.params)  # another thread may be adding to them
+        proposal = self.proposals.get(number)
+        proposed = proposal.point if proposal and proposal.layout is layout else {}
+        point = layout.point(params, _distributions(trial), proposed) if params else None
+        if point is None:
+            search.withdraw(number)
+        elif finished:
+            search.tell(number, point, *self._outcomes.of(trial))
+        else:
+            search.watch(number, point)
+        self._n_watched[number] = len(params)
+        if finished:
+            self.told.add(number)
+            del self._n_watched[number]
+            self.proposals.pop(number, None)
+
+
+def _distributions(trial: FrozenTrial) -> dict[str, Distribution]:
+    return cast(dict[str, Distribution], dict(trial.distributions))

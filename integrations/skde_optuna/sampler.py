@@ -1,0 +1,194 @@
+"""The sampler: Optuna's calls, answered from a `Follower` of the study."""
+
+import secrets
+import threading
+import warnings
+import zlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+try:
+    from optuna.samplers import BaseSampler
+    from optuna.study import Study, StudyDirection
+    from optuna.trial import FrozenTrial, TrialState
+except ImportError as error:
+    raise ImportError("DESampler needs the package optuna: pip install optuna") from error
+
+from skde._checks import as_value, check_int, refusal
+from skde.core import Optimizer
+from skde.space import Space
+from skde.space.text import digest
+from skde_optuna.distributions import value_at
+from skde_optuna.follower import Follower, Proposal
+from skde_optuna.hosted import HostedSearch, check_optimizer, pick_seed
+from skde_optuna.outcomes import CONSTRAINTS
+from skde_optuna.study_space import Layout
+
+_CLAIM = "skde:claim"
+_MAX_CLAIMS = 8
+
+
+class DESampler(BaseSampler):
+    """Differential evolution as the sampler of an Optuna study with one objective.
+
+    It learns the space, its conditions and all results from the study's trials, so the study may
+    be resumed, edited, or shared by several processes.
+
+    Parameters
+    ----------
+    optimizer : str or Optimizer, default="auto"
+        A name in `skde.OPTIMIZERS`, or an instance, which is cloned. "auto" picks from the budget.
+    n_trials : int, optional
+        How many trials to plan for, in the whole study. It is no limit. By default 100, and ten
+        times as many whenever the study outgrows the plan.
+    constraints_func : callable, optional
+        Takes a finished trial and returns numbers that are all ``<= 0`` if it was feasible. From
+        Optuna 5 on, the objective can call ``trial.set_constraint`` instead.
+    seed : int, Generator or RandomState, optional
+        The seed. Processes that share a study may all use the same.
+
+    Examples
+    --------
+    >>> import optuna
+    >>> from skde_optuna import DESampler
+    >>> study = optuna.create_study(sampler=DESampler(seed=0))
+    >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, n_trials=30)
+    >>> round(study.best_params["x"])
+    2
+    """
+
+    def __init__(
+        self,
+        optimizer: str | Optimizer = "auto",
+        *,
+        n_trials: int | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        seed: Any = None,
+    ) -> None:
+        if not (constraints_func is None or callable(constraints_func)):
+            raise TypeError(refusal("constraints_func", constraints_func, "None or a callable"))
+        self._optimizer = check_optimizer(optimizer)
+        self._budget = None if n_trials is None else check_int("n_trials", n_trials, 1)
+        self._constraints_func = constraints_func
+        self._seed = pick_seed(seed, optimizer)
+        self._study: Any = None  # what identifies the study that is being followed
+        self._follower = Follower(1.0)
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def reseed_rng(self) -> None:
+        """Take a new, random seed."""
+        self._seed = secrets.randbits(48)
+
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
+        """Return the latest distribution of every name so far, conditional ones included."""
+        with self._lock:
+            trials = self._follow(study)
+            self._follower.read(trials)
+            return self._follower.space.steady()
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Ask the optimizer for a point, once it has been told all that the study holds."""
+
+        def begin(space: Space) -> HostedSearch:
+            # With the trial's number in the seed, no two processes draw the same points.
+            seed = int(np.random.SeedSequence([self._seed, trial.number]).generate_state(1)[0])
+            return HostedSearch(self._optimizer, space, budget=self._budget, seed=seed)
+
+        with self._lock:
+            trials = self._follow(study)
+            if (found := self._follower.search(trials, search_space, begin)) is None:
+                return {}
+            search, layout = found
+            point = _ask_unclaimed(study, trial, search, layout, self._follower.told)
+            if point is not None:
+                self._follower.proposals[trial.number] = Proposal(layout, point)
+        if point is None:
+            warnings.warn(
+                "DESampler has tried every point of the space, and now repeats them at random.",
+                stacklevel=1,  # so that it is shown once, whichever line of the objective asks
+            )
+            return {n: self.sample_independent(study, trial, n, d) for n, d in search_space.items()}
+        steady = {name: d for name, d in layout.steady.items() if name in point}
+        return {name: layout.value(point, name, d) for name, d in steady.items()}
+
+    def sample_independent(
+        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: Any
+    ) -> Any:
+        """Answer for a range that depends on the trial. Draw what is not yet known at random."""
+        _check_single_objective(study)
+        if proposal := self._follower.proposals.get(trial.number):
+            layout, point = proposal
+            if param_name in layout.moving and param_name in point:
+                return layout.value(point, param_name, param_distribution)
+        name = zlib.crc32(param_name.encode(errors="backslashreplace"))
+        share = np.random.default_rng([self._seed, trial.number, name]).random()
+        return value_at(param_distribution, share)
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        """Store what `constraints_func` returns, where Optuna's own samplers store it."""
+        if self._constraints_func is None or state == TrialState.FAIL:
+            return
+        results = np.ravel(np.array(self._constraints_func(trial), dtype=object))
+        name = "Each value from constraints_func"
+        for result in results:
+            if isinstance(result, bool) or np.isnan(as_value(result, name)):
+                raise ValueError(refusal(name, result, "a number that is <= 0 where feasible"))
+        stored = [float(result) for result in results]
+        study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, stored)
+
+    def _follow(self, study: Study) -> list[FrozenTrial]:
+        """Return the study's trials. If it is not the study followed so far, start afresh."""
+        _check_single_objective(study)
+        trials = _trials(study)
+        identity = study.study_name, trials[0].datetime_start if trials else None
+        if identity != self._study:
+            sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
+            self._study, self._follower = identity, Follower(sign)
+        return trials
+
+
+def _ask_unclaimed(
+    study: Study, trial: FrozenTrial, search: HostedSearch, layout: Layout, told: set[int]
+) -> dict[str, Any] | None:
+    """Ask for a point. In a finite space, see to it that no other process just took the same.
+
+    Each process writes its claim before it reads the others', so of two that clash one will know.
+    """
+    avoided: list[tuple[str, int]] = []
+    point = search.ask(trial.number)
+    while point is not None and layout.space.size is not None and len(avoided) < _MAX_CLAIMS:
+        claim = digest(repr(sorted(point.items())))
+        study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, claim)
+        rivals = (t for t in _trials(study) if t.number not in told and t.number != trial.number)
+        if all(rival.system_attrs.get(_CLAIM) != claim for rival in rivals):
+            break
+        avoided.append(("avoided", len(avoided)))
+        search.watch(avoided[-1], point)
+        point = search.ask(trial.number)
+    for key in avoided:
+        search.withdraw(key)
+    return point
+
+
+def _trials(study: Study) -> list[FrozenTrial]:
+    # Under HyperbandPruner, study.get_trials shows one bracket only.
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+
+
+def _check_single_objective(study: Study) -> None:
+    if len(study.directions) > 1:
+        raise ValueError(
+            f"DESampler optimizes one objective, but the study has {len(study.directions)}."
+        )
