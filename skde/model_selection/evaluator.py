@@ -109,8 +109,7 @@ class FoldEvaluator:
         scores = self._scores(candidate, missing[0] if missing else self._n_folds)
         if not scores:
             return [0]
-        mean = _mean(scores)
-        if math.isnan(mean):
+        if math.isnan(sum(scores)):
             timed_out = any(fold["status"] == "timeout" for fold in candidate.folds.values())
             candidate.status = "timeout" if timed_out else "failed"
         elif missing and candidate.standard is not None:
@@ -118,7 +117,7 @@ class FoldEvaluator:
                 return missing[:1]
             candidate.status, candidate.value = "raced_out", estimate
         else:
-            candidate.status, candidate.value = "complete", mean
+            candidate.status, candidate.value = "complete", float(np.mean(scores))
         return []
 
     def _scores(self, candidate: Candidate, n: int) -> list[float]:
@@ -153,10 +152,12 @@ class FoldEvaluator:
 
     def _result(self, trial_id: int) -> Result:
         candidate = self.candidates[trial_id]
-        return Result(trial_id, candidate.value, {"status": candidate.status})
-
-
-def _mean(scores: list[float]) -> float:
-    """The mean, to the last digit as in `cv_results_`. Infinities of both signs give NaN."""
-    with np.errstate(invalid="ignore"):
-        return float(np.mean(scores))
+        folds = [fold for _, fold in sorted(candidate.folds.items())]
+        details = {
+            "status": candidate.status,
+            "started": min(fold["started"] for fold in folds),
+            "finished": max(fold["finished"] for fold in folds),
+        }
+        if errors := [fold["error"] for fold in folds if "error" in fold]:
+            details["error"] = errors[0].strip().splitlines()[-1]
+        return Result(trial_id, candidate.value, details)

@@ -24,22 +24,22 @@ TOTAL_RISK = 0.4
 class Standard(NamedTuple):
     """What a candidate is held to: the leader's scores, and the noise of differences from them."""
 
-    leader: FloatArray
+    leader: list[float]
     squares: float  # the sum of squared deviations of rivals' differences
     dof: int
 
     def verdict(self, scores: Sequence[float]) -> float | None:
         """Return the estimated mean score if these first folds rule a candidate out, else None."""
         m, n_folds = len(scores), len(self.leader)
-        differences = np.subtract(scores, self.leader[:m])
-        gap = float(differences.mean())
+        differences = [score - lead for score, lead in zip(scores, self.leader, strict=False)]
+        gap = sum(differences) / m
         if not -math.inf < gap < 0:
             return gap if gap == -math.inf else None
         dof = self.dof + m - 1
-        variance = (self.squares + float(np.square(differences - gap).sum())) / dof
+        variance = (self.squares + sum((d - gap) * (d - gap) for d in differences)) / dof
         risk = min(RISK_PER_LOOK, TOTAL_RISK / (n_folds - 1))
         margin = stdtrit(dof, 1 - risk) * math.sqrt(variance * (1 / m - 1 / n_folds))
-        return float(self.leader.mean()) + gap if gap + margin < 0 else None
+        return sum(self.leader) / n_folds + gap if gap + margin < 0 else None
 
 
 def set_standard(complete: FloatArray) -> Standard | None:
@@ -55,4 +55,4 @@ def set_standard(complete: FloatArray) -> Standard | None:
     if not len(rivals):  # assume the worst: folds that move two candidates independently
         rivals = math.sqrt(2) * leader[None]
     squares = float(np.square(rivals - rivals.mean(axis=1, keepdims=True)).sum())
-    return Standard(leader, squares, rivals.size - len(rivals))
+    return Standard(leader.tolist(), squares, rivals.size - len(rivals))

@@ -6,6 +6,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -224,6 +225,17 @@ class DESearchCV(_sklearn.BaseSearchCV):
             self._refit(work, root.subcontext(task_name="refit-with-best-params"), data)
         root.call_on_fit_task_end(estimator=self, **data)
         return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if isinstance(self.backend, Executor):  # a live pool can't be stored
+            state["backend"] = None
+        return state
+
+    def __sklearn_clone__(self) -> Self:
+        if not isinstance(self.backend, Executor):
+            return super().__sklearn_clone__()
+        return clone(copy.copy(self)).set_params(backend=self.backend)  # nor copied, so share it
 
     def _settings(self) -> RunSettings:
         return RunSettings(

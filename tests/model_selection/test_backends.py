@@ -1,9 +1,11 @@
+import pickle
 import warnings
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from sklearn import config_context, get_config
+from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
 from skde.execution.local import ThreadBackend
@@ -18,6 +20,14 @@ def test_one_seed_gives_one_search_on_every_backend(backend, racing):
     assert ("raced_out" in serial.cv_results_["status"]) == racing
     parallel = dial_search(racing=racing, n_iter=20, backend=backend, n_jobs=2).fit(ROWS)
     assert_same_results(serial, parallel)
+
+
+def test_an_executor_is_shared_by_clones_and_left_out_of_pickles():
+    with ThreadPoolExecutor(2) as pool:
+        search = clone(dial_search(backend=pool, n_iter=2)).fit(ROWS)
+    loaded = pickle.loads(pickle.dumps(search))
+    assert (search.backend, loaded.backend) == (pool, None)
+    assert_same_results(search, loaded)
 
 
 def test_an_asynchronous_search_spends_its_whole_budget():

@@ -111,3 +111,4 @@ def test_stored_failures_show_the_present_error_score(journal):
         with pytest.warns(FitFailedWarning, match="x is too high"):
             search.set_params(error_score=error_score).fit(ROWS)
         assert search.cv_results_["mean_test_score"][1] == error_score
+    assert read_journal(journal)["error"].tolist() == [None, "FloatingPointError: x is too high"]
