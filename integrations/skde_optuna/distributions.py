@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
+from skde.optimizers.hosted import positions
 from skde.space import Integer, Real, Space, as_space
 from skde.space.axes import MAX_LOG_LEVELS
 from skde.space.dimensions import Dimension
-from skde_optuna.hosted import positions
 
 Distribution = CategoricalDistribution | FloatDistribution | IntDistribution
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, cast
 
 from optuna.trial import FrozenTrial, TrialState
 
+from skde.optimizers.hosted import HostedSearch
 from skde.space import Space
 from skde_optuna.distributions import Distribution
-from skde_optuna.hosted import HostedSearch
 from skde_optuna.outcomes import Outcomes
 from skde_optuna.study_space import Layout, StudySpace
 

@@ -18,11 +18,11 @@ except ImportError as error:
 
 from skde._checks import as_value, check_int, refusal
 from skde.core import Optimizer
+from skde.optimizers.hosted import HostedSearch, check_optimizer, pick_seed
 from skde.space import Space
 from skde.space.text import digest
 from skde_optuna.distributions import value_at
 from skde_optuna.follower import Follower, Proposal
-from skde_optuna.hosted import HostedSearch, check_optimizer, pick_seed
 from skde_optuna.outcomes import CONSTRAINTS
 from skde_optuna.study_space import Layout
 

@@ -18,11 +18,10 @@ try:
 except ImportError as error:
     raise ImportError('DESearcher needs Ray Tune: pip install "ray[tune]"') from error
 
-from skde_optuna.hosted import HostedSearch, check_optimizer, pick_seed
-
 from skde._checks import as_value, as_values, check_choice, check_int, refusal
 from skde.core import Optimizer
 from skde.core.constraints import Constraints
+from skde.optimizers.hosted import HostedSearch, check_optimizer, pick_seed
 from skde_ray.tune_space import Config, TuneSpace
 
 Constraint = Callable[[Config], Any]

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
-from skde_optuna.hosted import positions
 
 from skde._checks import refusal
+from skde.optimizers.hosted import positions
 from skde.space import as_space
 from skde.space.axes import is_number
 from skde.space.text import stable_text
