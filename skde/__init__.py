@@ -17,6 +17,7 @@ from skde.optimizers.elitist import ElitistDE
 from skde.optimizers.jade import JADE
 from skde.optimizers.jde import JDE
 from skde.optimizers.lshade import LSHADE
+from skde.optimizers.lsrtde import LSRTDE
 from skde.optimizers.mde_pbx import MDEpBX
 from skde.optimizers.nsde import NSDE
 from skde.optimizers.sade import SaDE
@@ -37,6 +38,7 @@ __all__ = [
     "JADE",
     "JDE",
     "LSHADE",
+    "LSRTDE",
     "NSDE",
     "OPTIMIZERS",
     "ANDiDE",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 from skde._typing import FloatArray, IntArray
-from skde.core.brood import Brood, Generation
+from skde.core.brood import Brood, Generation, Span
 from skde.core.population import Population
 
 if TYPE_CHECKING:
@@ -59,6 +59,14 @@ class Algorithm(ABC):
     def _next_brood(self, run: "Run") -> Brood:
         """Return what to hand out next. It is empty only if nothing can be found."""
         return run.next_brood(self)
+
+    _selects: ClassVar[bool] = False  # whether `_select` is called
+
+    def _select(self, population: Population, span: Span, log: FloatArray, at: int) -> None:  # noqa: B027
+        """Select among trials bred with NOBODY as their target, as they arrive.
+
+        Their results are in `log` from column `at` on, where WON and GAIN are to be written.
+        """
 
     _observes: ClassVar[bool] = False  # whether `_observe` is called
 

@@ -261,6 +261,8 @@ class Run:
             values, violations, self.plan.sign, history.best, log, at,
             p.n_filled, p.n_archived, p.archive_size, algorithm._accepts_ties,
         )  # fmt: skip
+        if algorithm._selects and kind is _BRED:
+            algorithm._select(p, span, log, at)
         if trial_id == _ADDED:
             if news:
                 history.adopt(brood.x[0], _ADDED, log)

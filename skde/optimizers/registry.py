@@ -10,6 +10,7 @@ from skde.optimizers.elitist import ElitistDE
 from skde.optimizers.jade import JADE
 from skde.optimizers.jde import JDE
 from skde.optimizers.lshade import LSHADE
+from skde.optimizers.lsrtde import LSRTDE
 from skde.optimizers.mde_pbx import MDEpBX
 from skde.optimizers.nsde import NSDE
 from skde.optimizers.sade import SaDE
@@ -32,5 +33,6 @@ OPTIMIZERS: dict[str, type[Optimizer]] = {
     "degl": DEGL,
     "mde-pbx": MDEpBX,
     "lshade": LSHADE,
+    "lsrtde": LSRTDE,
     "screened": ScreenedDE,
 }
