@@ -1,20 +1,13 @@
 """The search as the run loop sees it: an optimizer to ask and tell."""
 
-import contextlib
-import functools
-import signal
-import threading
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.compat.arguments import Evaluation
 from skde.compat.result import CONVERGED, MAXITER, Report
 from skde.core import Batch, Trial
-from skde.execution import run
 from skde.execution.protocols import BatchLike
 
 
@@ -52,16 +45,6 @@ class Evolution:
         self.n_tried = 0  # with the infeasible trials
         self._vectorized = vectorized
         self._ids = range(0)
-
-    def drive(self, evaluation: Evaluation) -> None:
-        """Have the run loop take the search to its end."""
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(_prompt_interrupts())
-            if evaluation.settings.backend != "serial":
-                # Its advice is about arguments that SciPy's call lacks.
-                stack.enter_context(warnings.catch_warnings())
-                warnings.filterwarnings("ignore", r"Only \d+ of \d+ workers")
-            run(self, evaluation.evaluator, evaluation.settings)
 
     @property
     def best_value_(self) -> float:
@@ -123,22 +106,3 @@ class Evolution:
             self.message = f"The optimizer stopped by its own rule: {rule}."
         elif not report.maxiter:
             self.done = self.n_tried >= self.size
-
-
-@contextlib.contextmanager
-def _prompt_interrupts() -> Iterator[None]:
-    """Keep the loop from holding Ctrl-C back during ask and tell, by a handler that it leaves be.
-
-    Here those run the user's constraints and callback, for many iterations if no trial is
-    feasible, and there is no state that must outlive the interruption.
-    """
-    default = signal.default_int_handler
-    main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGINT) is not default:
-        yield
-        return
-    signal.signal(signal.SIGINT, functools.partial(default))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, default)

@@ -18,6 +18,7 @@ from skde.compat.result import Report
 from skde.compat.strategies import Custom, Named
 from skde.core import Optimizer
 from skde.core.plan import draw_seed
+from skde.execution import run
 
 
 def differential_evolution(
@@ -120,8 +121,8 @@ def differential_evolution(
     >>> result.success, result.x.round(6).tolist()
     (True, [1.0, 1.0, 1.0])
     """
-    own = optimizer is None
-    evaluation = Evaluation(func, args, updating if own else None, workers, vectorized, backend)
+    updates = updating if optimizer is None else None
+    evaluation = Evaluation(func, args, updates, workers, vectorized, backend)
     frame = Frame(bounds, integrality)
     source = random_source(rng, seed)
     generator = np.random.default_rng(draw_seed(source))
@@ -129,12 +130,8 @@ def differential_evolution(
     limits = Constraints(constraints, frame.points(start[:1])[0], evaluation.vectorized)
     report = Report(frame, limits, maxiter, tol, atol, callback, disp)
 
-    if not own:
-        if (
-            strategy != "best1bin"
-            or recombination != 0.7
-            or np.ravel(mutation).tolist() != [0.5, 1]
-        ):
+    if optimizer is not None:
+        if (strategy, np.ravel(mutation).tolist(), recombination) != ("best1bin", [0.5, 1], 0.7):
             warn_overridden("optimizer", "strategy, mutation and recombination", 3)
         borrowed = Borrowed(optimizer, start, (report.maxiter + 1) * len(start), generator)
         evolution = Evolution(borrowed, report, len(start), evaluation.vectorized)
@@ -143,7 +140,15 @@ def differential_evolution(
     else:
         named = Named(strategy, mutation, recombination, frame, len(start), generator)
         evolution = _classic(named, start, report, evaluation)
-    evolution.drive(evaluation)
+    # Ctrl-C can't wait for ask to return: that takes many iterations if no trial is feasible.
+    # The warning of idle workers would name arguments that this call lacks.
+    run(
+        evolution,
+        evaluation.evaluator,
+        evaluation.settings,
+        hold_interrupts=False,
+        warn_of_idling=False,
+    )
 
     result = report.result(*evolution.breeder.members(), evolution.message, evolution.success)
     if callable(polish) and can_polish(result, frame):

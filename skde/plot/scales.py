@@ -66,7 +66,7 @@ class Scale:
         slots = np.array([self._slots.get(_key(value), np.nan) for value in values])
         spread = (np.arange(len(values)) * 0.618034 + 0.5) % 1 * 0.3 - 0.15
         positions = self._beyond(slots + spread)
-        for i in np.flatnonzero(np.isnan(slots)):
+        for i in np.flatnonzero(np.isnan(slots)).tolist():
             positions[i] = values[i]
         return positions
 
@@ -87,9 +87,11 @@ class Scale:
             ticks, labels = inner + ticks, [f"{tick:g}" for tick in inner] + labels
         step = 1 + (len(ticks) - 1) // _MAX_TICKS
         crowded = len(labels) * (max(map(len, labels)) + 1) > 34
-        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        slant: dict[str, Any] = {}
         if len(ticks) > _MAX_LISTED:
             slant = {"rotation": 90}
+        elif crowded:
+            slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
         ax.set_xticks(ticks[::step], labels[::step], fontsize="small", **slant, **canvas.PLAIN)
         ax.set_xticks([], minor=True)
 

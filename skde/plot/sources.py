@@ -156,7 +156,7 @@ def _replayed_best(contents: Contents, sign: int) -> tuple[np.ndarray, FloatArra
     best, curve = (math.inf, math.nan), []
     for event, subject in [*contents.events, *(("tell", i) for i in sorted(contents.untold))]:
         if event in ("tell", "add"):
-            trial = contents.trials[subject] if event == "tell" else subject
+            trial: Any = contents.trials[subject] if event == "tell" else subject
             if sign * trial.value < math.inf and trial.violation < math.inf:
                 best = min(best, (max(trial.violation, 0.0), sign * trial.value))
         if event == "tell":
