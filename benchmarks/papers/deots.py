@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import skde
-from benchmarks.papers.tables import Published, head_to_head, results_table, select
+from benchmarks.papers.tables import Published, head_to_head, median_error, results_table, select
 from benchmarks.runner import Job, Record, markdown_table
 from benchmarks.suites.yao import NAMES, yao
 from skde._typing import IntArray
@@ -43,6 +43,15 @@ ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
     "nsde": ("nsde", {}),
     "sansde": ("sansde", {}),
 }
+# Other settings of DEOTS, tried on the functions that are not reproduced.
+OPEN = NAMES[2:4]
+READINGS: dict[str, dict[str, Any]] = {
+    "clip": {"boundary": "clip"},
+    "resample": {"boundary": "resample"},
+    "no bounds": {"boundary": None},
+    "exponential crossover": {"strategy": "rand/1/exp"},
+    "CR 0.9": {"CR": 0.9},
+}
 POP_SIZE = 100
 ROUNDING = 1e-12  # an optimum other than zero is known to this, so a run may stop there
 
@@ -73,13 +82,12 @@ class Contest(skde.Optimizer):
 
 def jobs(runs: int) -> list[Job]:
     """List the runs of both experiments."""
-    plan = [(algorithm, NAMES, runs) for algorithm in ALGORITHMS]
-    plan.append(("contest", NAMES[:9], runs))
+    plan = dict.fromkeys(ALGORITHMS, NAMES) | dict.fromkeys(READINGS, OPEN) | {"contest": NAMES[:9]}
     return [
         {"algorithm": algorithm, "function": function, "seed": seed}
-        for algorithm, functions, n_runs in plan
+        for algorithm, functions in plan.items()
         for function in functions
-        for seed in range(n_runs)
+        for seed in range(runs)
     ]
 
 
@@ -88,7 +96,7 @@ def run(algorithm: str, function: str, seed: int) -> Record:
     if algorithm == "contest":
         return _contest(function, seed)
     problem = yao(function, 30, seed)
-    name, settings = ALGORITHMS[algorithm]
+    name, settings = ALGORITHMS.get(algorithm) or ("deots", READINGS[algorithm])
     target = problem.optimum + (ROUNDING if problem.optimum else 0.0)
     optimizer = skde.OPTIMIZERS[name](
         problem.bounds,
@@ -117,7 +125,7 @@ def _contest(function: str, seed: int) -> Record:
 
 
 def report(records: Sequence[Record]) -> str:
-    """Return Table 1, the count of wins against each baseline, and Experiment 2."""
+    """Return Table 1, the count of wins against each baseline, other readings, and Experiment 2."""
     baselines = list(ALGORITHMS)[1:]
     rows = []
     for function in NAMES:
@@ -125,10 +133,15 @@ def report(records: Sequence[Record]) -> str:
             keys = ("rand/1", "deots", "ahead", "behind")
             rows.append([function, *(round(np.mean([r[key] for r in found])) for key in keys)])
     header = ["function", "rand/1's successes", "DEOTS's successes", "periods ahead", "behind"]
+    others = [
+        [function, *(median_error(records, algorithm=r, function=function) for r in READINGS)]
+        for function in OPEN
+    ]
     return "\n\n".join(
         [
             results_table(records, PUBLISHED, "deots", baselines),
             "\n".join(f"- {head_to_head(records, 'deots', rival)}" for rival in baselines),
+            markdown_table(["function", *READINGS], others),
             markdown_table(header, rows),
         ]
     )

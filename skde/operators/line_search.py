@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.operators.jit import kernel
+from skde.operators.jit import kernel, lean_kernel
 from skde.operators.streams import Stream, uniform
 from skde.operators.trials import UNBOUNDED, repair
 
@@ -122,14 +122,14 @@ def _propose(
     return x, members, ids
 
 
-@kernel
+@lean_kernel
 def _other_category(stream: Stream, value: float, levels: int) -> Any:
     """Draw from [0, 1), outside the cell of `value`."""
     cell = min(int(value * levels), levels - 1)
     return (cell + 1 + uniform(stream) * (levels - 1)) / levels % 1.0
 
 
-@kernel
+@lean_kernel
 def _advance(
     agents: IntArray,
     steps: FloatArray,

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.operators.jit import kernel
+from skde.operators.jit import kernel, lean_kernel
 from skde.operators.streams import Stream, below, normal, uniform
 
 EPSILON = 0.01  # added to every success rate, so that no strategy dies out
@@ -78,7 +78,7 @@ def _draw(
     return strategy, F, CR
 
 
-@kernel
+@lean_kernel
 def _remember(
     counts: IntArray, winning_CR: FloatArray, strategy: IntArray, CR: FloatArray, won: FloatArray
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from skde._checks import check_choice, check_number
 from skde._typing import FloatArray, IntArray
 from skde.core import Brood, Optimizer, Population
-from skde.operators.jit import kernel
+from skde.operators.jit import lean_kernel
 from skde.operators.selection import better
 from skde.optimizers.de import _check_F
 
@@ -68,7 +68,7 @@ class DEOTS(Optimizer):
         return population.trials(targets, rows, F, self._CR, self.strategy[-3:])  # step III
 
 
-@kernel
+@lean_kernel
 def best_first(rows: IntArray, fitness: FloatArray) -> None:
     """Swap the best member of each row to the front. The others stay in a random order."""
     for i in range(len(rows)):

@@ -8,7 +8,7 @@ import numpy as np
 from skde._checks import check_number
 from skde._typing import FloatArray, IntArray
 from skde.core import Brood, Generation, Optimizer, Population
-from skde.operators.jit import kernel
+from skde.operators.jit import kernel, lean_kernel
 from skde.operators.streams import Stream, uniform
 
 
@@ -69,7 +69,7 @@ def _vary(
     return F, CR
 
 
-@kernel
+@lean_kernel
 def _inherit(
     settings: FloatArray, targets: IntArray, won: FloatArray, F: FloatArray, CR: FloatArray
 ) -> None:

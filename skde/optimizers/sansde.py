@@ -8,7 +8,7 @@ from skde._checks import check_int
 from skde._typing import FloatArray, IntArray
 from skde.core import Brood, Generation, Optimizer, Population
 from skde.operators.adaptation import normal_CR
-from skde.operators.jit import kernel
+from skde.operators.jit import kernel, lean_kernel
 from skde.operators.streams import Stream, cauchy, normal, uniform
 
 _CR_LIFE, _CR_PERIOD = 5, 25  # generations between new draws of CR, and between updates of its mean
@@ -100,7 +100,7 @@ def _donors(
     return rows, F, options
 
 
-@kernel
+@lean_kernel
 def _count(
     counts: FloatArray,
     gains: FloatArray,
