@@ -1,0 +1,38 @@
+# Each target installs what it needs into a local environment. For another Python:
+#     make test PYTHON=python3.13 VENV=.venv313
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint docs bench-env
+
+demo: $(VENV)/.core
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/pdoc --docformat numpy --no-show-source --output-directory build/api \
+		skde skde.plot skde_ray skde_optuna
+	@echo "The API reference is in build/api/index.html"
+
+bench-env: $(VENV)/.bench
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "skde needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+EXTRAS.test = [test,tune,optuna,plot]
+EXTRAS.lint = [lint]
+EXTRAS.docs = [docs,tune,optuna,plot]
+EXTRAS.bench = [bench,tune,optuna,plot]
+
+$(addprefix $(VENV)/.,core test lint docs bench): $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS.$*)"
+	@touch $@

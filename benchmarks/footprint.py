@@ -1,0 +1,70 @@
+"""What skde costs outside of a generation: a single ask, the import, compiling, memory, replay."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import skde
+from benchmarks.runner import markdown_table
+
+BOX = [(-5, 5)] * 10
+FIT = (
+    "skde.DifferentialEvolution([(-5, 5)] * 10, max_evals={}, pop_size=50)"
+    ".fit(lambda x: abs(x - 1).sum(axis=1), vectorized=True)"
+)
+
+
+def in_new_process(setup: str, timed: str, **environment: str) -> tuple[float, float]:
+    """Return the CPU seconds that `timed` takes, and the process's peak megabytes."""
+    code = (
+        f"import resource, time; {setup}; start = time.process_time(); {timed};"
+        "print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1024)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
+    seconds, megabytes = map(float, output.split())
+    return seconds, megabytes
+
+
+def ask_and_tell(optimizer: skde.Optimizer, n: int) -> float:
+    """Return the CPU seconds that `n` single asks and tells take."""
+    start = time.process_time()
+    for _ in range(n):
+        trial = optimizer.ask()
+        optimizer.tell(trial, abs(trial.params[0]) + trial.params[1] ** 2)
+    return time.process_time() - start
+
+
+def replay(algorithm: type[skde.Optimizer], n: int, folder: str) -> float:
+    """Return the CPU seconds that it takes to resume a journal of `n` results."""
+    path = Path(folder, f"{algorithm.__name__}.jsonl")
+    ask_and_tell(algorithm(BOX, max_evals=n, journal=path, random_state=0), n)
+    start = time.process_time()
+    assert algorithm(BOX, max_evals=n, journal=path, random_state=0).n_evals_ == n
+    return time.process_time() - start
+
+
+def main() -> None:
+    single = min(ask_and_tell(skde.DifferentialEvolution(BOX), 20_000) for _ in range(5)) * 50
+    extra = min(in_new_process("import sklearn.base", "import skde")[0] for _ in range(3))
+    rows = [
+        ["one `ask` and `tell`, 10 dimensions", f"{single:.1f} µs"],
+        ["`import skde`, after `import sklearn.base`", f"{extra:.2f} s"],
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("the first `fit` ever, which compiles", "the first `fit` of a later process"):
+            seconds, _ = in_new_process("import skde", FIT.format(500), NUMBA_CACHE_DIR=folder)
+            rows.append([name, f"{seconds:.1f} s"])
+        for n in (10**6, 10**7):
+            _, peak = in_new_process("import skde", FIT.format(n), NUMBA_CACHE_DIR=folder)
+            rows.append([f"peak memory of the process, {n:,} evaluations", f"{peak:.0f} MB"])
+        for algorithm, n in ((skde.JADE, 100_000), (skde.ScreenedDE, 500)):
+            name = f"resuming `{algorithm.__name__}` from a journal of {n:,} results"
+            rows.append([name, f"{replay(algorithm, n, folder):.1f} s"])
+    print(markdown_table(["what", "CPU time or memory"], rows))
+
+
+if __name__ == "__main__":
+    main()

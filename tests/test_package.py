@@ -1,0 +1,37 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import skde
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(*arguments):
+    done = subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_imports_point_down_the_layers():
+    code = "from importlinter.cli import lint_imports; exit(lint_imports(no_cache=True))"
+    assert "3 kept, 0 broken" in python("-c", code)
+
+
+def test_importing_skde_loads_nothing_heavy():
+    loaded = python("-c", "import skde, sys; print(*sys.modules)").split()
+    assert "skde.core" in loaded
+    assert not {"numba", "ray", "optuna", "matplotlib", "sklearn.model_selection"} & set(loaded)
+
+
+def test_every_public_name_is_documented_and_every_optimizer_public():
+    for name in set(skde.__all__) - {"__version__", "OPTIMIZERS"}:
+        assert getattr(skde, name).__doc__
+    assert {algorithm.__name__ for algorithm in skde.OPTIMIZERS.values()} <= set(skde.__all__)
+
+
+def test_the_demo_reports_both_searches():
+    output = python(ROOT / "examples" / "demo.py")
+    assert "DESearchCV: 50 candidates" in output
+    assert "RandomizedSearchCV: 50 candidates" in output
+    assert output.count("held-out accuracy         0.9") == 2
