@@ -12,13 +12,12 @@ def sphere(x: list[float]) -> float:
 
 
 def expect_install_command(package: str, use: Callable[[], object]) -> None:
+    message = "no ImportError"
     try:
         use()
     except ImportError as error:
-        assert "pip install" in str(error), error
-        assert package in str(error).partition("pip install")[2], error
-    else:
-        raise AssertionError(f"This should have needed {package}.")
+        message = str(error)
+    assert package in message.partition("pip install")[2], f"{package}: {message}"
 
 
 def main() -> None:

@@ -33,7 +33,7 @@ def with_python():
             yield pytest.param(page, False, id=page)
 
 
-@pytest.mark.parametrize(("page", "uses_ray"), with_python())
+@pytest.mark.parametrize(("page", "uses_ray"), list(with_python()))
 def test_the_python_of_a_page_runs(page, uses_ray, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
