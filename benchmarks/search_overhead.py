@@ -1,6 +1,6 @@
 """What a search adds to the time of its fits, when each fit takes 20 ms.
 
-Run ``python -m benchmarks.search_overhead``. Times are CPU times, which other load barely moves.
+Run ``python -m benchmarks.search_overhead``. Times are CPU times.
 """
 
 import argparse
