@@ -154,14 +154,14 @@ def main() -> None:
     # Tune would otherwise start one trial at a time.
     os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(WORKERS)
     with local_cluster(WORKERS // 2, WORKERS // 2):
-        for name, run in {
+        contenders: dict[str, Callable[[Objective, Timer], None]] = {
             "skde on Ray, asynchronous": functools.partial(on_ray, asynchronous=True),
             "skde on Ray, reproducible, `max_pending=48`": functools.partial(
                 on_ray, max_pending=48
             ),
             "Ray Tune with Optuna's TPE": run_tune,
-        }.items():
-            rows.append(measure(name, run, seconds))
+        }
+        rows += [measure(name, run, seconds) for name, run in contenders.items()]
     print(markdown_table(["", "workers busy", "evaluations per second"], rows))
 
 

@@ -79,7 +79,11 @@ def simulated_table() -> str:
 def ray_table() -> str:
     import ray
 
-    empty = ray.remote(lambda i: 0.0)
+    empty: Any = ray.remote(lambda i: 0.0)
+
+    def nap(x: Any) -> float:
+        time.sleep(1)
+        return 0.0
 
     def all_at_once() -> None:
         ray.get([empty.remote(i) for i in range(N_TASKS)])
@@ -101,7 +105,7 @@ def ray_table() -> str:
         "skde, 1,000 pending": (lambda: fit(N_TASKS, backend="ray", n_jobs=1000), N_TASKS),
     }
     # Every worker must have started, and imported what it needs, before anything is timed.
-    skde.JADE(BOX, max_evals=4 * WORKERS).fit(lambda x: time.sleep(1) or 0.0, backend="ray")
+    skde.JADE(BOX, max_evals=4 * WORKERS).fit(nap, backend="ray")
     # In turns, so that a change in the machine's load meets all alike.
     rounds = [[timed(*contender) for contender in contenders.values()] for _ in range(REPEATS)]
     rows = []

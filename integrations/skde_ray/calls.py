@@ -56,7 +56,9 @@ class Calls:
         head, buffers = packed
         self._parcel: Any = head
         if buffers or len(head) > _INLINE:
-            self._parcel = ray.put([np.frombuffer(part, np.uint8) for part in (head, *buffers)])
+            self._parcel = ray.put(
+                [np.frombuffer(b, np.uint8) for b in [memoryview(head), *buffers]]
+            )
         self._token = uuid.uuid4().hex
         self._timeout = timeout
         self._unfinished: dict[Future[Any], Any] = {}
@@ -67,7 +69,7 @@ class Calls:
             self._thread.start()
 
     def submit(self, payload: Any) -> Future[Any]:
-        handle = self._remote.remote(self._token, self._parcel, cloudpickle.dumps(payload))
+        handle: Any = self._remote.remote(self._token, self._parcel, cloudpickle.dumps(payload))
         future: Future[Any] = Future()
         future.set_running_or_notify_cancel()
         self._unfinished[future] = handle

@@ -5,6 +5,7 @@ A cheap objective costs less than a task's bookkeeping, so here there are no tas
 
 import math
 from collections.abc import Callable
+from itertools import takewhile
 
 import numpy as np
 
@@ -53,17 +54,24 @@ def run_vectorized(
     return None
 
 
-def run_pointwise(optimizer: AskTell, evaluator: ObjectiveEvaluator, guard: InterruptGuard) -> None:
+def run_pointwise(
+    optimizer: AskTell,
+    evaluator: ObjectiveEvaluator,
+    guard: InterruptGuard,
+    in_time: Callable[..., bool] | None,
+) -> str | None:
     """Call the objective once per trial, and tell each generation in one piece."""
     ask, tell, objective = optimizer.ask_batch, optimizer.tell_batch, evaluator.function
     while not optimizer.done:
+        if in_time is not None and not in_time():
+            return "max_time"
         batch = ask()
         values: list[float] = []
         try:
             guard.open = True
             if guard.held:
                 guard.release()
-            for params in batch.params:
+            for params in batch.params if in_time is None else takewhile(in_time, batch.params):
                 try:
                     value = objective(params)
                 except Exception as error:
@@ -80,6 +88,10 @@ def run_pointwise(optimizer: AskTell, evaluator: ObjectiveEvaluator, guard: Inte
             if isinstance(error, Exception):
                 note_params(error, optimizer, [batch.ids[len(values)]])
             raise
+        if in_time is not None and len(values) < len(batch):
+            tell(batch.ids[: len(values)], values)
+            return "max_time"
         if not values:
             break
         tell(batch, values)
+    return None

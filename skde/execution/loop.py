@@ -1,14 +1,10 @@
 """The run loop: decides when to ask and in what order to tell."""
 
 import contextlib
-import functools
 import math
-import time
 import warnings
 from collections import deque
 from collections.abc import Sequence
-
-import numpy as np
 
 from skde.execution.backend import Backend
 from skde.execution.direct import run_pointwise, run_vectorized
@@ -17,7 +13,7 @@ from skde.execution.interrupts import InterruptGuard
 from skde.execution.job import Job
 from skde.execution.local import SerialBackend
 from skde.execution.objective import ObjectiveEvaluator
-from skde.execution.progress import Progress
+from skde.execution.progress import Watch
 from skde.execution.protocols import (
     AskTell,
     BatchLike,
@@ -74,63 +70,24 @@ def run(
     """
     backend = settings.new_backend()
     with InterruptGuard(hold_interrupts) as guard, contextlib.ExitStack() as cleanup:
-        watch = _Watch(optimizer, settings, budget)
+        watch = Watch(optimizer, settings, budget)
         cleanup.callback(watch.close)
         if not settings.asynchronous and settings.max_pending is None and window is None:
             plain = type(backend) is SerialBackend and journal is None and not optimizer.pending_
             if plain and type(evaluator) is ObjectiveEvaluator:
+                in_time = watch.in_time if settings.max_time else None
                 if evaluator.vectorized:
-                    after_tell = None if watch.is_blind else watch.after_generation
+                    after_tell = watch.after_generation if watch.wants_tells or in_time else None
                     return run_vectorized(optimizer, evaluator, guard, after_tell)
-                if watch.is_blind:
-                    run_pointwise(optimizer, evaluator, guard)
-                    return None
-        cleanup.callback(backend.stop)
-        start = functools.partial(
-            backend.start,
-            Job(evaluator.function),
-            n_jobs=settings.backend_jobs,
-            timeout=settings.eval_timeout,
-        )
+                if not watch.wants_tells:
+                    return run_pointwise(optimizer, evaluator, guard, in_time)
         if optimizer.done and not optimizer.pending_:
             return None
-        guard.interruptibly(start)
+        cleanup.callback(backend.stop)
+        n_jobs, timeout = settings.backend_jobs, settings.eval_timeout
+        guard.interruptibly(backend.start, Job(evaluator.function), n_jobs=n_jobs, timeout=timeout)
         loop = _Loop(optimizer, evaluator, backend, guard, watch, journal, settings, window)
         return loop.run(top_up, warn_of_idling)
-
-
-class _Watch:
-    """What follows a run from outside: the clock, the bar and the callback."""
-
-    def __init__(self, optimizer: AskTell, settings: RunSettings, budget: int | None) -> None:
-        self._optimizer = optimizer
-        self._deadline = time.monotonic() + (settings.max_time or math.inf)
-        self._bar = Progress(optimizer, budget) if settings.verbose else None
-        self.callback = settings.callback
-        self.is_blind = not (settings.max_time or settings.verbose) and self.callback is None
-
-    @property
-    def out_of_time(self) -> bool:
-        return time.monotonic() >= self._deadline
-
-    def told(self, n: int) -> bool:
-        """Note `n` results, and return whether the callback wants the run to stop."""
-        if self._bar is not None:
-            self._bar.advance(n)
-        if self.callback is None:
-            return False
-        answer = self.callback(self._optimizer)
-        # Only True stops: a callback such as `lambda o: file.write(...)` returns a number.
-        return isinstance(answer, bool | np.bool_) and bool(answer)
-
-    def after_generation(self, n: int) -> str | None:
-        if self.told(n):
-            return "callback"
-        return "max_time" if self.out_of_time and not self._optimizer.done else None
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
 
 
 class _Loop:
@@ -142,7 +99,7 @@ class _Loop:
         evaluator: Evaluator,
         backend: Backend,
         guard: InterruptGuard,
-        watch: _Watch,
+        watch: Watch,
         journal: Store | None,
         settings: RunSettings,
         window: int | None,
@@ -182,7 +139,7 @@ class _Loop:
 
     def _step(self) -> bool:
         """Do the one most urgent thing, and return whether anything is left to do."""
-        if self.reason is None and self.watch.out_of_time:
+        if self.reason is None and not self.watch.in_time():
             self._stop("max_time")
         if self.reason == "callback" and not self.asynchronous:
             return False

@@ -1,13 +1,16 @@
-"""The progress bar."""
+"""Following a run from outside."""
 
-import contextlib
 import math
+import time
 import warnings
 
+import numpy as np
+
 from skde.execution.protocols import AskTell
+from skde.execution.settings import RunSettings
 
 
-class Progress:
+class _Bar:
     """A tqdm bar, in a terminal or a notebook, with the best value so far."""
 
     def __init__(self, optimizer: AskTell, budget: int | None) -> None:
@@ -23,13 +26,44 @@ class Progress:
 
     def advance(self, n: int) -> None:
         """Count `n` more results."""
-        # There is no best until an evaluation succeeds.
-        with contextlib.suppress(AttributeError, RuntimeError, ValueError):
-            best = self._optimizer.best_value_
-            if best != self._best and not math.isnan(best):
-                self._best = best
-                self._bar.set_postfix_str(f"best={best:.6g}", refresh=False)
+        best = self._optimizer.best_value_
+        if best != self._best and not math.isnan(best):
+            self._best = best
+            self._bar.set_postfix_str(f"best={best:.6g}", refresh=False)
         self._bar.update(n)
 
     def close(self) -> None:
         self._bar.close()
+
+
+class Watch:
+    """The clock, the bar and the callback."""
+
+    def __init__(self, optimizer: AskTell, settings: RunSettings, budget: int | None) -> None:
+        self._optimizer = optimizer
+        self._deadline = time.monotonic() + (settings.max_time or math.inf)
+        self._bar = _Bar(optimizer, budget) if settings.verbose else None
+        self.callback = settings.callback
+        self.wants_tells = self._bar is not None or self.callback is not None
+
+    def in_time(self, _: object = None) -> bool:
+        return time.monotonic() < self._deadline
+
+    def told(self, n: int) -> bool:
+        """Note `n` results, and return whether the callback wants the run to stop."""
+        if self._bar is not None:
+            self._bar.advance(n)
+        if self.callback is None:
+            return False
+        answer = self.callback(self._optimizer)
+        # Only True stops: a callback such as `lambda o: file.write(...)` returns a number.
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def after_generation(self, n: int) -> str | None:
+        if self.told(n):
+            return "callback"
+        return None if self.in_time() or self._optimizer.done else "max_time"
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 import skde
-from skde.execution import loop
+from skde.execution import progress
 from tests.execution.backend_suite import waiter
 from tests.execution.recorder import MemoryStore, Recorder, default_sigint, drive
 
@@ -39,7 +39,7 @@ def jittery(x):
 def clock(monkeypatch):
     """The loop's clock, which stands still until a test sets `now`."""
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(loop, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
     return clock
 
 
@@ -219,6 +219,17 @@ def test_at_max_time_running_evaluations_finish_and_none_starts(clock, arguments
 
     optimizer = Recorder(20)
     assert drive(optimizer, objective, max_time=10, **arguments, **THREADS) == "max_time"
+    assert optimizer.values == {0: 0, 1: 1, 2: 2}
+
+
+@both_paths
+def test_max_time_cuts_a_serial_generation_short(clock, new_journal):
+    def objective(x):
+        clock.now += 4
+        return x[0]
+
+    optimizer = Recorder(20)
+    assert drive(optimizer, objective, new_journal(), max_time=10) == "max_time"
     assert optimizer.values == {0: 0, 1: 1, 2: 2}
 
 
