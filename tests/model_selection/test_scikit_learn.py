@@ -71,7 +71,7 @@ with mock.patch.object(pytest.mark, "_config", None):
         for name, test in vars(load_installed_tests()).items()
         if name.startswith("test_") and name not in ABOUT_SAMPLING and adopt(test)
     }
-if "returned inconsistent" in inspect.getsource(INSTALLED["test_random_search_bad_cv"]):
+if "get_n_splits returned" in inspect.getsource(INSTALLED["test_random_search_bad_cv"]):
     del INSTALLED["test_random_search_bad_cv"]  # older releases word this error differently
 globals().update(INSTALLED)
 
