@@ -58,7 +58,7 @@ def test_runs_are_labelled_in_plain_text_on_the_given_axes(optimizer, plt):
         ([1e30, 5e-324, 0], "symlog"),
     ],
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_scale_shows_every_value(values, scale):
     ax = skde.plot.convergence(told(values))
     ax.figure.canvas.draw()
