@@ -27,6 +27,7 @@ WORKERS = 16
 DIMENSIONS = 8
 BOX = [(-5.0, 5.0)] * DIMENSIONS
 SHORTEST, LONGEST = 0.05, 1.0
+MAX_START_UP = 60  # seconds from the first evaluation, in case a worker is never used
 
 Objective = Callable[[np.ndarray], float]
 
@@ -38,7 +39,7 @@ def sleeping_objective(log: Path) -> Objective:
         started = time.time()
         time.sleep(SHORTEST + (LONGEST - SHORTEST) * zlib.crc32(x.tobytes()) / 2**32)
         with log.open("a") as file:
-            file.write(f"{started} {time.time()}\n")
+            file.write(f"{started} {time.time()} {os.getpid()}\n")
         return float(x @ x)
 
     return objective
@@ -57,7 +58,7 @@ def steady_state(spans: np.ndarray, seconds: float) -> tuple[float, float]:
 
 
 class Timer:
-    """Says when `seconds` have passed since the workers got going, whatever their start-up took."""
+    """Says when `seconds` have passed since the last worker got going."""
 
     def __init__(self, log: Path, seconds: float) -> None:
         self._log, self._seconds = log, seconds
@@ -65,7 +66,9 @@ class Timer:
 
     def is_up(self, *_: Any) -> bool:
         if self._deadline is None:
-            if not self._log.exists() or self._log.read_text().count("\n") < 3 * WORKERS:
+            notes = self._log.read_text().split() if self._log.exists() else []
+            overdue = bool(notes) and time.time() - float(notes[0]) > MAX_START_UP
+            if len(set(notes[2::3])) < WORKERS and not overdue:
                 return False
             self._deadline = time.monotonic() + self._seconds + 2 * LONGEST
         return time.monotonic() > self._deadline
@@ -136,7 +139,7 @@ def measure(name: str, run: Callable[[Objective, Timer], None], seconds: float) 
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "spans")
         run(sleeping_objective(log), Timer(log, seconds))
-        busy, rate = steady_state(np.loadtxt(log), seconds)
+        busy, rate = steady_state(np.loadtxt(log, usecols=(0, 1)), seconds)
     return [name, f"{busy:.1%}", f"{rate:.1f}"]
 
 

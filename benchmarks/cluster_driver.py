@@ -5,6 +5,8 @@
 The objective is empty, so all that is measured is overhead.
 """
 
+import argparse
+import os
 import random
 import statistics
 import time
@@ -17,7 +19,6 @@ from benchmarks.cluster import BOX, WORKERS
 from benchmarks.local_ray import local_cluster
 from benchmarks.runner import markdown_table
 
-REPEATS = 3
 N_TASKS = 3000
 
 
@@ -76,14 +77,14 @@ def simulated_table() -> str:
     return markdown_table(["simulated workers", *(f"{size:,} pending" for size in sizes)], rows)
 
 
-def ray_table() -> str:
+def ray_table(repeats: int) -> str:
     import ray
 
     empty: Any = ray.remote(lambda i: 0.0)
 
-    def nap(x: Any) -> float:
-        time.sleep(1)
-        return 0.0
+    def pid_after_nap(x: Any) -> int:
+        time.sleep(0.5)
+        return os.getpid()
 
     def all_at_once() -> None:
         ray.get([empty.remote(i) for i in range(N_TASKS)])
@@ -105,9 +106,12 @@ def ray_table() -> str:
         "skde, 1,000 pending": (lambda: fit(N_TASKS, backend="ray", n_jobs=1000), N_TASKS),
     }
     # Every worker must have started, and imported what it needs, before anything is timed.
-    skde.JADE(BOX, max_evals=4 * WORKERS).fit(nap, backend="ray")
+    nap: Any = ray.remote(pid_after_nap)
+    while len(set(ray.get([nap.remote(i) for i in range(WORKERS)]))) < WORKERS:
+        pass
+    skde.JADE(BOX, max_evals=2 * WORKERS).fit(pid_after_nap, backend="ray", asynchronous=True)
     # In turns, so that a change in the machine's load meets all alike.
-    rounds = [[timed(*contender) for contender in contenders.values()] for _ in range(REPEATS)]
+    rounds = [[timed(*contender) for contender in contenders.values()] for _ in range(repeats)]
     rows = []
     for k, name in enumerate(contenders):
         rate = statistics.median(results[k][0] for results in rounds)
@@ -118,9 +122,12 @@ def ray_table() -> str:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3, help="rounds on Ray; medians are shown")
+    repeats = parser.parse_args().repeats
     print(simulated_table(), end="\n\n", flush=True)
     with local_cluster(WORKERS // 2, WORKERS // 2):
-        print(ray_table())
+        print(ray_table(repeats))
 
 
 if __name__ == "__main__":
