@@ -1,74 +1,69 @@
-"""A Gaussian process with a Matérn-5/2 kernel, for points with ordered and unordered coordinates.
-
-Equation numbers are those of Rasmussen and Williams (2006).
-"""
+"""A model of the objective that scores candidates, put together anew for every pick."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
 
-from skde._typing import BoolArray, FloatArray
+from skde._typing import BoolArray, FloatArray, IntArray
+from skde.operators.acquisition import log_expected_improvement, warp
+from skde.operators.embedding import Embedding
+from skde.operators.gaussian_process import GaussianProcess, prior_for, tune
+from skde.operators.memory import Memory
 
-_STEPS = 15
+_LENGTH_SCALE = 0.2  # of the cube's diagonal, before any result is known
+_CATEGORY_SCALE = 2.5  # times that: what holds for one category mostly holds for the others
+
+# In standard deviations of the warped values.
+_PESSIMISM = 0.6  # the results come from the better places, so an unknown one is likely worse
+_BOWL = 0.4  # and worse still near the ends of a continuous range
+
+_LOCAL_DOUBT = 0.5  # the share of its uncertainty that a local model is credited with
+_GROWTH, _MOST_UNTUNED = 1.15, 20  # when the length scales are tuned again
 
 
-class GaussianProcess:
-    """Models standardised values. `theta` holds the logarithms of length scales and noise."""
+class Surrogate:
+    """Works on snapped points of the cube from -1/2 to 1/2, and carries its length scales along.
 
-    def __init__(self, categorical: BoolArray) -> None:
-        self.categorical = categorical
-        n_dims = len(categorical)
-        self.prior = np.append(np.full(n_dims, math.log(0.3 * math.sqrt(n_dims))), -6.0)
-        self.precision = np.append(np.ones(n_dims), 0.25)
-        self.theta = self.prior.copy()
+    `levels` and `categorical` are as in a space, with 1 level for every fixed coordinate.
+    """
 
-    def distances(self, a: FloatArray, b: FloatArray) -> FloatArray:
-        """Return squared distances in length scales: Hamming's on unordered coordinates."""
-        scale = np.exp(-self.theta[:-1])
-        u, v = a * (scale * ~self.categorical), b * (scale * ~self.categorical)
-        r2 = (u * u).sum(axis=1)[:, None] + (v * v).sum(axis=1) - 2 * u @ v.T
-        for j in np.flatnonzero(self.categorical):
-            r2 += scale[j] ** 2 * (a[:, j, None] != b[:, j])
-        return np.maximum(r2, 0)
+    def __init__(self, levels: IntArray, categorical: BoolArray) -> None:
+        self.levels, self.categorical = levels, categorical
+        self.n_free = max(int(np.count_nonzero(levels != 1)), 1)
+        scale = _LENGTH_SCALE * math.sqrt(self.n_free)
+        self.theta = self._prior = prior_for(scale * np.where(categorical, _CATEGORY_SCALE, 1))
+        self._bowl = (levels == 0) * (_BOWL / math.sqrt(np.count_nonzero(levels == 0) or 1))
+        self._tune_at = 0.0
 
-    def kernel(self, a: FloatArray, b: FloatArray) -> FloatArray:
-        """Return the covariances of two sets of points, eq. 4.17."""
-        r = np.sqrt(5 * self.distances(a, b))
-        return (1 + r + r * r / 3) * np.exp(-r)
+    def scorer(self, memory: Memory, known: FloatArray) -> Callable[[FloatArray], FloatArray]:
+        """Return a function that scores points: the higher, the more worth evaluating.
 
-    def _inverse_factor(self, x: FloatArray) -> FloatArray:
-        covariance = self.kernel(x, x) + (math.exp(self.theta[-1]) + 1e-8) * np.eye(len(x))
-        return lapack.dtrtri(lapack.dpotrf(covariance, lower=1)[0], lower=1)[0]
-
-    def tune(self, x: FloatArray, y: FloatArray) -> None:
-        """Climb the posterior of `theta` (eq. 5.9) by steps that follow the gradient's signs."""
-        step, last = np.full(len(self.theta), 0.2), np.zeros(len(self.theta))
-        for _ in range(_STEPS):
-            root = self._inverse_factor(x)
-            inverse = root.T @ root
-            alpha = inverse @ y
-            outer = np.outer(alpha, alpha) - inverse
-            r = np.sqrt(5 * self.distances(x, x))
-            slope = outer * (1 + r) * np.exp(-r) * (5 / 6)
-            sums = 2 * (slope.sum(axis=1) @ (x * x) - ((slope @ x) * x).sum(axis=0))
-            for j in np.flatnonzero(self.categorical):
-                sums[j] = slope[x[:, j, None] != x[:, j]].sum()
-            noise = 0.5 * math.exp(self.theta[-1]) * np.trace(outer)
-            gradient = np.append(sums * np.exp(-2 * self.theta[:-1]), noise)
-            sign = np.sign((gradient - self.precision * (self.theta - self.prior)).round(4))
-            step *= np.where(sign * last < 0, 0.5, 1.2)
-            self.theta = np.clip(self.theta + sign * step, self.prior - 6, self.prior + 6)
-            last = sign
-
-    def predict(
-        self, x: FloatArray, y: FloatArray, candidates: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return means and standard deviations, eq. 2.25 and 2.26.
-
-        Rows of `x` past the end of `y` count as observed at their predicted mean.
+        `known` holds the points of `memory`, then those whose results are awaited.
         """
-        root, n = self._inverse_factor(x), len(y)
-        v = self.kernel(candidates, x) @ root.T
-        variance = 1 - (v * v).sum(axis=1)
-        return v[:, :n] @ (root[:n, :n] @ y), np.sqrt(np.maximum(variance, 1e-12))
+        n, local = len(memory), memory.overflowed
+        embed = Embedding(known, self.categorical)
+        if local:
+            embed.focus(known[: memory.n_best], self.levels)
+        z, prior = embed(known), self._prior_mean(known, local)
+        y = warp(memory.fitness) - prior[:n]
+        if memory.n_seen >= self._tune_at:
+            self.theta = tune(z[:n], y, embed.owner, self.theta, self._prior)
+            self._tune_at = min(_GROWTH * memory.n_seen, memory.n_seen + _MOST_UNTUNED)
+        model = GaussianProcess(z, y, embed.owner, self.theta)
+        # The least prediction, not the least result: that may be luck, or about to be beaten.
+        best = (model.means() + prior).min()
+        doubt = _LOCAL_DOUBT if local else 1.0
+
+        def score(points: FloatArray) -> FloatArray:
+            mean, deviation = model.predict(embed(points))
+            mean += self._prior_mean(points, local)
+            return log_expected_improvement(mean, doubt * deviation, best)
+
+        return score
+
+    def _prior_mean(self, points: FloatArray, local: bool) -> FloatArray:
+        if local:
+            return np.full(len(points), _PESSIMISM)
+        height = np.minimum(4 * points * points, 1) - 1 / 3  # 0 on average over the cube
+        return _PESSIMISM + np.where(np.isnan(points), 0, height) @ self._bowl
