@@ -79,13 +79,16 @@ def _always_before(name: str, present: list[Row]) -> Iterator[str]:
             yield parent
 
 
-def switch_values(distribution: Distribution | None) -> range:
+def switch_values(distribution: Distribution | None) -> Collection[int]:
     """Return the integers or positions of a possible parent, and none for any other parameter."""
     if distribution is None or not 1 < n_values(distribution) <= _MAX_PARENT_VALUES:
         return range(0)
     if isinstance(distribution, IntDistribution):
         return range(distribution.low, distribution.high + 1, distribution.step)
-    return range(len(getattr(distribution, "choices", ())))
+    # A choice that is listed twice has its first position.
+    return sorted(
+        {int(distribution.to_internal_repr(c)) for c in getattr(distribution, "choices", ())}
+    )
 
 
 def _clause(

@@ -8,10 +8,11 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 
 from skde.optimizers.hosted import positions
 from skde.space import Integer, Real, Space, as_space
-from skde.space.axes import MAX_LOG_LEVELS
 from skde.space.dimensions import Dimension
 
 Distribution = CategoricalDistribution | FloatDistribution | IntDistribution
+
+_MAX_STEPS = 10**7  # on a finer grid, rounding makes Optuna disown its own values
 
 
 def as_dimension(distribution: Distribution, when: dict[str, Any] | None = None) -> Dimension:
@@ -31,7 +32,7 @@ def n_values(distribution: Distribution) -> int:
     if isinstance(distribution, CategoricalDistribution):
         return len(distribution.choices)
     low, high, step = distribution.low, distribution.high, distribution.step
-    if step is None or ((high if distribution.log else high - low) / step > MAX_LOG_LEVELS):
+    if step is None or (high if distribution.log else high - low) / step > _MAX_STEPS:
         return 0
     return round((high - low) / step) + 1
 
@@ -52,7 +53,9 @@ def from_optuna(distribution: Distribution, value: Any) -> Any:
         internal = distribution.to_internal_repr(value)
     except ValueError:
         return None
-    return internal if distribution._contains(internal) else None
+    if isinstance(distribution, CategoricalDistribution) or n_values(distribution):
+        return internal if distribution._contains(internal) else None
+    return internal if distribution.low <= internal <= distribution.high else None
 
 
 def value_at(distribution: Distribution, share: float) -> Any:

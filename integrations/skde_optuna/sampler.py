@@ -128,7 +128,10 @@ class DESampler(BaseSampler):
         _check_single_objective(study)
         if proposal := self._follower.proposals.get(trial.number):
             layout, point = proposal
-            if param_name in layout.moving and param_name in point:
+            fits = (
+                param_name in layout.moving or layout.steady.get(param_name) == param_distribution
+            )
+            if fits and param_name in point:
                 return layout.value(point, param_name, param_distribution)
         name = zlib.crc32(param_name.encode(errors="backslashreplace"))
         share = np.random.default_rng([self._seed, trial.number, name]).random()

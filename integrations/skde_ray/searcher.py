@@ -130,6 +130,8 @@ class DESearcher(Searcher):
     ) -> bool:
         """Take from the experiment what the constructor left open. False if the spaces clash."""
         _check_goal(metric, mode)
+        if mode and self._mode not in (None, mode) and self._metric in (None, metric):
+            raise ValueError(f"DESearcher has mode={self._mode!r}, but the experiment {mode!r}.")
         space = TuneSpace(config or {})
         if self._space is None:
             self._set_space(space)

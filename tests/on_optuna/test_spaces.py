@@ -48,7 +48,7 @@ def nested(trial):
 
 def both(trial):
     """3 + 5 points."""
-    a, b = (trial.suggest_categorical(name, [0, 1]) for name in "ab")
+    a, b = (trial.suggest_categorical(name, [0, 1, 1]) for name in "ab")
     return trial.suggest_int("c", 1, 5) if a and b else 3
 
 
@@ -130,6 +130,11 @@ def test_every_kind_of_value_comes_back_with_its_type():
     study = run(objective, 30)
     assert inferred(study)["number"] == {"kind": "ordinal", "choices": [1, 2, 0]}
     assert len({repr(trial.params["any"]) for trial in study.trials}) == len(choices)
+
+
+def test_a_very_fine_grid_is_optimized():
+    study = run(lambda trial: (trial.suggest_float("x", 0, 1, step=1e-11) - 0.3) ** 2, 30)
+    assert study.best_value < 1e-6
 
 
 def test_a_trial_that_fails_between_two_suggestions_makes_no_condition():

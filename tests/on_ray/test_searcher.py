@@ -240,6 +240,11 @@ def test_a_restored_searcher_goes_on_as_if_never_stopped(optimizer, tmp_path):
     assert drive(first, 8, first=14) == drive(second, 8, first=14)
 
 
+def test_opposite_modes_for_one_metric_are_refused():
+    with pytest.raises(ValueError, match="mode='min', but the experiment 'max'"):
+        new_searcher().set_search_properties("loss", "max", {"epochs": 3})
+
+
 def test_a_second_space_is_declined_but_constants_are_not():
     assert not new_searcher().set_search_properties("loss", "min", GRID)
     assert new_searcher().set_search_properties("loss", "min", {"epochs": 3})
