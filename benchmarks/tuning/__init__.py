@@ -1,0 +1,1 @@
+"""Tuning at small budgets, beside Optuna and scikit-learn's searches."""

@@ -1,0 +1,34 @@
+"""Run a tuning benchmark and print its tables.
+
+    python -m benchmarks.tuning {tables,real,simulators,timing} [--only METHOD ...] [--jobs N]
+
+Results are kept under benchmarks/results, and only those that are missing are computed.
+"""
+
+import argparse
+
+from benchmarks.tuning import real, simulators, tables, timing
+
+BENCHMARKS = {
+    "tables": (tables.report, list(tables.SEEDS)),
+    "real": (real.report, list(real.SEEDS)),
+    "simulators": (simulators.report, list(simulators.METHODS)),
+    "timing": (lambda methods, n_jobs: timing.report(), []),
+}
+
+
+def main() -> None:
+    """Parse the command line."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.tuning", description=__doc__)
+    parser.add_argument("benchmark", choices=BENCHMARKS)
+    parser.add_argument("--only", nargs="+", metavar="METHOD", help="the methods to compare")
+    parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
+    arguments = parser.parse_args()
+    report, methods = BENCHMARKS[arguments.benchmark]
+    if unknown := set(arguments.only or ()) - set(methods):
+        parser.error(f"--only takes some of {methods}, not {sorted(unknown)}")
+    print(report(arguments.only or methods, arguments.jobs))
+
+
+if __name__ == "__main__":
+    main()
