@@ -90,7 +90,6 @@ class HostedSearch:
             random_state=self._seed,
             **self._arguments,
         )
-        self.optimizer._run.plan.budget = float("inf")
         self._budget, self._seed = budget, self._seed + 1
         for params, value in self._added:
             self.optimizer.add_result(params, value)
@@ -105,6 +104,8 @@ class HostedSearch:
         self.withdraw(key)
         if len(self._entries) >= self._budget:
             self._plan_for(10 ** len(str(len(self._entries))))
+        run = self.optimizer._run
+        run.plan.budget = self._budget + run.ledger.n_asked - len(self._entries)  # plus withdrawn
         try:
             trial = self.optimizer.ask()
         except SearchExhausted:
