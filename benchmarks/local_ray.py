@@ -68,7 +68,7 @@ def local_cluster(*cpus: int, store_megabytes: int = 200) -> Iterator[Any]:
                 object_store_memory=store_megabytes * MEGABYTE,
                 include_dashboard=False,
                 # Notice a lost node in about 5 s, not 15.
-                _system_config={"health_check_period_ms": 1000, "health_check_initial_delay_ms": 0},
+                _system_config={"health_check_period_ms": 1000},
             )
             for n in cpus[1:]:
                 cluster.add_node(num_cpus=n, object_store_memory=store_megabytes * MEGABYTE)

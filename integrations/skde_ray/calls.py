@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, Future, InvalidStateError
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import ray
 import ray.cloudpickle
@@ -69,7 +68,7 @@ class Calls:
             self._thread.start()
 
     def submit(self, payload: Any) -> Future[Any]:
-        handle: Any = self._remote.remote(self._token, self._parcel, cloudpickle.dumps(payload))
+        handle: Any = self._remote.remote(self._token, self._parcel, job.dumps(payload))
         future: Future[Any] = Future()
         future.set_running_or_notify_cancel()
         self._unfinished[future] = handle

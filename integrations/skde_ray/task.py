@@ -7,10 +7,9 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
-from skde.execution.job import pack_error
+from skde.execution.job import dumps, pack_error
 from skde.execution.parcel import Span, unpack, write_buffers
 
 Parcel = bytes | Sequence[np.ndarray]  # a small pickle, or a pickle and then its large buffers
@@ -31,10 +30,10 @@ def call_with_notice(token: str, parcel: Parcel, message: bytes) -> Iterator[byt
         function, payload = _kept.get(token) or _load(token, parcel), pickle.loads(message)
     except Exception as error:
         yield b""
-        yield cloudpickle.dumps((False, pack_error(error)))
+        yield dumps((False, pack_error(error)))
         return
     yield b""
-    yield cloudpickle.dumps((True, function(payload)))
+    yield dumps((True, function(payload)))
 
 
 def _load(token: str, parcel: Parcel) -> Callable[[Any], Any]:

@@ -16,7 +16,7 @@ from skde.execution.protocols import Outcome, Task
 RETRIES = 2
 _LOOK_AROUND = 0.2  # seconds between looks at the clock and at the number of workers
 # Calls briefer than a round trip are queued ahead in a backend that can, a few per worker.
-_ROUND_TRIP = 0.01
+_ROUND_TRIP = 0.002
 _MAX_AHEAD = 7
 
 
@@ -35,7 +35,7 @@ class Dispatcher:
         self._guard = guard
         self._inline = isinstance(backend, SerialBackend)
         self._n_added = 0
-        self._duration = _ROUND_TRIP * 2  # of recent calls: quick to rise, slow to fall
+        self._ahead = 0
         self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
         self.waiting: deque[_Attempt] = deque()
         self.running: dict[Future[Any], _Attempt] = {}
@@ -51,10 +51,7 @@ class Dispatcher:
 
     @property
     def _room(self) -> int:
-        if not self._backend._queues:
-            return self._backend.n_workers
-        ahead = _ROUND_TRIP / max(self._duration, _ROUND_TRIP / _MAX_AHEAD)
-        return self._backend.n_workers * (1 + int(ahead))
+        return self._backend.n_workers * (1 + self._ahead)
 
     @property
     def has_idle_worker(self) -> bool:
@@ -105,7 +102,9 @@ class Dispatcher:
         if isinstance(error, TimeoutError):
             return task, Outcome(key, "timeout", error, "", submitted, time.time())
         status, value, worker, started, finished = future.result()
-        self._duration = max(finished - started, 0.8 * self._duration)
+        if self._backend._queues:
+            brief = finished - started < _ROUND_TRIP
+            self._ahead = min(self._ahead + 1, _MAX_AHEAD) if brief else self._ahead // 2
         if status == "error":
             value = unpack_error(value, worker)
             if not isinstance(value, Exception):  # Ctrl-C or sys.exit: never just a failed trial

@@ -8,9 +8,8 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from typing import IO, Any
 
-import cloudpickle
-
 from skde.execution.backend import Backend, count_workers
+from skde.execution.job import dumps
 from skde.execution.parcel import pack, unpack, write_buffers
 
 _MAX_KEPT = 4  # functions that a worker keeps, since several runs may share an executor
@@ -26,7 +25,7 @@ def _call(token: str, parcel: tuple[bytes, list[bytes]] | None, message: bytes) 
         for stale in list(_loaders)[: 1 - _MAX_KEPT]:
             _loaders.pop(stale, None)
         loader = _loaders[token] = _make_loader(*parcel)
-    return cloudpickle.dumps(loader()(pickle.loads(message)))
+    return dumps(loader()(pickle.loads(message)))
 
 
 def _make_loader(head: bytes, buffers: list[bytes]) -> Callable[[], Callable[[Any], Any]]:
@@ -63,7 +62,7 @@ class ExecutorBackend(Backend):
     def submit(self, payload: Any) -> Future[Any]:
         if isinstance(self.executor, ThreadPoolExecutor):
             return self._submit(self._function, payload)
-        return self._threads.submit(self._evaluate, cloudpickle.dumps(payload))
+        return self._threads.submit(self._evaluate, dumps(payload))
 
     def _evaluate(self, message: bytes) -> Any:
         # An executor can't address one worker, so the function goes to whichever lacks it.

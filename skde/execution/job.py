@@ -41,7 +41,17 @@ class Job:
         return status, value, worker, started, time.time()
 
 
-def _dumps(thing: Any) -> bytes:
+def dumps(thing: Any) -> bytes:
+    """Pickle a payload or a reply. cloudpickle costs several times as much, and few need it."""
+    try:
+        data = pickle.dumps(thing)
+    except Exception:
+        return cloudpickle.dumps(thing)
+    by_value = ("__main__", *cloudpickle.list_registry_pickle_by_value())
+    return cloudpickle.dumps(thing) if any(name.encode() in data for name in by_value) else data
+
+
+def _dumps_or_nothing(thing: Any) -> bytes:
     try:
         return cloudpickle.dumps(thing)
     except Exception:
@@ -51,10 +61,10 @@ def _dumps(thing: Any) -> bytes:
 def pack_error(error: BaseException) -> dict[str, Any]:
     """Take an exception apart, since many don't survive pickling in one piece."""
     return {
-        "whole": _dumps(error),
-        "types": [_dumps(kind) for kind in type(error).__mro__],
-        "args": _dumps(error.args),
-        "attributes": {name: _dumps(value) for name, value in vars(error).items()},
+        "whole": _dumps_or_nothing(error),
+        "types": [_dumps_or_nothing(kind) for kind in type(error).__mro__],
+        "args": _dumps_or_nothing(error.args),
+        "attributes": {name: _dumps_or_nothing(value) for name, value in vars(error).items()},
         "message": str(error),
         "traceback": "".join(traceback.format_exception(error)).rstrip(),
     }

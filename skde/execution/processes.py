@@ -13,12 +13,11 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from typing import Any
 
-import cloudpickle
 import joblib
 from joblib.externals.loky.backend import get_context
 
 from skde.execution.backend import Backend, count_workers
-from skde.execution.job import unpack_error
+from skde.execution.job import dumps, unpack_error
 from skde.execution.parcel import pack, write_buffers
 from skde.execution.serve import STARTED, serve
 
@@ -156,7 +155,7 @@ class ProcessBackend(Backend):
         return self._n_workers
 
     def submit(self, payload: Any) -> Future[Any]:
-        return self._threads.submit(self._call, cloudpickle.dumps(payload))
+        return self._threads.submit(self._call, dumps(payload))
 
     def stop(self) -> None:
         if hasattr(self, "_cleanup"):

@@ -9,7 +9,7 @@ from typing import Any
 import cloudpickle
 import joblib
 
-from skde.execution.job import pack_error
+from skde.execution.job import dumps, pack_error
 from skde.execution.parcel import unpack
 
 STARTED = b""
@@ -32,9 +32,9 @@ def serve(connection: Any) -> None:
                     function = unpack(head, fd, spans)
                 payload = pickle.loads(message)
                 connection.send_bytes(STARTED)
-                reply = cloudpickle.dumps((True, function(payload)))
+                reply = dumps((True, function(payload)))
             except Exception as error:
-                reply = cloudpickle.dumps((False, pack_error(error)))
+                reply = dumps((False, pack_error(error)))
             if spans:
                 function = None  # drops whatever the call wrote to the shared arrays
             for stream in filter(None, (sys.stdout, sys.stderr)):

@@ -137,6 +137,14 @@ class EveryBackend:
         assert "trial 5 with params [5.0]" in text
         assert optimizer.values.keys() >= {0, 1, 2, 3}
 
+    def test_choices_may_be_lambdas_and_objects_of_a_script(self, where, monkeypatch):
+        script = vars(sys.modules["__main__"])
+        monkeypatch.setitem(script, "Unit", None)
+        exec("class Unit:\n    def __call__(self):\n        return 1", script)
+        space = {"f": [script["Unit"](), lambda: 2]}
+        optimizer = skde.JADE(space, max_evals=2).fit(lambda params: params["f"](), **where)
+        assert (optimizer.n_evals_, optimizer.best_value_) == (2, 1)
+
     def test_recorded_errors_warn_once(self, where):
         optimizer, journal = Recorder(8), MemoryStore()
         with pytest.warns(RuntimeWarning, match="ZeroDivisionError") as warnings:
