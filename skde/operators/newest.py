@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.operators.adaptation import normal_CR
+from skde.operators.adaptation import cauchy_F, normal_CR
 from skde.operators.donors import draw_other
 from skde.operators.jit import kernel, lean_kernel
 from skde.operators.selection import AFTER, BEFORE, GAIN, VIOLATION, WON, better
@@ -113,3 +113,39 @@ def admit_winners(
             for j in range(pool.shape[1]):
                 pool[worst, j] = trials[i, j]
     return oldest
+
+
+@lean_kernel
+def order_some(
+    stream: Stream,
+    share: float,
+    top: IntArray,
+    members: FloatArray,
+    newest: FloatArray,
+    first_row: int,
+    memory: FloatArray,
+    rows: IntArray,
+    F: FloatArray,
+    CR: FloatArray,
+    ordered: IntArray,
+) -> None:
+    """Turn a share of the trials of `new_to_ptop` into greedier ones, and mark them in `ordered`.
+
+    Their three other rows are sorted, for ``parent + F (best - parent) + F (middle - worst)``.
+    F and CR are drawn as in SHADE, around a row of `memory`.
+    """
+    for i in range(len(rows)):
+        ordered[i] = uniform(stream) < share
+        if not ordered[i]:
+            continue
+        a, b, c = top[below(stream, max(int(0.3 * len(top)), 2))], rows[i, 3], rows[i, 4]
+        if better(members[0, c], members[1, c], members[0, a], members[1, a]):
+            a, c = c, a
+        value, violation = newest[0, b - first_row], newest[1, b - first_row]
+        if better(value, violation, members[0, a], members[1, a]):
+            a, b = b, a
+        elif better(members[0, c], members[1, c], value, violation):
+            b, c = c, b
+        rows[i, 1], rows[i, 3], rows[i, 4] = a, b, c
+        F[i] = cauchy_F(stream, memory[below(stream, len(memory)), 0], 0.1)
+        CR[i] = normal_CR(stream, memory[below(stream, len(memory)), 1], 0.1)

@@ -1,13 +1,13 @@
-"""The policy behind ``optimizer="auto"``."""
+"""The policy behind ``optimizer="auto"``. docs/choosing.md gives the reasons."""
 
 from skde.core import Optimizer
-from skde.optimizers.lshade import LSHADE
+from skde.optimizers.auto_de import AutoDE
 from skde.optimizers.screened import ScreenedDE
 from skde.space import Space
 
 
 def choose(space: Space, max_evals: int | None) -> Optimizer:
     """Return the optimizer that suits a space and a budget."""
-    if max_evals is not None and max_evals <= 1000:
-        return ScreenedDE()
-    return LSHADE()
+    # AutoDE catches up sooner where its descents can move every coordinate.
+    most_screened = 1000 if space.discrete else 500
+    return ScreenedDE() if max_evals is not None and max_evals <= most_screened else AutoDE()

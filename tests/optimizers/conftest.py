@@ -1,8 +1,9 @@
 import pytest
 
 import skde
+from skde.optimizers.auto_de import AutoDE
 
-EVERY_OPTIMIZER = dict(skde.OPTIMIZERS)
+EVERY_OPTIMIZER = {**skde.OPTIMIZERS, "auto-de": AutoDE}
 
 
 @pytest.fixture(params=EVERY_OPTIMIZER)
