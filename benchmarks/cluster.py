@@ -9,6 +9,7 @@ when it ran, and every contender is judged from those notes alone, after its sta
 import argparse
 import functools
 import os
+import sys
 import tempfile
 import time
 import warnings
@@ -140,6 +141,7 @@ def measure(name: str, run: Callable[[Objective, Timer], None], seconds: float) 
         log = Path(folder, "spans")
         run(sleeping_objective(log), Timer(log, seconds))
         busy, rate = steady_state(np.loadtxt(log, usecols=(0, 1)), seconds)
+    print(f"{name}: {busy:.1%} busy, {rate:.1f} per second", file=sys.stderr)
     return [name, f"{busy:.1%}", f"{rate:.1f}"]
 
 

@@ -39,6 +39,7 @@ def private_ray() -> Iterator[Path]:
             "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # the node's address is then 127.0.0.1
             "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+            "RAY_worker_niceness": "0",  # at Ray's own 15, a busy machine starves the workers
         }
         stack.enter_context(mock.patch.dict(os.environ, settings))
         for name in _UNSET:
