@@ -63,16 +63,21 @@ class Contest(skde.Optimizer):
 
     def _setup(self, population: Population) -> None:
         self.successes_: list[IntArray] = []  # per generation: of rand/1, and of DEOTS
+        self._waiting: list[Brood] = []
         self._arrivals: list[Any] = []
 
     def _breed(self, population: Population, targets: IntArray) -> Brood:
-        plain, arranged = population.draw(targets, 3), population.draw(targets, 3)
-        best_first(arranged, population.fitness)
-        F = population.rng.random(2 * len(targets))
-        return population.trials(np.tile(targets, 2), np.vstack([plain, arranged]), F, 0.5)
+        # Both trials are bred from the same population, and handed out one set after the other.
+        if not self._waiting:
+            plain, arranged = population.draw(targets, 3), population.draw(targets, 3)
+            best_first(arranged, population.fitness)
+            for rows in plain, arranged:
+                F = population.rng.random(len(targets))
+                self._waiting.append(population.trials(targets, rows, F, 0.5))
+        return self._waiting.pop(0)
 
     def _adapt(self, population: Population, generation: Generation) -> None:
-        # The rand/1 half comes first. A DEOTS trial that wins after it takes its place.
+        # Rand/1 comes first. A DEOTS trial that wins after it takes its place.
         self._arrivals.append(generation.won > 0)
         if len(self._arrivals) == 2:
             plain, arranged = self._arrivals

@@ -54,6 +54,9 @@ PUBLISHED = {
 # Table 6: the mean errors at 1000 dimensions with the line search off.
 WITHOUT_LINE_SEARCH = {"F3": 1.24e10, "F9": 3.51e3, "F13": 3.15e9, "F19": 62.7}
 
+# Not reproduced at 50 or at 200 dimensions, so also tried with the other mutation.
+OPEN = ("F3", "F11", "F16")
+
 # The registry's name and the settings. The last is the paper's reference DE.
 ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
     "sade-mmts": ("sade-mmts", {}),
@@ -64,13 +67,14 @@ ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def jobs(runs: int) -> list[Job]:
-    """List the runs: everything at 50 and 200 dimensions, the paper's own two at 1000."""
-    plan = [(name, NAMES, n_dims, runs) for n_dims in (50, 200) for name in ALGORITHMS]
-    plan.append(("sade-mmts", NAMES, 1000, min(runs, LARGEST_RUNS)))
-    plan.append(("no line search", tuple(WITHOUT_LINE_SEARCH), 1000, min(runs, LARGEST_RUNS)))
+    """List the runs. Only the paper's own two algorithms run at 1000 dimensions."""
+    smaller = {"sade-mmts": NAMES, "rand/1/exp": NAMES, "current-to-pbest": OPEN}
+    largest = {"sade-mmts": NAMES, "no line search": tuple(WITHOUT_LINE_SEARCH)}
+    plan = [(50, smaller, runs), (200, smaller, runs), (1000, largest, min(runs, LARGEST_RUNS))]
     return [
         {"algorithm": algorithm, "function": function, "n_dims": n_dims, "seed": seed}
-        for algorithm, functions, n_dims, n_runs in plan
+        for n_dims, algorithms, n_runs in plan
+        for algorithm, functions in algorithms.items()
         for function in functions
         for seed in range(n_runs)
     ]
@@ -96,13 +100,13 @@ def report(records: Sequence[Record]) -> str:
     parts = []
     for n_dims, published in PUBLISHED.items():
         found = select(records, n_dims=n_dims)
-        baselines = list(ALGORITHMS)[1:] if n_dims < 1000 else []
+        baselines = ["rand/1/exp", "current-to-pbest"] if n_dims < 1000 else []
         parts += [
             f"### {n_dims} dimensions",
             results_table(found, published, "sade-mmts", baselines),
         ]
         if baselines:
-            parts.append("\n".join(f"- {head_to_head(found, 'sade-mmts', b)}" for b in baselines))
+            parts.append(head_to_head(found, "sade-mmts", "rand/1/exp"))
     return "\n\n".join([*parts, "### With and without the line search", _table_6(records)])
 
 
