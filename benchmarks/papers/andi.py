@@ -18,7 +18,7 @@ from benchmarks.papers.tables import (
 from benchmarks.runner import Job, Record, markdown_table
 from skde._typing import FloatArray
 
-RUNS = 5
+RUNS = 10
 
 ADAPTIVE = ("matching", "pursuit", "uniform")
 FIXED = ("attraction", "repulsion", "convergence")
