@@ -18,8 +18,8 @@ from skde._typing import FloatArray
 
 SOLVED = 1e-8  # a smaller error counts as none, and ends the run
 PEERS = ("RDEX", "LSRTDE", "ARRDE", "jSO", "LSHADE", "BIPOP_aCMAES", "SciPy")
-# Ours, and minionpy's version of each.
-TWINS = {"jade": "JADE", "lshade": "LSHADE", "lsrtde": "LSRTDE"}
+# minionpy's version of each of ours. Its JADE shrinks the population; "fixed" is as in the paper.
+TWINS = {"JADE": "jade", "JADE-fixed": "jade", "LSHADE": "lshade", "LSRTDE": "lsrtde"}
 
 
 class Setting(NamedTuple):
@@ -82,8 +82,13 @@ def _optimize(algorithm: str, function: _Scored, bounds: list, budget: int, seed
     else:
         import minionpy
 
+        name, _, fixed = algorithm.partition("-")
+        size = 30 if len(bounds) <= 10 else 100
+        options = {"population_size": size, "minimum_population_size": size} if fixed else None
         # By name, because the class minionpy.JADE runs L-SHADE in release 1.9.1.
-        minionpy.Minimizer(function, bounds, algo=algorithm, maxevals=budget, seed=seed).optimize()
+        minionpy.Minimizer(
+            function, bounds, algo=name, maxevals=budget, seed=seed, options=options
+        ).optimize()
 
 
 def run(
@@ -135,7 +140,8 @@ def main() -> None:
     """Run what is missing, and print the tables."""
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--suite", choices=FUNCTIONS, default="cec2017")
-    parser.add_argument("--only", nargs="+", choices=["auto", *PEERS, *TWINS, "JADE"])
+    everyone = list(dict.fromkeys(["auto", *PEERS, *TWINS, *TWINS.values()]))
+    parser.add_argument("--only", nargs="+", choices=everyone)
     parser.add_argument("--jobs", type=int, default=1, help="how many processes to use")
     parser.add_argument("--report", action="store_true", help="run nothing")
     parser.add_argument("--plot", metavar="FILE", help="also draw the mean ranks")
@@ -143,7 +149,7 @@ def main() -> None:
     suite, field = arguments.suite, ["auto", *PEERS]
     twinned = SETTINGS[suite][:3] if suite == "cec2017" else []
     for setting in () if arguments.report else SETTINGS[suite]:
-        for name in arguments.only or field + [*TWINS, "JADE"] * (setting in twinned):
+        for name in arguments.only or (everyone if setting in twinned else field):
             run_jobs(store(name), run, jobs(suite, name, setting), arguments.jobs)
     results = {str(s): table for s in SETTINGS[suite] if (table := errors(suite, field, s)).size}
     held_out = np.array(FUNCTIONS[suite]) % 3 == 0
@@ -151,10 +157,10 @@ def main() -> None:
     apart = {name: table[:, held_out] for name, table in results.items()}
     print("Held-out functions", ranks.rank_table(field, apart), sep="\n\n", end="\n\n")
     print(ranks.duel_table(field, FUNCTIONS[suite], results), end="\n\n")
-    for ours, theirs in TWINS.items():
+    for theirs, ours in TWINS.items():
         for setting in twinned:
             if (pair := errors(suite, [ours, theirs], setting)).size:
-                print(f"{ours} against minionpy's, {setting}: {ranks.duel(*pair)}")
+                print(f"{ours} against {theirs}, {setting}: {ranks.duel(*pair)}")
     if arguments.plot:
         ranks.plot(field, results, arguments.plot)
 

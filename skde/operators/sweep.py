@@ -39,8 +39,8 @@ class Sweep(LocalSearch):
         bend, spacing = (left - middle) + (right - middle), grid[1] - grid[0]
         shift = 0.5 * (left - right) / bend
         depth = middle - 0.5 * bend * shift**2
-        valleys = (middle <= left) & (middle <= right) & np.isfinite(depth)
-        valleys = np.flatnonzero(valleys & (np.abs(grid[1:-1] - here) > spacing))
+        lowest = (middle <= left) & (middle <= right) & np.isfinite(depth)
+        valleys = np.flatnonzero(lowest & (np.abs(grid[1:-1] - here) > spacing))
         self._keep_best(values)
         if len(valleys):
             k = valleys[depth[valleys].argmin()]

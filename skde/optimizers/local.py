@@ -132,7 +132,7 @@ class Finish(Stage):
         self._descend(population.x[best], population.fitness[:, best], spread / 4)
         if history.best_x is not None and history.best[0] < population.value[best]:
             self._descend(history.best_x, history.best, 1e-5)  # an earlier stage may be unfinished
-        self._swept = False
+        self._swept, self._n_probes = False, 0
         self._best: LocalSearch | None = None
 
     def _target(self) -> int:
