@@ -38,8 +38,8 @@ class ElitistDE(Optimizer):
     Notes
     -----
     The paper is "Elitist Differential Evolution for solving Numerical Optimization Problems". It
-    states the switch to real-rand backwards. Its Eq. 11 is read as a move towards
-    the Lehmer mean of the successful F. Its table matches ``boundary=None``.
+    states the switch to real-rand backwards. Its Eq. 11 is read as a move towards the Lehmer mean
+    of the successful F. Its table matches ``boundary=None``.
 
     Examples
     --------
