@@ -38,8 +38,8 @@ SETTINGS = {
     "cec2017": [
         Setting(10, 500, 10),
         Setting(30, 500, 5),
-        Setting(10, 10_000, 5),
-        Setting(30, 10_000, 3),
+        Setting(10, 10_000, 3),
+        Setting(30, 10_000, 1),
     ],
     "bbob": [Setting(2, 500, 5), Setting(5, 200, 5), Setting(5, 5000, 3), Setting(20, 1000, 3)],
 }
