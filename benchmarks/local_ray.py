@@ -5,6 +5,7 @@ posts a usage report, and joins whichever cluster ``RAY_ADDRESS`` names. Here it
 """
 
 import contextlib
+import logging
 import os
 import sys
 import tempfile
@@ -73,7 +74,7 @@ def local_cluster(*cpus: int, store_megabytes: int = 200) -> Iterator[Any]:
             )
             for n in cpus[1:]:
                 cluster.add_node(num_cpus=n, object_store_memory=store_megabytes * MEGABYTE)
-            ray.init(address=cluster.address, logging_level="error")
+            ray.init(address=cluster.address, logging_level=logging.ERROR)
             yield cluster
         finally:
             ray.shutdown()
