@@ -41,9 +41,9 @@ def _optuna(sampler: str, objective: Objective, branches: Branches, n: int, seed
     new_study(sampler, seed).optimize(lambda trial: objective(suggest(trial, branches)), n)
 
 
-def _skde(objective: Objective, branches: Branches, n: int, seed: int, **settings: Any) -> None:
+def _skde(objective: Objective, branches: Branches, n: int, seed: int) -> None:
     space = branches if branches[1:] else branches[0]
-    skde.minimize(objective, space, max_evals=n, random_state=seed, **settings)
+    skde.minimize(objective, space, max_evals=n, random_state=seed)
 
 
 # Optuna always sees every earlier result. skde's default has 4 trials pending.
@@ -52,7 +52,6 @@ SEARCHERS: dict[str, Callable[[Objective, Branches, int, int], None]] = {
     "TPE": partial(_optuna, "TPE"),
     "GP": partial(_optuna, "GP"),
     "skde": _skde,
-    "skde, 1 pending": partial(_skde, max_pending=1),
 }
 
 

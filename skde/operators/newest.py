@@ -69,6 +69,8 @@ def share_changed(x: FloatArray, pool: FloatArray, parents: IntArray) -> FloatAr
 def _worst_of(fitness: FloatArray) -> int:
     worst, value, violation = 0, fitness[0, 0], fitness[1, 0]
     for k in range(1, fitness.shape[1]):
+        if fitness[0, k] <= value and fitness[1, k] <= violation:  # as most are: a quick way out
+            continue
         if better(value, violation, fitness[0, k], fitness[1, k]):
             worst, value, violation = k, fitness[0, k], fitness[1, k]
     return worst
