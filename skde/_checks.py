@@ -60,6 +60,17 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None
         raise ValueError(refusal(name, value, "one of " + ", ".join(map(repr, choices))))
 
 
+def check_F(F: Any) -> tuple[float, float]:
+    """Return the ends of the range of a scale factor, given as a number or as a pair."""
+    if not isinstance(F, tuple | list | np.ndarray):
+        return (check_number("F", F, 0, 2, above=True),) * 2
+    if np.shape(F) == (2,):
+        low, high = check_number("F[0]", F[0], 0, 2), check_number("F[1]", F[1], 0, 2, above=True)
+        if low <= high:
+            return low, high
+    raise ValueError(refusal("F", F, "a number, or a pair (low, high) with low <= high"))
+
+
 def as_value(value: Any, name: str = "The objective's value") -> float:
     """Return one result as a float. None means failed, and becomes NaN."""
     if isinstance(value, float):

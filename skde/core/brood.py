@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.operators.selection import AFTER, BEFORE, GAIN, WON, WORST
+from skde.operators.selection import AFTER, BEFORE, GAIN, VIOLATION, WON, WORST
 
 
 class Kind(Enum):
@@ -99,6 +99,11 @@ class Generation:
     def after(self) -> FloatArray:
         """The trial's value, like `before`."""
         return self._log[AFTER]
+
+    @property
+    def violation(self) -> FloatArray:
+        """The trial's violation: 0 if feasible, infinite if failed."""
+        return self._log[VIOLATION]
 
     @property
     def targets(self) -> IntArray:

@@ -9,7 +9,7 @@ from skde.core.brood import Brood, Generation, Span
 from skde.core.population import Population
 
 if TYPE_CHECKING:
-    from skde.core.run import Run
+    from skde.core.supply import Supply
 
 
 class Algorithm(ABC):
@@ -56,9 +56,9 @@ class Algorithm(ABC):
     def _probed(self, population: Population, outcomes: Generation) -> None:  # noqa: B027
         """Take in the outcomes of probes: the same whether they come together or one by one."""
 
-    def _next_brood(self, run: "Run") -> Brood:
+    def _next_brood(self, supply: "Supply") -> Brood:
         """Return what to hand out next. It is empty only if nothing can be found."""
-        return run.next_brood(self)
+        return supply.next_brood(self)
 
     _selects: ClassVar[bool] = False  # whether `_select` is called
 

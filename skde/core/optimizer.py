@@ -282,6 +282,7 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
     def _drive(self, evaluator: Evaluator, settings: RunSettings) -> None:
         """Run the loop, within a session."""
         state = self._run
+        state.halted = None
         halted = run(
             self,
             evaluator,
@@ -289,7 +290,7 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
             window=self._window,
             budget=int(min(state.plan.budget, state.space.size or math.inf)),
             journal=self._journal,
-            top_up=state.mid_step,
+            top_up=state.supply.mid_step,
         )
         state.halted = halted or state.halted
 

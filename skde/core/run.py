@@ -4,15 +4,12 @@ Both treat a batch exactly as they would its trials one by one. That is what mak
 independent of its backend, and lets a journal be replayed.
 """
 
-import math
-from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from skde._typing import FloatArray, IntArray, Params
-from skde.core.breeder import admitted_brood, starting_points
 from skde.core.brood import Brood, Generation, Kind, Span
 from skde.core.gate import Gate
 from skde.core.history import History
@@ -20,11 +17,11 @@ from skde.core.hooks import Algorithm
 from skde.core.ledger import Ledger
 from skde.core.plan import Plan
 from skde.core.population import Population
+from skde.core.supply import Supply
 from skde.core.trial import Batch
-from skde.operators.selection import AFTER, BEFORE, LOG_ROWS, NOBODY, select
+from skde.operators.selection import AFTER, LOG_ROWS, NOBODY, select
 
-_BRED, _PROBE, _FILLER, _GIVEN = Kind.BRED, Kind.PROBE, Kind.FILLER, Kind.GIVEN
-_MAX_REFUSED_PROBES = 100
+_BRED, _PROBE, _GIVEN = Kind.BRED, Kind.PROBE, Kind.GIVEN
 _ADDED = -1  # the id of the best added result
 
 
@@ -39,18 +36,14 @@ class Run:
         self.gate = Gate(plan.space, plan.constraints, self.rng)
         self.history = History()
         self.ledger = Ledger()
-        self.queue: deque[Brood] = deque()  # bred, and not yet handed out
-        self.enqueued: deque[Brood] = deque()  # the user's points, which go first
+        self.supply = Supply(self.gate, self.history)
         self.exact: dict[int, Params] = {}  # the user's points by id, as given
-        self.n_given = 0  # each of these stands in for a starting point
-        self.mid_step = False  # whether the last ask stopped short of a natural batch's end
         self.halted: str | None = None  # why `fit` stopped, or the search ran dry
-        self._populate(plan.pop_size)
+        self._populate(plan.pop_size, plan.init)
 
-    def _populate(self, size: int) -> None:
+    def _populate(self, size: int, init: str | FloatArray) -> None:
         self.population = Population(self.space, size, self.plan.boundary, self.rng)
-        self._designed = False
-        self._steady = False  # whether generations are being bred, with no gate to pass
+        self.supply.begin(self.population, init)
         self._new_generation()
 
     def _new_generation(self) -> None:
@@ -80,18 +73,18 @@ class Run:
 
     def ask(self, algorithm: Algorithm, n: int | None) -> Batch:
         """Hand out up to `n` trials; with None, the enqueued points and the rest of one brood."""
-        ledger, population = self.ledger, self.population
+        ledger, population, supply = self.ledger, self.population, self.supply
         first = ledger.n_asked
         last = first + population.size
         if (
             n is None
-            and self._steady
+            and supply.steady
             and last <= self.plan.budget
-            and not (self.queue or self.enqueued or self.halted or algorithm._probing)
+            and not (supply.queue or supply.enqueued or self.halted or algorithm._probing)
         ):  # the usual case, in which `_gather` would take a new generation whole
             brood, ids = algorithm._breed(population, population.members), range(first, last)
             ledger.n_asked, ledger.batches[first] = last, (brood, 0, last - first)
-            self.mid_step = False
+            supply.mid_step = False
             return Batch(ids, self.space.decode(brood.x))
         return self._gather(algorithm, n)
 
@@ -103,15 +96,14 @@ class Run:
             limit, n = min(limit, first + algorithm._window), algorithm._window
         self.halted = None
         try:
-            while last < limit and (span := self.take(algorithm, limit - last)):
+            while last < limit and (span := self._take(algorithm, limit - last, last)):
                 spans.append(span)
                 last += span[2] - span[1]
-                if span[0].kind is _GIVEN:
-                    self.exact[last - 1] = span[0].notes["params"]
-                elif n is None and not self.mid_step:
+                if n is None and not self.supply.mid_step:
                     break
         except BaseException:
-            self._put_back(spans)
+            self.supply.put_back(spans)
+            self.exact = {i: params for i, params in self.exact.items() if i < first}
             raise
         ids = range(first, last)
         for span in spans:
@@ -130,116 +122,20 @@ class Run:
     def ask_one(self, algorithm: Algorithm) -> int | None:
         """Hand out one trial and return its id, or None if there is none."""
         trial_id, self.halted = self.ledger.n_asked, None
-        span = self.take(algorithm, 1) if trial_id < self.plan.budget else None
+        span = self._take(algorithm, 1, trial_id) if trial_id < self.plan.budget else None
         if span is None:
             return None
-        if span[0].kind is _GIVEN:
-            self.exact[trial_id] = span[0].notes["params"]
         self.ledger.singles[trial_id] = span
         self.ledger.n_asked += 1
         return trial_id
 
-    def take(self, algorithm: Algorithm, most: float) -> Span | None:
-        """Take up to `most` neighbouring rows from the front of the queue."""
-        while True:
-            queue = self.enqueued or self.queue
-            unready = not queue or algorithm._probing or queue[0].kind is _FILLER
-            if unready and queue is self.queue and not self._refill(algorithm):
-                self.halted = "exhausted"
-                return None
-            brood = queue[0]
-            start, size = brood.cursor, len(brood.x)
-            stop = size if size - start <= most else start + int(most)
-            if brood.keys is not None:
-                stop = self.gate.hand_out(brood.keys, start, stop, brood.kind is _GIVEN)
-            brood.cursor = max(stop, start + 1)
-            if brood.cursor == size:
-                queue.popleft()
-            self.mid_step = brood.cursor < size or brood.kind is _GIVEN
-            if stop > start:
-                return brood, start, stop
-            if brood.kind is _PROBE:
-                self._fail_probes(algorithm, brood.subset([start]))
-
-    def _put_back(self, spans: list[Span]) -> None:
-        """Undo `take`, for a batch that an error has kept from being handed out."""
-        for brood, start, stop in reversed(spans):
-            queue = self.enqueued if brood.kind is _GIVEN else self.queue
-            if not queue or queue[0] is not brood:
-                queue.appendleft(brood)
-            brood.cursor = start
-            if self.gate.seen is not None and brood.keys is not None:
-                self.gate.seen.difference_update(brood.keys[start:stop])
-        for trial_id in [i for i in self.exact if i >= self.ledger.n_asked]:
-            del self.exact[trial_id]
-
-    def _refill(self, algorithm: Algorithm) -> bool:
-        """See to it that the right brood is at the front of the queue, if there is any."""
-        queue = self.queue
-        if queue and queue[0].kind is _FILLER and self.ready:
-            queue.popleft()
-        if algorithm._probing and not (queue and queue[0].kind is _PROBE) and self.ready:
-            self._enqueue_probes(algorithm)
-        if not queue:
-            brood = algorithm._next_brood(self)
-            if not len(brood.x):
-                return False
-            queue.append(brood if self.gate.seen is None else self.gate.keyed(brood))
-        return True
-
-    def _enqueue_probes(self, algorithm: Algorithm) -> None:
-        for _ in range(_MAX_REFUSED_PROBES):
-            brood = algorithm._probe(self.population) if algorithm._probing else None
-            if brood is None:
-                return
-            brood.kind = _PROBE
-            if self.gate.filters:
-                admitted = self.gate.admit(brood.x, set())
-                self._fail_probes(algorithm, brood.subset(~admitted))
-                brood = self.gate.keyed(brood.subset(admitted))
-            if len(brood.x):
-                self.queue.appendleft(brood)
-                return
-
-    def _fail_probes(self, algorithm: Algorithm, brood: Brood) -> None:
-        if n := len(brood.x):
-            log = np.zeros((LOG_ROWS, n))
-            log[BEFORE:] = math.inf
-            algorithm._probed(self.population, Generation([(brood, 0, n)], log))
-
-    @property
-    def ready(self) -> bool:
-        """Whether there is a whole population, and anything but failures to learn from."""
-        population = self.population
-        whole = self._designed and population.n_filled == population.size
-        return whole and self.history.best_x is not None
-
-    def next_brood(self, algorithm: Algorithm) -> Brood:
-        """Return the starting points, then generations; random points when neither is to be had."""
-        population = self.population
-        if self.ready:
-            if not self.gate.filters:
-                self._steady = type(algorithm)._next_brood is Algorithm._next_brood
-                return algorithm._breed(population, population.members)
-            brood = admitted_brood(self.gate, population, algorithm._breed)
-        elif not self._designed:
-            return self.design() or self.next_brood(algorithm)
-        else:
-            brood = None
-        return brood or self.filler(population.size - population.n_filled or population.size)
-
-    def design(self) -> Brood | None:
-        """Return the starting points, if they are still to come and any are needed."""
-        n, init = max(self.population.size - self.n_given, 0), self.plan.init
-        brood = None
-        if not self._designed and (n or not isinstance(init, str)):
-            brood = starting_points(self.gate, self.population.box, init, n)
-        self._designed = True
-        return brood if brood is not None and len(brood.x) else None
-
-    def filler(self, n: int) -> Brood:
-        """Return up to `n` random points."""
-        return Brood(self.gate.fresh(n, set()), kind=Kind.SPARE if self.ready else _FILLER)
+    def _take(self, algorithm: Algorithm, most: float, trial_id: int) -> Span | None:
+        span = self.supply.take(algorithm, most)
+        if span is None:
+            self.halted = "exhausted"
+        elif span[0].kind is _GIVEN:
+            self.exact[trial_id] = span[0].notes["params"]
+        return span
 
     def params_of(self, trial_id: int, x: FloatArray) -> Params:
         """Return a new copy of a trial's parameters."""
@@ -316,11 +212,6 @@ class Run:
 
     # The user's own points
 
-    def given(self, x: FloatArray, params: Params) -> Brood:
-        """Wrap one of the user's points."""
-        self.n_given += 1
-        return self.gate.keyed(Brood(x[None].copy(), notes={"params": params}, kind=_GIVEN))
-
     def add(self, algorithm: Algorithm, brood: Brood, value: float, violation: float) -> None:
         """Take in a result that costs no budget."""
         self.gate.mark(brood)
@@ -343,15 +234,13 @@ class Run:
 
     def restart(self, size: int) -> Population:
         """Start a new population from a new design. The best so far and the budget carry on."""
-        self.queue.clear()
         for brood in self.ledger.broods():
             brood.targets, brood.kind = np.full(len(brood.x), NOBODY), Kind.SPARE
-        self.n_given, self.plan.init = 0, self.plan.design
-        self._populate(size)
+        self._populate(size, self.plan.design)
         return self.population
 
     def _retarget(self, rows: IntArray) -> None:
-        for brood in {*self.queue, *self.ledger.broods()}:
+        for brood in {*self.supply.queue, *self.ledger.broods()}:
             old = brood.targets
             brood.targets = np.where(old < 0, old, rows[np.maximum(old, 0)])
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import warnings
 from collections import deque
 from collections.abc import Sequence
 
@@ -13,7 +12,7 @@ from skde.execution.interrupts import InterruptGuard
 from skde.execution.job import Job
 from skde.execution.local import SerialBackend
 from skde.execution.objective import ObjectiveEvaluator
-from skde.execution.progress import Watch
+from skde.execution.progress import IdleWatch, Watch
 from skde.execution.protocols import (
     AskTell,
     BatchLike,
@@ -119,10 +118,10 @@ class _Loop:
         self.turns: deque[int] = deque()  # ids in the order in which they will be told
         self.arrived: dict[int, float] = {}  # values that wait for their turn
         self.gathered: list[TrialLike] = []  # a vectorized window's trials, for one shared call
-        self.may_warn_of_idling = False
+        self.idling: IdleWatch | None = None
 
     def run(self, top_up: bool, warn_of_idling: bool) -> str | None:
-        self.may_warn_of_idling = warn_of_idling and not self.asynchronous
+        self.idling = IdleWatch() if warn_of_idling and not self.asynchronous else None
         try:
             self._resume(top_up)
             while self._step():
@@ -200,8 +199,9 @@ class _Loop:
             n = None
         batch = self.optimizer.ask_batch(n)
         n_tasks = self._take(batch)
-        if self.may_warn_of_idling and n_tasks and not self.optimizer.done:
-            self._check_idling(n_tasks * (self.window or len(batch)) // len(batch))
+        if self.idling is not None and n_tasks and not self.optimizer.done:
+            in_flight = n_tasks * (self.window or len(batch)) // len(batch)
+            self.idling.count(in_flight, self.backend.n_workers)
         return len(batch) > 0
 
     def _take(self, batch: BatchLike) -> int:
@@ -224,16 +224,6 @@ class _Loop:
         self.tasks.add(tasks)
         self._keep(results)
         return len(tasks)
-
-    def _check_idling(self, n_tasks: int) -> None:
-        n_workers = self.backend.n_workers
-        if 2 * n_tasks < n_workers:
-            self.may_warn_of_idling = False
-            warnings.warn(
-                f"Only {n_tasks} of {n_workers} workers have work, because a reproducible run "
-                "limits how many trials are pending. Raise max_pending, or set asynchronous=True.",
-                stacklevel=2,
-            )
 
     def _receive(self, task: Task, outcome: Outcome) -> None:
         try:

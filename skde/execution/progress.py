@@ -67,3 +67,24 @@ class Watch:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+class IdleWatch:
+    """Warns, once, when a reproducible run leaves over half of the workers without work."""
+
+    def __init__(self) -> None:
+        self._n_tasks = self._n_rounds = 0
+        self._warned = False
+
+    def count(self, n_tasks: int, n_workers: int) -> None:
+        """Note how many tasks are in flight. The mean decides: a line search has lean rounds."""
+        self._n_tasks += n_tasks
+        self._n_rounds += 1
+        if not self._warned and 2 * self._n_tasks < n_workers * self._n_rounds:
+            self._warned = True
+            warnings.warn(
+                f"Only {self._n_tasks // self._n_rounds} of {n_workers} workers have work, because "
+                "a reproducible run limits how many trials are pending. Raise max_pending, or set "
+                "asynchronous=True.",
+                stacklevel=2,
+            )

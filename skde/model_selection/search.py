@@ -339,7 +339,6 @@ def _drive(optimizer: Optimizer, evaluator: FoldEvaluator, settings: RunSettings
     optimizer._drive(evaluator, settings)
     reason = optimizer.stop_reason_
     if not evaluator.finished():  # max_time ran out, and a search without a result is of no use
-        optimizer._run.halted = None
         until_one = dataclasses.replace(settings, max_time=None, verbose=0, callback=lambda _: True)
         optimizer._drive(evaluator, until_one)
     return reason

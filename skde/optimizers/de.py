@@ -1,10 +1,8 @@
 """Classic differential evolution."""
 
-from typing import Any
-
 import numpy as np
 
-from skde._checks import check_choice, check_number, refusal
+from skde._checks import check_choice, check_F, check_number
 from skde._typing import IntArray
 from skde.core import Brood, Optimizer, Population
 from skde.operators.donors import BEST, TARGET, fill_rows
@@ -63,7 +61,7 @@ class DifferentialEvolution(Optimizer):
         self._pattern = np.array(MUTATIONS[mutation])
         self._rows = np.zeros((population.size, len(self._pattern)), np.int64)
         self._uses_best = BEST in MUTATIONS[mutation]
-        low, high = _check_F(self.F)
+        low, high = check_F(self.F)
         self._F = np.array([[low]])
         self._dither = (low, high) if low < high else None
         self._CR = np.array([check_number("CR", self.CR, 0, 1)])
@@ -74,13 +72,3 @@ class DifferentialEvolution(Optimizer):
         fill_rows(rows, population.stream, targets, population.size, self._pattern, best)
         F = population.rng.uniform(*self._dither, len(targets)) if self._dither else self._F
         return population.trials(targets, rows, F, self._CR, self._crossover)
-
-
-def _check_F(F: Any) -> tuple[float, float]:
-    if not isinstance(F, tuple | list | np.ndarray):
-        return (check_number("F", F, 0, 2, above=True),) * 2
-    if np.shape(F) == (2,):
-        low, high = check_number("F[0]", F[0], 0, 2), check_number("F[1]", F[1], 0, 2, above=True)
-        if low <= high:
-            return low, high
-    raise ValueError(refusal("F", F, "a number, or a pair (low, high) with low <= high"))

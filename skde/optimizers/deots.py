@@ -4,12 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from skde._checks import check_choice, check_number
+from skde._checks import check_choice, check_F, check_number
 from skde._typing import FloatArray, IntArray
 from skde.core import Brood, Optimizer, Population
 from skde.operators.jit import lean_kernel
 from skde.operators.selection import better
-from skde.optimizers.de import _check_F
 
 # How many members a donor is built from.
 _PARENTS = {"rand/1/bin": 3, "rand/1/exp": 3, "rand/2/bin": 5, "rand/2/exp": 5}
@@ -58,7 +57,7 @@ class DEOTS(Optimizer):
         return _PARENTS[self.strategy] + 1, 100
 
     def _setup(self, population: Population) -> None:
-        self._F = _check_F(self.F)
+        self._F = check_F(self.F)
         self._CR = np.array([check_number("CR", self.CR, 0, 1)])
 
     def _breed(self, population: Population, targets: IntArray) -> Brood:

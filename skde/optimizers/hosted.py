@@ -12,7 +12,6 @@ from sklearn.base import clone
 from skde._checks import refusal
 from skde._typing import Params
 from skde.core import Optimizer, SearchExhausted
-from skde.core.brood import Kind
 from skde.core.plan import draw_seed
 from skde.optimizers.minimize import make_optimizer
 from skde.space import Categorical, Ordinal, Real, Space
@@ -121,13 +120,11 @@ class HostedSearch:
             return
         self.withdraw(key)
         self._entries[key] = _Entry(params, run.ledger.n_asked)
-        run.adopt(run.given(x, params))
-        if entry is None and run.queue and run.queue[0].kind is not Kind.PROBE:
+        run.adopt(run.supply.given(x, params))
+        if entry is None:
             # It stands in for a waiting trial, or else each of many processes would work through
             # a whole design or generation of its own, long after the others' results were in.
-            run.queue[0].cursor += 1
-            if run.queue[0].cursor == len(run.queue[0].x):
-                run.queue.popleft()
+            run.supply.skip()
 
     def tell(self, key: Hashable, params: Params, value: float, violation: float = 0.0) -> None:
         """Report what the trial `key` found at `params`. A trial that ran again is told again."""

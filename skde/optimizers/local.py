@@ -10,7 +10,7 @@ from skde.core.brood import Brood, Generation
 from skde.core.run import Run
 from skde.operators.descent import Descent
 from skde.operators.rounds import LocalSearch
-from skde.operators.selection import NOBODY, VIOLATION
+from skde.operators.selection import NOBODY
 from skde.operators.sweep import Sweep
 
 
@@ -54,7 +54,7 @@ class Stage(ABC):
 
     def tell(self, outcomes: Generation) -> None:
         """Pass the outcomes of probes on to their searches."""
-        values = np.where(outcomes._log[VIOLATION] > 0, math.inf, outcomes.after)
+        values = np.where(outcomes.violation > 0, math.inf, outcomes.after)
         # The history is a whole batch ahead, and nothing may depend on how results are grouped.
         for (number, place), value in zip(outcomes["label"].tolist(), values.tolist(), strict=True):
             self._least, self._n_evals = min(self._least, value), self._n_evals + 1

@@ -9,6 +9,7 @@ import numpy as np
 from skde._typing import FloatArray, IntArray
 from skde.core import Brood, Optimizer, Population
 from skde.core.run import Run
+from skde.core.supply import Supply
 from skde.operators.blas import one_thread
 from skde.operators.memory import Memory
 from skde.operators.surrogate import Surrogate
@@ -70,15 +71,16 @@ class ScreenedDE(Optimizer):
     def _learned(self) -> Mapping[str, float]:
         return {"restarts": self._n_restarts}
 
-    def _next_brood(self, run: Run) -> Brood:
-        if design := run.design():
+    def _next_brood(self, supply: Supply) -> Brood:
+        if design := supply.design():
             return design
+        run = self._run
         if self._is_stuck(run):
             self._n_restarts += 1
             self._forget(run)
         memory = self._memory
         if len(memory) < (run.population.size if self._n_restarts else 2) or memory.is_flat():
-            return run.filler(1)
+            return supply.filler(1)
         pending = run.ledger.pending()
         awaited = [pending[i][0].x[pending[i][1]] for i in sorted(pending)[-_PENDING:]]
         known = np.vstack([memory.x, *awaited])
@@ -89,7 +91,7 @@ class ScreenedDE(Optimizer):
             for x in part[run.gate.admit(part, set())]:
                 if not (known == x).all(axis=1).any():  # in a box, the gate lets repeats pass
                     return Brood(x[None].copy())
-        return run.filler(1)
+        return supply.filler(1)
 
     def _screen(self, run: Run, score: Callable[[FloatArray], FloatArray]) -> FloatArray:
         """Evolve the best results on the surrogate. Returns every trial, most promising first."""

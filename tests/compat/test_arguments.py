@@ -102,7 +102,7 @@ def test_arguments_that_conflict_are_refused(arguments, message):
         {"vectorized": True, "updating": "deferred"},
         {"constraints": [Bounds(-5, 5), LinearConstraint(np.ones((3, 2)), -9, 9)]},
     ],
-    ids=str,
+    ids="-".join,
 )
 def test_result_has_the_fields_shapes_and_counts_of_scipy(arguments):
     arguments = {"bounds": BOX, "rng": 0, **QUICK, **arguments}

@@ -32,9 +32,9 @@ def give(algorithm: Algorithm, run: Run, journal: Journal | None, given: Given) 
         if not journal.give(stored):
             return
     if value is None:
-        run.enqueued.append(run.given(x, params))
+        run.supply.enqueued.append(run.supply.given(x, params))
     else:
-        run.add(algorithm, run.given(x, params), value, max(violation, 0.0) + cheap)
+        run.add(algorithm, run.supply.given(x, params), value, max(violation, 0.0) + cheap)
 
 
 def resume(
@@ -99,7 +99,7 @@ def _absorb(
             trial = contents.trials[subject]
             if waiting:
                 waiting = [point for point in waiting if point.params != trial.params]
-            run.adopt(run.given(*_restore(run, trial)[:2]))
+            run.adopt(run.supply.given(*_restore(run, trial)[:2]))
         elif event == "tell":
             _tell(algorithm, run, subject, contents.trials[subject])
         elif event == "enqueue":
