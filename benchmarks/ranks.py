@@ -52,7 +52,7 @@ def duel_table(
     for setting, errors in results.items():
         means = mean_errors(errors)
         halved = np.flatnonzero(means[1:].min(axis=0) < means[0] / 2).tolist()
-        better = ", ".join(f"F{functions[k]} ({names[means[:, k].argmin()]})" for k in halved)
+        better = ", ".join(f"F{functions[k]} ({names[int(means[:, k].argmin())]})" for k in halved)
         rows.append([setting, *(wins_and_losses(errors[0], peer) for peer in errors[1:]), better])
     return markdown_table(["setting", *names[1:], "a peer has under half the error on"], rows)
 

@@ -52,7 +52,7 @@ def load_records(name: str, jobs: Iterable[Job]) -> list[Record]:
 def markdown_table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     """Lay out cells as a Markdown table: floats to three significant digits, None as a dash."""
     header = list(header)
-    lines = [header, ["---"] * len(header), *rows]
+    lines: list[Iterable[object]] = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
 
 

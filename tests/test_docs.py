@@ -1,8 +1,8 @@
 """The manual's code runs, its commands exist, and its links lead somewhere."""
 
-import contextlib
 import re
 import shlex
+import subprocess
 import sys
 import tomllib
 import types
@@ -24,27 +24,27 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE)
 
 
-def with_python():
-    for page in PAGES:
-        code = "".join(blocks(page, "python"))
-        if re.search(r"\b(skde_)?ray\b", code):
-            yield pytest.param(page, True, id=page, marks=pytest.mark.xdist_group("ray"))
-        elif code:
-            yield pytest.param(page, False, id=page)
+SCRIPTS = {page: code for page in PAGES if (code := "".join(blocks(page, "python")))}
+WITH_RAY = [page for page, code in SCRIPTS.items() if re.search(r"\b(skde_)?ray\b", code)]
 
 
-@pytest.mark.parametrize(("page", "uses_ray"), list(with_python()))
-def test_the_python_of_a_page_runs(page, uses_ray, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in SCRIPTS if page not in WITH_RAY])
+def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "agg")
     script = types.ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", script)
-    with contextlib.ExitStack() as stack:
-        if uses_ray:
-            stack.enter_context(private_ray())
-            stack.callback(pytest.importorskip("ray").shutdown)
-        for number, code in enumerate(blocks(page, "python"), 1):
-            exec(compile(code, f"{page}, block {number}", "exec"), vars(script))
+    for number, code in enumerate(blocks(page, "python"), 1):
+        exec(compile(code, f"{page}, block {number}", "exec"), vars(script))
+
+
+@pytest.mark.xdist_group("ray")
+@pytest.mark.parametrize("page", WITH_RAY)
+def test_the_python_of_a_page_runs_on_ray(page, tmp_path):
+    """Each has a process of its own, as Ray remembers the token of a home folder that is gone."""
+    pytest.importorskip("ray")
+    (tmp_path / "page.py").write_text(SCRIPTS[page], encoding="utf-8")
+    with private_ray():
+        subprocess.run([sys.executable, "page.py"], cwd=tmp_path, check=True, timeout=300)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])

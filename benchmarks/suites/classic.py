@@ -5,6 +5,7 @@ the optimum keep their digits.
 """
 
 import math
+from typing import Any
 
 import numba
 import numpy as np
@@ -39,7 +40,7 @@ def schwefel_1_2(z: FloatArray) -> float:
 @compiled
 def schwefel_2_21(z: FloatArray) -> float:
     # Magnitudes sort as their bits do, and an integer maximum vectorises.
-    largest = 0
+    largest: Any = 0
     for j in range(len(z)):
         largest = max(largest, np.float64(abs(z[j])).view(np.int64))
     return np.int64(largest).view(np.float64)

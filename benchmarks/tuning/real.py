@@ -58,7 +58,12 @@ def _search(task: Task, method: str, seed: int, X: Any, y: Any) -> tuple[list[An
 
         SEARCHERS[method](objective, task.branches, CANDIDATES, seed)
         return candidates, scores, [FOLDS] * CANDIDATES
-    common = {"scoring": task.scoring, "cv": FOLDS, "random_state": seed, "refit": False}
+    common: dict[str, Any] = {
+        "scoring": task.scoring,
+        "cv": FOLDS,
+        "random_state": seed,
+        "refit": False,
+    }
     drawn = [
         {name: d if isinstance(d, list) else _Drawn(d) for name, d in branch.items()}
         for branch in task.branches

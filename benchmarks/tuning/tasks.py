@@ -44,8 +44,8 @@ def _log(low: float, high: float) -> Real:
     return Real(low, high, log=True)
 
 
-_SVM = {"C": _log(1e-3, 1e3), "gamma": _log(1e-5, 10)}
-_KERNELS = [
+_SVM: dict[str, Any] = {"C": _log(1e-3, 1e3), "gamma": _log(1e-5, 10)}
+_KERNELS: Branches = [
     _SVM | {"kernel": ["rbf"]},
     _SVM | {"kernel": ["poly"], "degree": Integer(2, 5), "coef0": Real(-1, 1)},
     _SVM | {"kernel": ["sigmoid"], "coef0": Real(-1, 1)},
