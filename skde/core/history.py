@@ -66,7 +66,7 @@ class History:
             log, at, n, self.best, self._rows, n_rows, self.n_evals, self.due
         )
         if found >= 0:
-            self.best_x, self.best_id = brood.x[start + found], trial_id + found
+            self.best_x, self.best_id = brood.x[start + found].copy(), trial_id + found
             self.best_at = self.n_evals + found + 1
         self.n_evals += n
         if self._n_rows > n_rows and (now := learned()):

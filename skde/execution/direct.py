@@ -49,6 +49,7 @@ def run_vectorized(
         if type(values) is not ndarray or values.shape != (n,):
             values = as_values(values, n, VALUES)
         tell(batch, values)
+        del batch, params  # the next generation then reuses memory that is still in the cache
         if after_tell is not None and (reason := after_tell(n)):
             return reason
     return None
@@ -94,4 +95,5 @@ def run_pointwise(
         if not values:
             break
         tell(batch, values)
+        del batch, params
     return None
