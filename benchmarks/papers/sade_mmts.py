@@ -54,8 +54,8 @@ PUBLISHED = {
 # Table 6: the mean errors at 1000 dimensions with the line search off.
 WITHOUT_LINE_SEARCH = {"F3": 1.24e10, "F9": 3.51e3, "F13": 3.15e9, "F19": 62.7}
 
-# Not reproduced at 50 or at 200 dimensions, so also tried with the other mutation.
-OPEN = ("F3", "F11", "F16")
+# Not reproduced at some dimension, so also tried with the other mutation.
+OPEN = ("F3", "F8", "F11", "F12", "F16", "F17")
 
 # The registry's name and the settings. The last is the paper's reference DE.
 ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -67,9 +67,13 @@ ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def jobs(runs: int) -> list[Job]:
-    """List the runs. Only the paper's own two algorithms run at 1000 dimensions."""
+    """List the runs. The reference DE does not run at 1000 dimensions."""
     smaller = {"sade-mmts": NAMES, "rand/1/exp": NAMES, "current-to-pbest": OPEN}
-    largest = {"sade-mmts": NAMES, "no line search": tuple(WITHOUT_LINE_SEARCH)}
+    largest = {
+        "sade-mmts": NAMES,
+        "current-to-pbest": OPEN,
+        "no line search": tuple(WITHOUT_LINE_SEARCH),
+    }
     plan = [(50, smaller, runs), (200, smaller, runs), (1000, largest, min(runs, LARGEST_RUNS))]
     return [
         {"algorithm": algorithm, "function": function, "n_dims": n_dims, "seed": seed}
@@ -100,12 +104,12 @@ def report(records: Sequence[Record]) -> str:
     parts = []
     for n_dims, published in PUBLISHED.items():
         found = select(records, n_dims=n_dims)
-        baselines = ["rand/1/exp", "current-to-pbest"] if n_dims < 1000 else []
+        baselines = ["rand/1/exp", "current-to-pbest"] if n_dims < 1000 else ["current-to-pbest"]
         parts += [
             f"### {n_dims} dimensions",
             results_table(found, published, "sade-mmts", baselines),
         ]
-        if baselines:
+        if n_dims < 1000:
             parts.append(head_to_head(found, "sade-mmts", "rand/1/exp"))
     return "\n\n".join([*parts, "### With and without the line search", _table_6(records)])
 
