@@ -17,9 +17,9 @@ from benchmarks.tuning.searchers import SEARCHERS, mean_and_error, results_file
 from benchmarks.tuning.tasks import ASIDE, TASKS, Task, split
 
 CANDIDATES, FOLDS = 50, 5
-# A racing search is judged on the candidates that half as many fits paid for.
-RACING, RACED_CANDIDATES, RACED_FITS = "skde, racing", 60, 125
-SEEDS = {"random": 10, "halving": 10, "TPE": 10, "skde": 10, RACING: 10}
+# A racing search averages three fits a candidate. Any past half of the others' fits don't count.
+RACING, RACED_CANDIDATES, RACED_FITS = "skde, racing", 42, 125
+SEEDS = {"random": 10, "halving": 10, "TPE": 20, "skde": 20, RACING: 20}
 
 
 class _Drawn:

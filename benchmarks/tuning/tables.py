@@ -16,7 +16,7 @@ DEVELOPMENT = (
 )
 ASIDE = ("vehicle", "segment", "credit_g", "protein_structure", "cifar100")
 BUDGETS = (25, 50, 100)
-SEEDS = {"random": 20, "TPE": 20, "GP": 2, "skde": 20}
+SEEDS = {"random": 60, "TPE": 60, "GP": 4, "skde": 60}
 
 
 @lru_cache(1)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from skde._typing import FloatArray
+from skde._typing import BoolArray, FloatArray
 
 _OFFSET = 0.3  # of the median gap: the logarithm magnifies no smaller differences than this
 _WIDEST_GAP = 1e4  # in median gaps: a penalty of 1e300 is no more telling than a bad value
+_NEIGHBOURS, _SUCCESSES = 4, 3  # around a fluke
 
 
 def warp(fitness: FloatArray) -> FloatArray:
@@ -33,6 +34,17 @@ def warp(fitness: FloatArray) -> FloatArray:
     y -= y.mean()
     # Rounding hides the last digits, which a shift of the objective does change.
     return (y / (math.sqrt(y @ y / len(y)) or 1.0)).round(6)
+
+
+def flukes(z: FloatArray, failed: BoolArray) -> BoolArray:
+    """Return which failures lie among successes, and so look like bad luck."""
+    found = np.zeros(len(z), bool)
+    if failed.any():
+        # Squared distances, less a constant for each row.
+        distances = np.einsum("ij,ij->i", z, z) - 2 * z[failed] @ z.T
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, 1 : 1 + _NEIGHBOURS]
+        found[failed] = (~failed[nearest]).sum(axis=1) >= _SUCCESSES
+    return found
 
 
 def log_expected_improvement(mean: FloatArray, deviation: FloatArray, best: float) -> FloatArray:

@@ -25,10 +25,17 @@ class GaussianProcess:
     """The posterior of a process with mean zero, given values `y` at the first rows of `z`.
 
     Further rows of `z` count as observed at their predicted mean. Column j of `z` has the length
-    scale ``exp(theta[owner[j]])``.
+    scale ``exp(theta[owner[j]])``. `blur` is further noise for each row, in variances.
     """
 
-    def __init__(self, z: FloatArray, y: FloatArray, owner: IntArray, theta: FloatArray) -> None:
+    def __init__(
+        self,
+        z: FloatArray,
+        y: FloatArray,
+        owner: IntArray,
+        theta: FloatArray,
+        blur: FloatArray | float = 0.0,
+    ) -> None:
         self._scale = math.sqrt(5) * np.exp(-theta[owner])
         self._z = z * self._scale
         self._squares = np.einsum("ij,ij->i", self._z, self._z)
@@ -36,7 +43,7 @@ class GaussianProcess:
         covariance = _matern(self._r)
         noise = math.exp(theta[-1])
         # Rounding in the distances grows with the squares.
-        covariance.flat[:: len(z) + 1] += noise + _JITTER + 1e-13 * self._squares
+        covariance.flat[:: len(z) + 1] += noise + blur + _JITTER + 1e-13 * self._squares
         factor = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)[0]
         self._root = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
         self._white = self._root[: len(y), : len(y)] @ y
@@ -83,7 +90,12 @@ def _matern(r: FloatArray) -> FloatArray:
 
 
 def tune(
-    z: FloatArray, y: FloatArray, owner: IntArray, theta: FloatArray, prior: FloatArray
+    z: FloatArray,
+    y: FloatArray,
+    owner: IntArray,
+    theta: FloatArray,
+    prior: FloatArray,
+    blur: FloatArray | float = 0.0,
 ) -> FloatArray:
     """Move `theta` up its posterior, under normal priors centred on `prior`.
 
@@ -92,7 +104,9 @@ def tune(
     precision = np.append(np.ones(len(theta) - 1), _LOG_NOISE_DEVIATION**-2)
     step, last = np.full(len(theta), _FIRST_STEP), np.zeros(len(theta))
     for _ in range(_STEPS):
-        gradient = GaussianProcess(z, y, owner, theta).gradient() - precision * (theta - prior)
+        gradient = GaussianProcess(z, y, owner, theta, blur).gradient() - precision * (
+            theta - prior
+        )
         sign = np.sign(gradient.round(4))
         step *= np.where(sign * last < 0, 0.5, 1.2)
         theta, last = theta + sign * step, sign

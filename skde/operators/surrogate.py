@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray, IntArray
-from skde.operators.acquisition import log_expected_improvement, warp
+from skde.operators.acquisition import flukes, log_expected_improvement, warp
 from skde.operators.embedding import Embedding
 from skde.operators.gaussian_process import GaussianProcess, prior_for, tune
 from skde.operators.memory import Memory
@@ -18,7 +18,12 @@ _CATEGORY_SCALE = 2.5  # times that: what holds for one category mostly holds fo
 _PESSIMISM = 0.6  # the results come from the better places, so an unknown one is likely worse
 _BOWL = 0.4  # and worse still near the ends of a continuous range
 
-_LOCAL_DOUBT = 0.5  # the share of its uncertainty that a local model is credited with
+# The weight of the model's uncertainty falls over the last picks, as ever fewer are left to make
+# use of what an experiment shows.
+_FIRST_DOUBT, _LAST_DOUBT, _LAST_PICKS = 2.2, 0.8, 30
+_LOCAL_DOUBT = 0.5
+
+_FLUKE_NOISE = 4.0  # times the signal's variance: the successes around a fluke overrule it
 _GROWTH, _MOST_UNTUNED = 1.15, 20  # when the length scales are tuned again
 
 
@@ -36,10 +41,13 @@ class Surrogate:
         self._bowl = (levels == 0) * (_BOWL / math.sqrt(np.count_nonzero(levels == 0) or 1))
         self._tune_at = 0.0
 
-    def scorer(self, memory: Memory, known: FloatArray) -> Callable[[FloatArray], FloatArray]:
+    def scorer(
+        self, memory: Memory, known: FloatArray, n_left: float
+    ) -> Callable[[FloatArray], FloatArray]:
         """Return a function that scores points: the higher, the more worth evaluating.
 
-        `known` holds the points of `memory`, then those whose results are awaited.
+        `known` holds the points of `memory`, then those whose results are awaited. `n_left` is
+        the number of trials still to be asked, infinite if there is no budget.
         """
         n, local = len(memory), memory.overflowed
         embed = Embedding(known, self.categorical)
@@ -47,13 +55,16 @@ class Surrogate:
             embed.focus(known[: memory.n_best], self.levels)
         z, prior = embed(known), self._prior_mean(known, local)
         y = warp(memory.fitness) - prior[:n]
+        blur = np.zeros(len(known))
+        blur[:n] = _FLUKE_NOISE * flukes(z[:n], memory.fitness[1] == math.inf)
         if memory.n_seen >= self._tune_at:
-            self.theta = tune(z[:n], y, embed.owner, self.theta, self._prior)
+            self.theta = tune(z[:n], y, embed.owner, self.theta, self._prior, blur[:n])
             self._tune_at = min(_GROWTH * memory.n_seen, memory.n_seen + _MOST_UNTUNED)
-        model = GaussianProcess(z, y, embed.owner, self.theta)
+        model = GaussianProcess(z, y, embed.owner, self.theta, blur)
         # The least prediction, not the least result: that may be luck, or about to be beaten.
         best = (model.means() + prior).min()
-        doubt = _LOCAL_DOUBT if local else 1.0
+        leisure = min(n_left / _LAST_PICKS, 1.0) if n_left < math.inf else 0.5
+        doubt = _LOCAL_DOUBT if local else _LAST_DOUBT + leisure * (_FIRST_DOUBT - _LAST_DOUBT)
 
         def score(points: FloatArray) -> FloatArray:
             mean, deviation = model.predict(embed(points))

@@ -75,7 +75,8 @@ class ScreenedDE(Optimizer):
         if design := supply.design():
             return design
         run = self._run
-        if self._is_stuck(run):
+        n_left = run.plan.budget - run.ledger.n_asked
+        if self._is_stuck(run.space, n_left):
             self._n_restarts += 1
             self._forget(run)
         memory = self._memory
@@ -85,7 +86,8 @@ class ScreenedDE(Optimizer):
         awaited = [pending[i][0].x[pending[i][1]] for i in sorted(pending)[-_PENDING:]]
         known = np.vstack([memory.x, *awaited])
         with one_thread():
-            trials = self._screen(run, self._surrogate.scorer(memory, _centred(run.space, known)))
+            score = self._surrogate.scorer(memory, _centred(run.space, known), n_left)
+            trials = self._screen(run, score)
         self._n_picked += 1
         for part in (trials[:1], trials[1:8], trials[8:40], trials[40:]):
             for x in part[run.gate.admit(part, set())]:
@@ -124,15 +126,14 @@ class ScreenedDE(Optimizer):
             brood.x[redrawn] = np.minimum(low + rng.random(len(low)) * (high - low), high)
         return brood
 
-    def _is_stuck(self, run: Run) -> bool:
+    def _is_stuck(self, space: Space, n_left: float) -> bool:
         """Whether the search has converged or stalled, with enough budget left for another."""
         memory = self._memory
         patience = _PATIENCE + _PATIENCE_PER_DIMENSION * self._surrogate.n_free
-        left = run.plan.budget - run.ledger.n_asked
-        if min(self._n_picked, left) < patience or not memory.overflowed or self.tol is not None:
+        if min(self._n_picked, n_left) < patience or not memory.overflowed or self.tol is not None:
             return False
         spread = np.ptp(memory.x[:_LOCAL_PARENTS], axis=0)
-        converged = (spread <= _CONVERGED * (run.space.high - run.space.low)).all()
+        converged = (spread <= _CONVERGED * (space.high - space.low)).all()
         return bool(converged) or memory.n_stalled >= patience
 
 

@@ -13,6 +13,7 @@ from skde.operators.blas import one_thread
 from skde.operators.embedding import Embedding
 from skde.operators.gaussian_process import GaussianProcess, prior_for, tune
 from skde.operators.memory import Memory
+from skde.operators.surrogate import Surrogate
 
 Z = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 3))
 Y = np.sin(9 * Z[:, 0]) + 0.3 * Z[:, 1]
@@ -120,3 +121,16 @@ def test_blas_gets_its_threads_back():
         with one_thread():
             assert 1 in {library["num_threads"] for library in blas.info()}
         assert blas.info() == before
+
+
+def test_unknown_places_lose_their_appeal_as_the_budget_ends():
+    memory = Memory(1, n_best=10, n_latest=10)
+    for x in np.linspace(-0.5, -0.1, 7):
+        memory.add(np.array([x]), np.array([(x + 0.27) ** 2, 0.0]))
+    near_and_far = np.array([[-0.27], [0.3]])
+
+    def appeal(n_left):
+        surrogate = Surrogate(np.zeros(1, np.int64), np.zeros(1, bool))
+        return np.diff(surrogate.scorer(memory, memory.x, n_left)(near_and_far))[0]
+
+    assert appeal(1) < appeal(np.inf) < appeal(30) == appeal(500)

@@ -30,6 +30,15 @@ def test_it_learns_where_evaluations_fail():
     assert sum(x[0] < 0 for x in objective.points[20:]) < 8
 
 
+def test_failures_at_random_do_not_mislead_it():
+    def best(seed):
+        rng = np.random.default_rng(seed)
+        optimizer = ScreenedDE(BOX, max_evals=80, random_state=seed)
+        return optimizer.fit(lambda x: math.nan if rng.random() < 0.2 else sphere(x)).best_value_
+
+    assert np.median([best(seed) for seed in range(5)]) < 1e-3
+
+
 def test_an_optimum_in_a_corner_is_paid_for_once():
     optimizer = ScreenedDE(BOX, max_evals=60, boundary="clip", random_state=0)
     assert len(set(drive(optimizer, sum))) == 60
