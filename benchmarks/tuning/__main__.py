@@ -1,6 +1,7 @@
 """Run a tuning benchmark and print its tables.
 
     python -m benchmarks.tuning {tables,real,simulators,timing} [--only METHOD ...] [--jobs N]
+    python -m benchmarks.tuning tables --plot FILE
 
 Results are kept under benchmarks/results, and only those that are missing are computed.
 """
@@ -11,7 +12,7 @@ from benchmarks.tuning import real, simulators, tables, timing
 
 BENCHMARKS = {
     "tables": (tables.report, list(tables.SEEDS)),
-    "real": (real.report, list(real.SEEDS)),
+    "real": (real.report, list(real.METHODS)),
     "simulators": (simulators.report, list(simulators.METHODS)),
     "timing": (lambda methods, n_jobs: timing.report(), []),
 }
@@ -23,11 +24,16 @@ def main() -> None:
     parser.add_argument("benchmark", choices=BENCHMARKS)
     parser.add_argument("--only", nargs="+", metavar="METHOD", help="the methods to compare")
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
+    parser.add_argument("--plot", metavar="FILE", help="also draw the regrets on the tables")
     arguments = parser.parse_args()
     report, methods = BENCHMARKS[arguments.benchmark]
     if unknown := set(arguments.only or ()) - set(methods):
         parser.error(f"--only takes some of {methods}, not {sorted(unknown)}")
+    if arguments.plot and arguments.benchmark != "tables":
+        parser.error("--plot goes with the benchmark tables")
     print(report(arguments.only or methods, arguments.jobs))
+    if arguments.plot:
+        tables.plot(arguments.only or methods, arguments.plot)
 
 
 if __name__ == "__main__":

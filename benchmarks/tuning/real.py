@@ -19,7 +19,7 @@ from benchmarks.tuning.tasks import ASIDE, TASKS, Task, split
 CANDIDATES, FOLDS = 50, 5
 # A racing search averages three fits a candidate. Any past half of the others' fits don't count.
 RACING, RACED_CANDIDATES, RACED_FITS = "skde, racing", 42, 125
-SEEDS = {"random": 10, "halving": 10, "TPE": 20, "skde": 20, RACING: 20}
+METHODS, SEEDS = ("random", "halving", "TPE", "skde", RACING), 20
 
 
 class _Drawn:
@@ -100,7 +100,7 @@ def run(task: str, method: str, seed: int) -> dict[str, Any]:
 
 def records(method: str, n_jobs: int = 1) -> list[Record]:
     """Run what is missing. The records come seed by seed."""
-    jobs = [{"task": t, "method": method, "seed": s} for s in range(SEEDS[method]) for t in TASKS]
+    jobs = [{"task": t, "method": method, "seed": s} for s in range(SEEDS) for t in TASKS]
     return run_jobs(results_file("real", method), run, jobs, n_jobs)
 
 

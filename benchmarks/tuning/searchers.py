@@ -60,8 +60,12 @@ def results_file(benchmark: str, method: str) -> str:
     return f"tuning-{benchmark}-{'skde' if method.startswith('skde') else 'peers'}"
 
 
+def standard_error(values: np.ndarray) -> float:
+    """Return the standard error, over the seeds, of the mean of a (problems, seeds) array."""
+    return np.sqrt(values.var(axis=1, ddof=1).sum() / values.shape[1]) / len(values)
+
+
 def mean_and_error(values: Any) -> str:
-    """Format the mean of a (problems, seeds) array, and its standard error over the seeds."""
+    """Format the mean of a (problems, seeds) array, with its standard error."""
     values = np.asarray(values, float)
-    error = np.sqrt(values.var(axis=1, ddof=1).sum() / values.shape[1]) / len(values)
-    return f"{values.mean():.4f} ± {error:.4f}"
+    return f"{values.mean():.4f} ± {standard_error(values):.4f}"
