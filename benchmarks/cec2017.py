@@ -39,7 +39,7 @@ SETTINGS = {
         Setting(10, 500, 10),
         Setting(30, 500, 5),
         Setting(10, 10_000, 3),
-        Setting(30, 10_000, 1),
+        Setting(30, 10_000, 2),
     ],
     "bbob": [Setting(2, 500, 5), Setting(5, 200, 5), Setting(5, 5000, 3), Setting(20, 1000, 3)],
 }
