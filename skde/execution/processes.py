@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from typing import Any
 
+import cloudpickle
 import joblib
 from joblib.externals.loky.backend import get_context
 
@@ -34,6 +35,16 @@ _PULSE = 0.2  # seconds between checks that a silent worker is alive
 _GRACE = 2.0  # seconds that an idle worker gets to exit by itself
 
 
+class _Serve:
+    """Unpickles as `serve`, by value. Left to itself, an older joblib would send it by name."""
+
+    def __call__(self, connection: Any) -> None:
+        serve(connection)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (cloudpickle.dumps(serve),)
+
+
 class _Worker:
     """One process, and the driver's end of the pipe to it."""
 
@@ -41,7 +52,7 @@ class _Worker:
         # loky starts a fresh interpreter that doesn't run the user's script again.
         context = get_context("loky")
         self.connection, far_end = context.Pipe()
-        self.process = context.Process(target=serve, args=(far_end,), env=env)
+        self.process = context.Process(target=_Serve(), args=(far_end,), env=env)
         self.process.start()
         far_end.close()
         self._unsent: tuple[Any, ...] | None = parcel
