@@ -145,6 +145,11 @@ def test_a_newer_format_is_refused(path):
     assert refused(path, "version 2")
 
 
+def test_a_version_that_is_no_number_is_named(path):
+    path.write_text('{"format":"skde-journal","version":"one"}\n')
+    assert refused(path, "line 1: its version is 'one'")
+
+
 @pytest.mark.parametrize("text", ["my notes", "a,b\n1,2\n", '{"a": 1}\n'])
 def test_another_kind_of_file_is_refused(path, text):
     path.write_text(text)

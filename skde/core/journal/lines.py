@@ -162,6 +162,8 @@ def _take(contents: Contents, line: Any, path: Path, number: int) -> None:
     try:
         if contents.header is not None:
             return contents.take(line)
+        if type(line["version"]) is not int:
+            raise ValueError(f"its version is {line['version']!r}, not a whole number")
         if line["version"] <= VERSION:
             contents.seed = int(line["seed"])
             contents.header = line | {key: dict(line[key]) for key in ("space", "fingerprint")}
