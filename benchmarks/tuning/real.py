@@ -19,7 +19,7 @@ from benchmarks.tuning.tasks import ASIDE, TASKS, Task, split
 CANDIDATES, FOLDS = 50, 5
 # A racing search averages three fits a candidate. Any past half of the others' fits don't count.
 RACING, RACED_CANDIDATES, RACED_FITS = "skde, racing", 42, 125
-METHODS, SEEDS = ("random", "halving", "TPE", "skde", RACING), 20
+METHODS, SEEDS = ("random", "halving", "TPE", "skde", RACING), 10
 
 
 class _Drawn:
