@@ -34,5 +34,5 @@ EXTRAS.docs = [docs,tune,optuna,plot]
 EXTRAS.bench = [bench,tune,optuna,plot]
 
 $(addprefix $(VENV)/.,core test lint docs bench): $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS.$*)"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".$(EXTRAS.$*)"
 	@touch $@
