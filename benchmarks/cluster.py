@@ -150,6 +150,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=12, help="measured time per contender")
     seconds = parser.parse_args().seconds
     warnings.simplefilter("ignore")
+    skde.minimize(np.linalg.norm, BOX, max_evals=10_000)  # compiles the kernels, or loads them
     on_processes = functools.partial(run_skde, n_jobs=WORKERS, asynchronous=True)
     on_ray = functools.partial(run_skde, backend="ray")
     rows = [
