@@ -1,4 +1,4 @@
-"""ScreenedDE on BBOB functions, none of which had a part in choosing its settings."""
+"""ScreenedDE beside plain DE and CMA-ES, on half of the BBOB functions and small budgets."""
 
 import numpy as np
 from scipy.stats import rankdata
