@@ -1,7 +1,8 @@
 """Every private name of scikit-learn that the search relies on, from release 1.6 on."""
 
+import inspect
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
@@ -15,9 +16,11 @@ from sklearn.utils._param_validation import Interval
 from sklearn.utils.validation import _check_method_params
 
 __all__ = [
+    "ROUTES_TO_CALLBACKS",
     "SEARCH_CONSTRAINTS",
     "BaseSearchCV",
     "Interval",
+    "Routed",
     "callback_context",
     "check_refit",
     "fit_and_score",
@@ -33,6 +36,18 @@ __all__ = [
 ]
 
 SEARCH_CONSTRAINTS = BaseSearchCV._parameter_constraints
+# From release 1.10 on, callbacks request their metadata. In 1.9 they all get the sample weights.
+ROUTES_TO_CALLBACKS = "callback_params" in inspect.signature(fit_and_score).parameters
+_HOOKS = ("on_fit_task_begin", "on_fit_task_end")
+
+
+class Routed(NamedTuple):
+    """The keywords of a search's `fit`, by who gets them. The callbacks' are by hook."""
+
+    fit: dict[str, Any]
+    score: dict[str, Any]
+    split: dict[str, Any]
+    hooks: dict[str, Any]
 
 
 def make_scorer(search: BaseSearchCV) -> Any:
@@ -54,10 +69,17 @@ def scorer_parts(scoring: Any) -> Any:
     return scoring
 
 
-def route(search: BaseSearchCV, X: Any, params: dict[str, Any]) -> tuple[dict[str, Any], ...]:
-    """Share out the keywords of `fit` among the estimator, the scorer and the splitter."""
+def route(search: BaseSearchCV, X: Any, params: dict[str, Any]) -> Routed:
+    """Share out the keywords of `fit` among the estimator, scorer, splitter and callbacks."""
     routed = search._get_routed_params_for_fit(_check_method_params(X, params=params))
-    return dict(routed.estimator.fit), dict(routed.scorer.score), dict(routed.splitter.split)
+    if ROUTES_TO_CALLBACKS:
+        hooks = {hook: getattr(routed.callback, hook) for hook in _HOOKS}
+    else:
+        weights = params.get("sample_weight")
+        hooks = dict.fromkeys(_HOOKS, None if weights is None else {"sample_weight": weights})
+    return Routed(
+        dict(routed.estimator.fit), dict(routed.scorer.score), dict(routed.splitter.split), hooks
+    )
 
 
 def check_refit(search: BaseSearchCV, metrics: Any) -> None:

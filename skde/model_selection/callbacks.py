@@ -3,7 +3,7 @@
 import itertools
 from typing import Any
 
-from skde.model_selection._sklearn import BaseSearchCV, has_callbacks
+from skde.model_selection._sklearn import ROUTES_TO_CALLBACKS, BaseSearchCV, has_callbacks
 from skde.model_selection.folds import FoldTask
 
 
@@ -11,13 +11,21 @@ class FoldCallbacks:
     """The "search" task of the callbacks' tree, with a subtask for each fit.
 
     With `inline`, fits run on the driver, and callbacks follow them into the estimator. A fit in a
-    worker is reported when its result comes home.
+    worker is reported when its result comes home. `hooks` has the metadata for each hook.
     """
 
-    def __init__(self, search: BaseSearchCV, root: Any, n_fits: int | None, inline: bool) -> None:
+    def __init__(
+        self,
+        search: BaseSearchCV,
+        root: Any,
+        hooks: dict[str, Any],
+        n_fits: int | None,
+        inline: bool,
+    ) -> None:
         self._search = search
         self._wanted = has_callbacks(search)
         self._inline = inline
+        self._metadata = {"callback_params": hooks} if ROUTES_TO_CALLBACKS else {}
         self._ids = itertools.count()
         self.context = root.subcontext(
             task_name="search", max_subtasks=n_fits, sequential_subtasks=False
@@ -27,7 +35,7 @@ class FoldCallbacks:
         """Return what scikit-learn needs to report a fit by itself."""
         if not (self._wanted and self._inline):
             return {}
-        return {"caller": self._search, "callback_ctx": self._subtask()}
+        return {"caller": self._search, "callback_ctx": self._subtask(), **self._metadata}
 
     def finish(self, task: FoldTask) -> None:
         """Report a fit, unless scikit-learn has."""

@@ -194,14 +194,18 @@ class DESearchCV(_sklearn.BaseSearchCV):
         settings = self._settings()
         space = candidates.read_space(self.param_distributions)
         optimizer = self._optimizer(space)
-        work = self._work(X, y, params)
+        X, y = indexable(X, y)
+        routed = _sklearn.route(self, X, params)
+        work = self._work(X, y, routed)
         objective = Objective(self, _sklearn.unpack_scorer(work.scorer))
         candidates.check_names(work.estimator, space, optimizer.constraints)
         first = candidates.first_candidates(self, space, optimizer)
 
-        data = {"X": work.X, "y": work.y, "metadata": _callback_metadata(params)}
-        root = _sklearn.callback_context(self).call_on_fit_task_begin(estimator=self, **data)
-        callbacks = self._announce(root, space, len(work.splits), settings)
+        root = _sklearn.callback_context(self)
+        begin = {"estimator": self, "X": X, "y": y, "metadata": routed.hooks["on_fit_task_begin"]}
+        end = begin | {"metadata": routed.hooks["on_fit_task_end"]}
+        root.call_on_fit_task_begin(**begin)
+        callbacks = self._announce(root, routed, space, len(work.splits), settings)
         evaluator = FoldEvaluator(work, objective, callbacks, racing=bool(self.racing))
         problem = None if self.journal is None else fingerprint(self, work)
         with optimizer._session(problem=problem) as journal:
@@ -222,8 +226,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self._publish(finished, work, objective, optimizer, reason)
         callbacks.context.call_on_fit_task_end(estimator=self)
         if self.refit:
-            self._refit(work, root.subcontext(task_name="refit-with-best-params"), data)
-        root.call_on_fit_task_end(estimator=self, **data)
+            self._refit(work, root.subcontext(task_name="refit-with-best-params"), begin, end)
+        root.call_on_fit_task_end(**end)
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -260,32 +264,35 @@ class DESearchCV(_sklearn.BaseSearchCV):
             random_state=self.random_state,
         )
 
-    def _work(self, X: Any, y: Any, params: dict[str, Any]) -> FoldScorer:
+    def _work(self, X: Any, y: Any, routed: _sklearn.Routed) -> FoldScorer:
         scorer = _sklearn.make_scorer(self)
-        X, y = indexable(X, y)
-        fit_params, score_params, split_params = _sklearn.route(self, X, params)
         return FoldScorer(
             estimator=clone(self.estimator),
             X=X,
             y=y,
-            splits=list_splits(self, X, y, split_params),
+            splits=list_splits(self, X, y, routed.split),
             scorer=scorer,
-            fit_params=fit_params,
-            score_params=score_params,
+            fit_params=routed.fit,
+            score_params=routed.score,
             error_score=self.error_score,
             return_train_score=self.return_train_score,
             verbose=self.verbose,
         )
 
     def _announce(
-        self, root: Any, space: DictSpace, n_folds: int, settings: RunSettings
+        self,
+        root: Any,
+        routed: _sklearn.Routed,
+        space: DictSpace,
+        n_folds: int,
+        settings: RunSettings,
     ) -> FoldCallbacks:
         n = min(self.n_iter, space.size or self.n_iter)
         if self.verbose:
             print(f"Fitting {n_folds} folds for each of up to {n} candidates")
         n_fits = n * n_folds if self.journal is None else None  # pending trials may be past n_iter
         inline = isinstance(settings.new_backend(), SerialBackend)
-        callbacks = FoldCallbacks(self, root, n_fits, inline)
+        callbacks = FoldCallbacks(self, root, routed.hooks, n_fits, inline)
         callbacks.context.call_on_fit_task_begin(estimator=self)
         return callbacks
 
@@ -319,19 +326,21 @@ class DESearchCV(_sklearn.BaseSearchCV):
             if not callable(self.refit):
                 self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
 
-    def _refit(self, work: FoldScorer, context: Any, data: dict[str, Any]) -> None:
+    def _refit(
+        self, work: FoldScorer, context: Any, begin: dict[str, Any], end: dict[str, Any]
+    ) -> None:
         best = candidates.configured(work.estimator, self.best_params_)
         # Copies, as each fold had, because some estimators write into their input.
         arguments = [_own_copy(work.X)] + ([] if work.y is None else [_own_copy(work.y)])
         with context.propagate_callback_context(best):
-            context.call_on_fit_task_begin(estimator=self, **data)
+            context.call_on_fit_task_begin(**begin)
             started = time.time()
             best.fit(*arguments, **work.fit_params)
             self.refit_time_ = time.time() - started
         self.best_estimator_ = best
         if hasattr(best, "feature_names_in_"):
             self.feature_names_in_ = best.feature_names_in_
-        context.call_on_fit_task_end(estimator=self, **data)
+        context.call_on_fit_task_end(**end)
 
 
 def _drive(optimizer: Optimizer, evaluator: FoldEvaluator, settings: RunSettings) -> str | None:
@@ -342,11 +351,6 @@ def _drive(optimizer: Optimizer, evaluator: FoldEvaluator, settings: RunSettings
         until_one = dataclasses.replace(settings, max_time=None, verbose=0, callback=lambda _: True)
         optimizer._drive(evaluator, until_one)
     return reason
-
-
-def _callback_metadata(params: dict[str, Any]) -> dict[str, Any] | None:
-    weights = params.get("sample_weight")
-    return None if weights is None else {"sample_weight": weights}
 
 
 def _own_copy(data: Any) -> Any:

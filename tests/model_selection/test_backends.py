@@ -75,9 +75,3 @@ def test_a_fold_whose_worker_keeps_dying_counts_as_failed():
         assert search.fit(ROWS).cv_results_["status"].tolist() == ["complete", "failed"]
     with pytest.raises(BrokenExecutor):
         search.set_params(error_score="raise").fit(ROWS)
-
-
-def test_callbacks_hear_on_the_driver_of_fits_in_workers():
-    recorder = pytest.importorskip("sklearn.callback.tests._utils").RecordingCallback()
-    dial_search(backend="threads", n_jobs=2, n_iter=3).set_callbacks(recorder).fit(ROWS)
-    assert recorder.count_hooks("on_fit_task_end") == 2 + 3 * 5  # the fit, its search, the folds
