@@ -18,8 +18,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy
 
 docs: $(VENV)/.docs
-	$(BIN)/pdoc --docformat numpy --no-show-source --output-directory build/api \
-		skde skde.plot skde_ray skde_optuna
+	$(BIN)/python docs/api.py build/api
 	@echo "The API reference is in build/api/index.html"
 
 bench-env: $(VENV)/.bench
