@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,12 @@ from sklearn.base import clone
 from sklearn.datasets import make_classification
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import accuracy_score, make_scorer
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC, LinearSVC
+from sklearn.svm import SVC
 
 import skde
 from skde import DESearchCV, Integer, Real
@@ -45,7 +46,8 @@ def assert_equal_to_grid_search(estimator, X=X, y=y, *, fit=None, **options):
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array, pd.DataFrame, np.ndarray.tolist])
 def test_scores_equal_grid_searchs(form):
-    assert_equal_to_grid_search(LinearSVC(), form(X), scoring="roc_auc")
+    warnings.filterwarnings("ignore", "'C' was deprecated", FutureWarning)  # scikit-learn 1.10
+    assert_equal_to_grid_search(LogisticRegression(), form(X), scoring="neg_log_loss")
 
 
 def test_scores_equal_grid_searchs_on_a_precomputed_kernel():
