@@ -27,6 +27,7 @@ from benchmarks.runner import markdown_table
 WORKERS = 16
 DIMENSIONS = 8
 BOX = [(-5.0, 5.0)] * DIMENSIONS
+BUDGET = 10_000  # never reached; it decides which algorithm "auto" takes
 SHORTEST, LONGEST = 0.05, 1.0
 MAX_START_UP = 60  # seconds from the first evaluation, in case a worker is never used
 
@@ -76,7 +77,7 @@ class Timer:
 
 
 def run_skde(objective: Objective, timer: Timer, **options: Any) -> None:
-    skde.minimize(objective, BOX, max_evals=10_000, callback=timer.is_up, random_state=0, **options)
+    skde.minimize(objective, BOX, max_evals=BUDGET, callback=timer.is_up, random_state=0, **options)
 
 
 def run_tune(objective: Objective, timer: Timer) -> None:
@@ -150,7 +151,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=12, help="measured time per contender")
     seconds = parser.parse_args().seconds
     warnings.simplefilter("ignore")
-    skde.minimize(np.linalg.norm, BOX, max_evals=10_000)  # compiles the kernels, or loads them
+    skde.minimize(np.linalg.norm, BOX, max_evals=BUDGET)  # compiles the kernels, or loads them
     on_processes = functools.partial(run_skde, n_jobs=WORKERS, asynchronous=True)
     on_ray = functools.partial(run_skde, backend="ray")
     rows = [
