@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from skde._checks import check_number, refusal
-from skde.execution.backend import Backend, count_workers
+from skde.execution.backends.base import Backend, count_workers
 
 
 class RayBackend(Backend):
@@ -93,7 +93,7 @@ class RayBackend(Backend):
         self._cleanup = contextlib.ExitStack()
         needs = self._check()
 
-        from skde.execution.parcel import pack
+        from skde.execution.worker.serialize import pack
         from skde_ray.calls import Calls
         from skde_ray.cluster import Capacity, connection
 

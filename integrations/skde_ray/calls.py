@@ -15,7 +15,7 @@ import ray
 import ray.cloudpickle
 from ray import exceptions
 
-from skde.execution import job, parcel
+from skde.execution.worker import call, serialize
 from skde_ray import task
 
 _INLINE = 16 << 10  # bytes; up to here a pickle costs a task less than a reference to it does
@@ -27,7 +27,7 @@ _DEATHS = (
     exceptions.ObjectLostError,
 )
 
-for _module in (job, parcel, task):
+for _module in (call, serialize, task):
     ray.cloudpickle.register_pickle_by_value(_module)
 
 
@@ -68,7 +68,7 @@ class Calls:
             self._thread.start()
 
     def submit(self, payload: Any) -> Future[Any]:
-        handle: Any = self._remote.remote(self._token, self._parcel, job.dumps(payload))
+        handle: Any = self._remote.remote(self._token, self._parcel, call.dumps(payload))
         future: Future[Any] = Future()
         future.set_running_or_notify_cancel()
         self._unfinished[future] = handle
@@ -98,7 +98,7 @@ class Calls:
             try:
                 succeeded, result = pickle.loads(reply.result())
                 if not succeeded:
-                    raise job.unpack_error(result, "Ray")
+                    raise call.unpack_error(result, "Ray")
             except _DEATHS as error:
                 future.set_exception(BrokenExecutor(type(error).__name__))
             except BaseException as error:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from skde.execution.job import dumps, pack_error
-from skde.execution.parcel import Span, unpack, write_buffers
+from skde.execution.worker.call import dumps, pack_error
+from skde.execution.worker.serialize import Span, unpack, write_buffers
 
 Parcel = bytes | Sequence[np.ndarray]  # a small pickle, or a pickle and then its large buffers
 

@@ -1,6 +1,6 @@
 """The one run loop, and the backends on which it evaluates trials."""
 
-from skde.execution.backend import Backend
+from skde.execution.backends.base import Backend
 from skde.execution.loop import run
 from skde.execution.objective import ObjectiveEvaluator
 from skde.execution.settings import RunSettings

@@ -7,11 +7,11 @@ from concurrent.futures import BrokenExecutor, Future
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
-from skde.execution.backend import Backend
+from skde.execution.backends.base import Backend
+from skde.execution.backends.local import SerialBackend
 from skde.execution.interrupts import InterruptGuard
-from skde.execution.job import unpack_error
-from skde.execution.local import SerialBackend
 from skde.execution.protocols import Outcome, Task
+from skde.execution.worker.call import unpack_error
 
 RETRIES = 2
 _LOOK_AROUND = 0.2  # seconds between looks at the clock and at the number of workers

@@ -5,12 +5,11 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-from skde.execution.backend import Backend
+from skde.execution.backends.base import Backend
+from skde.execution.backends.local import SerialBackend
 from skde.execution.direct import run_pointwise, run_vectorized
 from skde.execution.dispatch import Dispatcher
 from skde.execution.interrupts import InterruptGuard
-from skde.execution.job import Job
-from skde.execution.local import SerialBackend
 from skde.execution.objective import ObjectiveEvaluator
 from skde.execution.progress import IdleWatch, Watch
 from skde.execution.protocols import (
@@ -25,6 +24,7 @@ from skde.execution.protocols import (
 )
 from skde.execution.settings import RunSettings
 from skde.execution.trials import TrialList, note_params
+from skde.execution.worker.call import WorkerCall
 
 
 def run(
@@ -84,7 +84,9 @@ def run(
             return None
         cleanup.callback(backend.stop)
         n_jobs, timeout = settings.backend_jobs, settings.eval_timeout
-        guard.interruptibly(backend.start, Job(evaluator.function), n_jobs=n_jobs, timeout=timeout)
+        guard.interruptibly(
+            backend.start, WorkerCall(evaluator.function), n_jobs=n_jobs, timeout=timeout
+        )
         loop = _Loop(optimizer, evaluator, backend, guard, watch, journal, settings, window)
         return loop.run(top_up, warn_of_idling)
 

@@ -11,8 +11,8 @@ from typing import Any
 import joblib
 
 from skde._checks import check_bool, check_int, check_number, refusal
-from skde.execution.backend import Backend
-from skde.execution.local import SerialBackend, ThreadBackend
+from skde.execution.backends.base import Backend
+from skde.execution.backends.local import SerialBackend, ThreadBackend
 
 _BUILT_IN = ("serial", "threads", "processes")
 
@@ -69,7 +69,7 @@ class RunSettings:
         if isinstance(backend, Backend):
             return copy.copy(backend)
         if isinstance(backend, Executor):
-            from skde.execution.executor import ExecutorBackend
+            from skde.execution.backends.executor import ExecutorBackend
 
             return ExecutorBackend(backend)
         return _named_backend(backend)
@@ -89,7 +89,7 @@ def _named_backend(name: Any) -> Backend:
         if name == "threads":
             return ThreadBackend()
         if name == "processes":
-            from skde.execution.processes import ProcessBackend
+            from skde.execution.backends.processes import ProcessBackend
 
             return ProcessBackend()
     from importlib.metadata import entry_points

@@ -16,7 +16,7 @@ from sklearn.utils import indexable
 
 from skde.core import Optimizer
 from skde.execution import RunSettings
-from skde.execution.local import SerialBackend
+from skde.execution.backends.local import SerialBackend
 from skde.model_selection import _sklearn, candidates
 from skde.model_selection.callbacks import FoldCallbacks
 from skde.model_selection.evaluator import Candidate, FoldEvaluator

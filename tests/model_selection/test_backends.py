@@ -8,7 +8,7 @@ from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
-from skde.execution.local import ThreadBackend
+from skde.execution.backends.local import ThreadBackend
 from tests.model_selection.fakes import ROWS, Dial, assert_same_results, dial_search
 
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from typing import IO, Any
 
-from skde.execution.backend import Backend, count_workers
-from skde.execution.job import dumps
-from skde.execution.parcel import pack, unpack, write_buffers
+from skde.execution.backends.base import Backend, count_workers
+from skde.execution.worker.call import dumps
+from skde.execution.worker.serialize import pack, unpack, write_buffers
 
 _MAX_KEPT = 4  # functions that a worker keeps, since several runs may share an executor
 _loaders: dict[str, Callable[[], Callable[[Any], Any]]] = {}

@@ -17,10 +17,10 @@ import cloudpickle
 import joblib
 from joblib.externals.loky.backend import get_context
 
-from skde.execution.backend import Backend, count_workers
-from skde.execution.job import dumps, unpack_error
-from skde.execution.parcel import pack, write_buffers
-from skde.execution.serve import STARTED, serve
+from skde.execution.backends.base import Backend, count_workers
+from skde.execution.worker.call import dumps, unpack_error
+from skde.execution.worker.serialize import pack, write_buffers
+from skde.execution.worker.serve import STARTED, serve
 
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",

@@ -3,7 +3,7 @@
 Each call gets its own copy-on-write view of those arrays. They cost memory once per machine, a
 call may write to them, and no other call sees what it wrote.
 
-This module travels by value (see `job`), so it imports nothing from skde.
+This module travels by value, so it imports nothing from skde.
 """
 
 import io

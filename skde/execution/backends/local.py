@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from skde.execution.backend import Backend, count_workers
+from skde.execution.backends.base import Backend, count_workers
 
 
 class SerialBackend(Backend):

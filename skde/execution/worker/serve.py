@@ -1,4 +1,4 @@
-"""What a worker process runs. This module travels by value (see `job`)."""
+"""What a worker process runs. This module travels by value."""
 
 import contextlib
 import os
@@ -9,8 +9,8 @@ from typing import Any
 import cloudpickle
 import joblib
 
-from skde.execution.job import dumps, pack_error
-from skde.execution.parcel import unpack
+from skde.execution.worker.call import dumps, pack_error
+from skde.execution.worker.serialize import unpack
 
 STARTED = b""
 

@@ -18,7 +18,7 @@ from typing import Any
 import cloudpickle
 
 
-class Job:
+class WorkerCall:
     """Calls `function` and returns ``(status, value, worker, started, finished)``."""
 
     def __init__(self, function: Callable[[Any], Any], remote: bool = False) -> None:
@@ -27,7 +27,7 @@ class Job:
         self.host = platform.node()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.function, True)
+        return WorkerCall, (self.function, True)
 
     def __call__(self, payload: Any) -> tuple[str, Any, str, float, float]:
         started = time.time()
@@ -71,7 +71,7 @@ def pack_error(error: BaseException) -> dict[str, Any]:
 
 
 def unpack_error(packed: BaseException | dict[str, Any], worker: str) -> BaseException:
-    """Return the exception that a `Job` reported, with the worker's traceback as a note."""
+    """Return the exception that a `WorkerCall` reported, with the worker's traceback as a note."""
     if isinstance(packed, BaseException):
         return packed
     error = None
