@@ -1,6 +1,7 @@
 """Axes: each maps one coordinate, from 0 to 1, to the values of one dimension."""
 
 import bisect
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,16 +13,20 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, IntArray
-from skde.space.labels import Key, Labels
+from skde.space.labels import Key, Labels, composed, plain_key
 
 MAX_CHOICES = 10**6
 # Past these, floats could no longer tell one cell from the next.
 MAX_LEVELS = 10**15
 MAX_LOG_LEVELS = 10**12
 
+ABSENT: Any = object()  # stands for no value, since None can be a choice
+
 
 def is_number(value: Any) -> bool:
     """Whether `value` has a place on the number line. Booleans and NaN have none."""
+    if type(value) is float or type(value) is int:
+        return value == value
     return isinstance(value, Real) and not isinstance(value, bool) and value == value
 
 
@@ -48,6 +53,12 @@ class Axis(ABC):
     def snap(self, u: FloatArray) -> FloatArray:
         """Return one coordinate for all that stand for the same value."""
         return u
+
+    def from_json(self, data: Any) -> Any:
+        """Return the value that JSON `data` stands for, or ABSENT if it is not on the axis."""
+        if self.locate(data) is None:
+            return ABSENT
+        return int(data) if self.discrete and data % 1 == 0 else float(data)
 
     @property
     def allowed(self) -> str:
@@ -152,7 +163,15 @@ class Grid(Cells):
         scaled = self._first + k * self._stride
         return scaled if self._whole else scaled / self._scale
 
+    def from_json(self, data: Any) -> Any:
+        if self.find(data) is None:
+            return ABSENT
+        return int(data) if self._whole else float(data)
+
     def find(self, value: Any) -> int | None:
+        if self._whole and type(value) is int:
+            k, rest = divmod(value - self._first, self._stride)
+            return k if not rest and 0 <= k < self.levels else None
         if not is_number(value) or abs(value) == math.inf:
             return None
         exact = Fraction(int(value) if isinstance(value, Integral) else float(value))
@@ -211,6 +230,19 @@ class Table(Cells):
         if is_number(value):
             keys += [(int, value), (float, value)]  # 1 finds 1.0, unless both are listed
         return next((self._cells[key] for key in keys if key in self._cells), None)
+
+    def from_json(self, data: Any) -> Any:
+        key = plain_key(data)
+        cell = self._cells.get(key) if key else None
+        if cell is None and isinstance(data, str):
+            cell = self._by_composed_text.get(composed(data))
+        elif cell is None and key and is_number(data):
+            cell = self.find(data)
+        return ABSENT if cell is None else self._values[cell]
+
+    @functools.cached_property
+    def _by_composed_text(self) -> dict[str, int]:
+        return {composed(data): k for (kind, data), k in self._cells.items() if kind is str}
 
     @property
     def allowed(self) -> str:

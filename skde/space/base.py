@@ -78,4 +78,8 @@ class Space(ABC):
 
     @abstractmethod
     def from_json(self, data: Any) -> Params:
-        """Return the parameters that `to_json` turned into `data`."""
+        """Return the parameters that `to_json` turned into `data`.
+
+        Anything that is not a point of the space raises a ValueError that names the parameter.
+        A box accepts points outside of it, because a search with no boundary stores them.
+        """

@@ -1,5 +1,7 @@
 """A box of real numbers, searched in its own coordinates."""
 
+import math
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,9 +9,11 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, Params
+from skde.space.axes import is_number
 from skde.space.base import Space
 
 MAX_BOUND = 1e300  # mutation adds several differences of coordinates, which must not overflow
+_OVERFLOWED = ("inf", "-inf", "nan")
 
 
 class Box(Space):
@@ -71,4 +75,11 @@ class Box(Space):
         return [value if np.isfinite(value) else repr(value) for value in x.tolist()]
 
     def from_json(self, data: Any) -> FloatArray:
+        if not isinstance(data, list) or len(data) != self.n_dims:
+            raise ValueError(refusal("params", data, f"a list of {self.n_dims} numbers"))
+        if set(map(type, data)) != {float} or not math.isfinite(sum(data)):
+            for j, value in enumerate(data):
+                finite = is_number(value) and abs(value) <= sys.float_info.max
+                if not (finite or (isinstance(value, str) and value in _OVERFLOWED)):
+                    raise ValueError(refusal(f"params[{j}]", value, "a finite number"))
         return np.array(data, dtype=np.float64)

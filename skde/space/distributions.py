@@ -1,6 +1,7 @@
 """Axes for distributions, which are known by their methods so that scipy.stats is not imported."""
 
 import math
+import sys
 from collections import Counter
 from typing import Any
 
@@ -81,7 +82,9 @@ class Quantiles(Axis):
         return _whole(values) if self.discrete else values
 
     def locate(self, value: Any) -> float | None:
-        if not (is_number(value) and math.isfinite(value) and self.low <= value <= self.high):
+        if not (
+            is_number(value) and abs(value) <= sys.float_info.max and self.low <= value <= self.high
+        ):
             return None
         if self.discrete and not self._distribution.pmf(value) > 0:
             return None

@@ -1,6 +1,7 @@
 """The JSON form of one name's values."""
 
 import math
+import unicodedata
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,11 @@ def plain_key(value: Any) -> Key | None:
     if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
         return kind, value
     return None
+
+
+def composed(text: str) -> str:
+    """Return one spelling for accented text, which some programs save decomposed."""
+    return unicodedata.normalize("NFC", text)
 
 
 class Labels:

@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import functools
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,10 +12,10 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, Params
-from skde.space.axes import Axis, Cells
+from skde.space.axes import ABSENT, Axis, Cells
 from skde.space.base import Space
 from skde.space.conditions import Conditions
-from skde.space.labels import Labels
+from skde.space.labels import Labels, composed
 
 _MAX_PROBES = 50  # for one dimension
 
@@ -48,8 +49,25 @@ class DictSpace(Space):
     def to_json(self, params: Params) -> Any:
         return {name: self.labels[name].to_json(value) for name, value in params.items()}
 
-    def from_json(self, data: Any) -> Params:
-        return {name: self.labels[name].from_json(value) for name, value in data.items()}
+    def _with_own_names(self, data: Any) -> dict[str, Any]:
+        """Return stored parameters under the names as the space spells them."""
+        if not isinstance(data, dict):
+            raise ValueError(refusal("params", data, "an object of names and their values"))
+        if data.keys() <= self.labels.keys():
+            return data
+        renamed = {}
+        for name, value in data.items():
+            if name not in self.labels and isinstance(name, str):
+                name = self._composed_names.get(composed(name), name)
+            if name in renamed:
+                raise ValueError(f"params holds {name!r} twice.")
+            renamed[name] = value
+        self._check_names(renamed)
+        return renamed
+
+    @functools.cached_property
+    def _composed_names(self) -> dict[str, str]:
+        return {composed(name): name for name in self.labels}
 
     def _check_names(self, params: Params) -> None:
         if not isinstance(params, Mapping):
@@ -111,6 +129,37 @@ class NamedSpace(DictSpace):
                 raise ValueError(refusal(f"params[{name!r}]", params[name], axis.allowed))
             u[j] = position
         return np.array(u)
+
+    def from_json(self, data: Any) -> dict[str, Any]:
+        data = self._with_own_names(data)
+        params = {}
+        for name, axis in self.axes.items():
+            if name in data:
+                params[name] = axis.from_json(data[name])
+                if params[name] is ABSENT:
+                    raise ValueError(refusal(f"params[{name!r}]", data[name], axis.allowed))
+        for (name, axis), active in zip(self.axes.items(), self._active(params), strict=True):
+            if active and name not in params:
+                raise ValueError(f"params lacks {name!r}, which must be {axis.allowed}.")
+            if not active and name in params:
+                raise ValueError(f"params holds {name!r}, whose condition is not met.")
+        if len(params) < len(data):
+            raise ValueError(f"it has no {min(data.keys() - params.keys())!r}.")
+        return params
+
+    def _active(self, params: Params) -> list[bool]:
+        """Return which dimensions are active, given valid values for some of them."""
+        active = [True] * len(self.axes)
+        if self.conditions:
+            names = list(self.axes)
+            for j in self.conditions.order:
+                active[j] = all(
+                    active[parent]
+                    and names[parent] in params
+                    and axis.find(params[names[parent]]) in cells
+                    for parent, axis, cells in self.conditions.clauses[j]
+                )
+        return active
 
     def snap(self, x: FloatArray) -> FloatArray:
         if not self.axes:

@@ -93,6 +93,22 @@ class UnionSpace(DictSpace):
         *_, b, u = min(fits)
         return self._lift(b, u)
 
+    def from_json(self, data: Any) -> Params:
+        data = self._with_own_names(data)
+        fits, faults = [], []
+        for b, branch in enumerate(self._branches):
+            try:
+                fits.append(branch.from_json(data))
+            except ValueError as error:
+                faults.append(f"\n  dict {b}: {error}")
+                continue
+            stored = self.to_json(fits[-1])
+            if all(type(stored[name]) is type(data[name]) for name in data) and stored == data:
+                return fits[-1]
+        if not fits:
+            raise ValueError("params fit none of the space's dicts:" + "".join(faults[:10]))
+        return fits[0]
+
     def _check_unused(self, params: Params, used: Params, branch: NamedSpace) -> None:
         """Refuse to pass over a name that another branch takes together with the `used` values."""
         foreign = params.keys() - branch.axes.keys()

@@ -238,4 +238,4 @@ def test_the_stored_description_keeps_its_shape():
             "n": {"kind": "integer", "low": 0, "high": 2, "log": False, "step": 1},
         },
     }
-    assert space.from_json({"model": "'SVC(C=2)'"}) == {"model": "SVC(C=2)"}
+    assert space.from_json({"model": "'SVC(C=2)'", "gamma": 0, "n": 1})["model"] == "SVC(C=2)"
