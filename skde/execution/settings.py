@@ -4,6 +4,7 @@ import copy
 import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -73,6 +74,10 @@ class RunSettings:
 
             return ExecutorBackend(backend)
         return _named_backend(backend)
+
+    def connected(self) -> AbstractContextManager[object]:
+        """Return a context within which a `LargeValue` outlasts the run that made it."""
+        return self.new_backend().connected()
 
     @property
     def backend_jobs(self) -> int | None:

@@ -1,5 +1,6 @@
 """The interface between the run loop and the places where evaluations run."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -71,6 +72,10 @@ class Backend(ABC):
     @abstractmethod
     def stop(self) -> None:
         """End unfinished calls and release everything, even if `start` failed half way."""
+
+    def connected(self) -> contextlib.AbstractContextManager[object]:
+        """Return a context that spans several runs, and keeps what they left in the workers."""
+        return contextlib.nullcontext()
 
 
 def count_workers(n_jobs: int | None, available: int | None = None) -> int:
