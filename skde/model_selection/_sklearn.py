@@ -1,9 +1,12 @@
 """Every private name of scikit-learn that the search relies on, from release 1.6 on."""
 
+import functools
 import inspect
+import math
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
@@ -13,7 +16,7 @@ from sklearn.model_selection._validation import (
     _warn_or_raise_about_fit_failures as report_fit_failures,
 )
 from sklearn.utils._param_validation import Interval
-from sklearn.utils.validation import _check_method_params
+from sklearn.utils.validation import _check_method_params, _is_arraylike, _num_samples
 
 __all__ = [
     "ROUTES_TO_CALLBACKS",
@@ -26,6 +29,7 @@ __all__ = [
     "fit_and_score",
     "fit_context",
     "has_callbacks",
+    "has_one_per_row",
     "make_scorer",
     "param_columns",
     "report_fit_failures",
@@ -33,6 +37,7 @@ __all__ = [
     "scorer_parts",
     "select_best",
     "unpack_scorer",
+    "without_masks",
 ]
 
 SEARCH_CONSTRAINTS = BaseSearchCV._parameter_constraints
@@ -58,6 +63,33 @@ def make_scorer(search: BaseSearchCV) -> Any:
 def unpack_scorer(scorer: Any) -> Any:
     """Return the dict of scorers behind a scorer of several metrics, and any other as it is."""
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else scorer
+
+
+def without_masks(scorer: Any) -> Any:
+    """Return `scorer`, with NaN for a masked score. scikit-learn would read that as 0."""
+    if isinstance(scorer, _MultimetricScorer):
+        return _UnmaskedScorers(scorers=scorer._scorers, raise_exc=scorer._raise_exc)
+    return functools.partial(_score_unmasked, scorer)
+
+
+class _UnmaskedScorers(_MultimetricScorer):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return _unmasked(super().__call__(*args, **kwargs))
+
+
+def _score_unmasked(scorer: Any, /, *args: Any, **kwargs: Any) -> Any:
+    return _unmasked(scorer(*args, **kwargs))
+
+
+def _unmasked(scores: Any) -> Any:
+    if isinstance(scores, dict):
+        return {name: _unmasked(score) for name, score in scores.items()}
+    return math.nan if np.ma.is_masked(scores) else scores
+
+
+def has_one_per_row(value: Any, X: Any) -> bool:
+    """Whether scikit-learn splits this fit parameter into folds along with `X`."""
+    return _is_arraylike(value) and _num_samples(value) == _num_samples(X)
 
 
 def scorer_parts(scoring: Any) -> Any:

@@ -1,7 +1,8 @@
 """What is known before any fit: whether the names are right, and which candidates come first."""
 
 import contextlib
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -63,10 +64,10 @@ def _feasible(params: Settings, constraints: Any, space: DictSpace) -> bool:
 
 
 def first_candidates(
-    search: BaseSearchCV, space: DictSpace, optimizer: Optimizer
+    search: BaseSearchCV, initial: list[Settings], space: DictSpace, optimizer: Optimizer
 ) -> list[Settings]:
     """Return the points to try before the optimizer chooses any."""
-    first = _initial(search.initial_params, search.estimator, space)
+    first = _distinct((_as_point(params, space) for params in initial), space)
     if len(first) > search.n_iter:
         allowed = f"at least the {len(first)} candidates in initial_params"
         raise ValueError(refusal("n_iter", search.n_iter, allowed))
@@ -82,46 +83,86 @@ def first_candidates(
     return _distinct(first, space)
 
 
-def _initial(initial_params: Any, estimator: Any, space: DictSpace) -> list[Settings]:
-    """Return `initial_params` as points of the space."""
+def initial_points(
+    initial_params: Any, estimator: Any, space: DictSpace
+) -> tuple[list[Settings], list[Settings]]:
+    """Return `initial_params` in full, and those that the estimator's values put outside."""
     given = [initial_params] if isinstance(initial_params, Mapping) else initial_params
     if given is None:
-        return []
+        return [], []
     if not isinstance(given, list | tuple) or not all(isinstance(p, Mapping) for p in given):
         raise TypeError(
             refusal("initial_params", initial_params, "a dict, a list of dicts or None")
         )
     try:
-        return _distinct((_completed(params, estimator, space) for params in given), space)
+        points = [_completed(params, estimator, space) for params in given]
     except ValueError as error:
-        raise ValueError(
-            f"initial_params must lie in param_distributions, but {error}\n"
-            "(A name that initial_params leaves out has the estimator's own value.)"
-        ) from None
+        raise ValueError(f"initial_params must lie in param_distributions, but {error}") from None
+    outside = {stable_text(params): params for params in points if not _holds(space, params)}
+    return points, list(outside.values())
+
+
+def with_points(param_distributions: Any, points: list[Settings]) -> DictSpace:
+    """Return the space with further points, so that they are budgeted and journalled like any."""
+    listed = isinstance(param_distributions, list | tuple)
+    dicts = param_distributions if listed else [param_distributions]
+    return read_space([*dicts, *({name: [v] for name, v in params.items()} for params in points)])
+
+
+def sparing(constraints: Any, outside: list[Settings]) -> list[Callable[[Settings], Any]]:
+    """Return constraints that pass a point outside the space if they can't read its values."""
+    texts = {stable_text(params) for params in outside}
+    functions = [constraints] if callable(constraints) else constraints
+    return [functools.partial(_unless_unreadable, function, texts) for function in functions]
+
+
+def _unless_unreadable(constraint: Callable[[Settings], Any], texts: set[str], params: Any) -> Any:
+    try:
+        return constraint(params)
+    except TypeError:  # arithmetic on a default such as None or "auto"
+        if stable_text(params) in texts:
+            return 0.0
+        raise
 
 
 def _completed(given: Mapping[str, Any], estimator: Any, space: DictSpace) -> Settings:
     """Drop names that aren't searched and change nothing, and fill in those that are missing."""
     own = estimator.get_params()
-    params = {
+    changed = {
         name: value
         for name, value in given.items()
-        if name in space.labels or name not in own or stable_text(value) != stable_text(own[name])
+        if name not in own or stable_text(value) != stable_text(own[name])
     }
-    if params:
-        with contextlib.suppress(ValueError):
-            return _as_point(params, space)
-    searched = {name: value for name, value in params.items() if name in space.labels}
+    searched = {name: value for name, value in given.items() if name in space.labels}
+    if searched and _holds(space, changed | searched):
+        return _as_point(changed | searched, space)
     current = configured(estimator, searched).get_params()
-    return _as_point(
-        {name: current[name] for name in space.labels if name in current} | params, space
-    )
+    params = {name: current[name] for name in space.labels if name in current} | changed
+    if _holds(space, params):
+        return _as_point(params, space)
+    for probe in space.probes():
+        if _holds(space, probe | changed):  # so only the estimator's own values lie outside
+            point = _as_point(probe | changed, space)
+            return params | {name: point[name] for name in changed if name in point}
+    return _as_point(next(space.probes()) | changed, space)  # which raises, and names the fault
+
+
+def _holds(space: DictSpace, params: Settings) -> bool:
+    with contextlib.suppress(ValueError):
+        space.encode(params)
+        return True
+    return False
 
 
 def _as_point(params: Settings, space: DictSpace) -> Settings:
-    """Return the active names with the space's own objects, and floats to their last digit."""
-    point = space.decode_one(space.encode(params))
-    return {name: float(params[name]) if type(v) is float else v for name, v in point.items()}
+    """Return the active names with the space's own objects, and free floats to the last digit."""
+    x = space.encode(params)
+    point = space.decode_one(x)
+    below, above = (space.decode_one(x + step * (space.levels == 0)) for step in (-1e-6, 1e-6))
+    return {
+        name: float(params[name]) if type(value) is float and below[name] < above[name] else value
+        for name, value in point.items()
+    }
 
 
 def _whole_grid(param_distributions: Any, space: DictSpace) -> list[Settings]:

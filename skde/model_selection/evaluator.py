@@ -21,9 +21,11 @@ class Candidate:
     params: dict[str, Any]
     n_told_before: int
     folds: dict[int, Fold] = field(default_factory=dict)
+    scores: dict[int, float] = field(default_factory=dict)  # by fold, once it has been told
     status: str | None = None
-    value: float = math.nan  # its mean score, or the estimate of it when raced out
+    value: float = math.nan  # its mean over the working folds, or an estimate when raced out
     standard: Standard | None = None
+    working: frozenset[int] = frozenset()  # the folds known to give a score, when it was asked
 
 
 class FoldEvaluator:
@@ -45,8 +47,8 @@ class FoldEvaluator:
         self._racing = racing
         self._n_folds = len(function.splits)
         self._journal: Any = None
-        self._complete: list[list[float]] = []  # the scores that can set a standard, as told
-        self._n_complete = [0]  # how many there were after each number of results
+        self._told: list[Candidate] = []
+        self._working = [frozenset[int]()]  # the folds with a score, after each number of results
 
     def resume(self, journal: Any, space: Space) -> None:
         """Take over what earlier runs stored, and store each fold from now on."""
@@ -69,12 +71,12 @@ class FoldEvaluator:
     def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Result]]:
         tasks, results = [], []
         for trial in batch:
-            fresh = Candidate(trial.params, n_told_before=len(self._n_complete) - 1)
+            fresh = Candidate(trial.params, n_told_before=len(self._told))
             candidate = self.candidates.setdefault(int(trial.id), fresh)
+            # Later results are left out, because which have arrived depends on timing.
+            candidate.working = self._working[: candidate.n_told_before + 1][-1]
             if self._racing:
-                # Later results are left out, because which have arrived depends on timing.
-                known = self._n_complete[: candidate.n_told_before + 1][-1]
-                candidate.standard = set_standard(np.array(self._complete[:known]))
+                candidate.standard = self._standard(candidate)
             folds = self._advance(candidate)
             tasks += [self._task(int(trial.id), k) for k in folds]
             results += [] if folds else [self._result(int(trial.id))]
@@ -97,31 +99,53 @@ class FoldEvaluator:
 
     def told(self, trial_id: int) -> None:
         candidate = self.candidates[trial_id]
-        if self._racing and candidate.status == "complete" and math.isfinite(candidate.value):
-            self._complete.append(self._scores(candidate, self._n_folds))
-        self._n_complete.append(len(self._complete))
+        self._told.append(candidate)
+        candidate.scores = self._scores(candidate)
+        self._working.append(self._working[-1].union(candidate.scores))
+
+    def settle(self) -> list[float]:
+        """Judge each result by the folds that worked in the end. Return the values, as told.
+
+        The first candidates were excused any failed fold, since it might fail for all.
+        """
+        for candidate in self._told:
+            if candidate.folds.keys() & self._working[-1] - candidate.scores.keys():
+                candidate.value = math.nan
+        return [candidate.value for candidate in self._told]
+
+    def _standard(self, candidate: Candidate) -> Standard | None:
+        folds = sorted(candidate.working)
+        known = self._told[: candidate.n_told_before]
+        complete = (rival.scores for rival in known if len(rival.scores) == len(folds))
+        rows = np.array([[scores[k] for k in folds] for scores in complete], ndmin=2)
+        return set_standard(rows[np.isfinite(rows).all(axis=1)])
 
     def _advance(self, candidate: Candidate) -> list[int]:
         """Return the folds to fit next. If there are none, settle the status and the value."""
         missing = [k for k in range(self._n_folds) if k not in candidate.folds]
         if missing and candidate.standard is None:
             return missing
-        scores = self._scores(candidate, missing[0] if missing else self._n_folds)
-        if not scores:
-            return [0]
-        if math.isnan(sum(scores)):
-            timed_out = any(fold["status"] == "timeout" for fold in candidate.folds.values())
-            candidate.status = "timeout" if timed_out else "failed"
+        scores = self._scores(candidate)
+        failed = candidate.folds.keys() - scores.keys()
+        # A fold that no candidate can score says nothing about this one.
+        if failed & candidate.working or not (scores or missing):
+            candidate.value = math.nan
         elif missing and candidate.standard is not None:
-            if (estimate := candidate.standard.verdict(scores)) is None:
+            first = [scores[k] for k in sorted(candidate.working) if k < missing[0]]
+            undecided = 0 < len(first) < len(candidate.working)
+            if not undecided or (estimate := candidate.standard.verdict(first)) is None:
                 return missing[:1]
             candidate.status, candidate.value = "raced_out", estimate
+            return []
         else:
-            candidate.status, candidate.value = "complete", float(np.mean(scores))
+            candidate.value = float(np.mean(list(scores.values())))
+        timed_out = any(fold["status"] == "timeout" for fold in candidate.folds.values())
+        candidate.status = "timeout" if timed_out else "failed" if failed else "complete"
         return []
 
-    def _scores(self, candidate: Candidate, n: int) -> list[float]:
-        return [self._objective.read(candidate.folds[k]["test"]) for k in range(n)]
+    def _scores(self, candidate: Candidate) -> dict[int, float]:
+        read = {k: self._objective.read(f["test"]) for k, f in sorted(candidate.folds.items())}
+        return {k: score for k, score in read.items() if not math.isnan(score)}
 
     def _task(self, trial_id: int, k: int) -> Task:
         params = self.candidates[trial_id].params

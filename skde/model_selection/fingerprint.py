@@ -1,5 +1,7 @@
 """What a journal remembers of a search's problem, so that it can refuse another's."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from skde.model_selection._sklearn import BaseSearchCV, scorer_parts
@@ -8,6 +10,8 @@ from skde.space.text import digest, stable_text
 
 # These change no score, and do change when a search moves to another machine.
 _INCIDENTAL = frozenset({"memory", "n_jobs", "verbose"})
+# The digests of fit parameters that a refit has changed, each with the digest that they had before.
+_BEFORE_USE: dict[str, str] = {}
 
 
 def fingerprint(search: BaseSearchCV, work: FoldScorer) -> dict[str, str]:
@@ -17,8 +21,28 @@ def fingerprint(search: BaseSearchCV, work: FoldScorer) -> dict[str, str]:
     parts: dict[str, Any] = {
         "estimator": work.estimator,
         "data": (work.X, work.y),
-        "fit parameters": (work.fit_params, work.score_params),
         "folds": [tuple(split) for split in work.splits],
         "scoring": (scorer_parts(search.scoring), None if one_metric else followed),
     }
-    return {name: digest(stable_text(part, _INCIDENTAL)) for name, part in parts.items()}
+    digests = {name: _digest(part) for name, part in parts.items()}
+    return digests | {"fit parameters": _digest_before_use(work)}
+
+
+@contextmanager
+def using_fit_params(search: BaseSearchCV, work: FoldScorer) -> Iterator[None]:
+    """Keep the journal's fingerprint as it is, though a fit changes a callback or the like."""
+    before = None if search.journal is None else _digest_before_use(work)
+    try:
+        yield
+    finally:
+        if before is not None:
+            _BEFORE_USE[_digest((work.fit_params, work.score_params))] = before
+
+
+def _digest_before_use(work: FoldScorer) -> str:
+    now = _digest((work.fit_params, work.score_params))
+    return _BEFORE_USE.get(now, now)
+
+
+def _digest(part: Any) -> str:
+    return digest(stable_text(part, _INCIDENTAL))

@@ -13,7 +13,8 @@ from sklearn import config_context, get_config
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 
-from skde.model_selection._sklearn import BaseSearchCV, fit_and_score
+from skde.model_selection._sklearn import BaseSearchCV, fit_and_score, without_masks
+from skde.model_selection.fit_params import copies_for_fold
 
 # One score, or one per metric. None stands where fitting or scoring raised.
 Scores: TypeAlias = float | dict[str, float | None] | None
@@ -102,13 +103,13 @@ class FoldScorer:
                 clone(self.estimator),
                 self.X,
                 self.y,
-                scorer=self.scorer,
+                scorer=without_masks(self.scorer),
                 train=train,
                 test=test,
                 verbose=self.verbose,
                 parameters=task.params,
-                fit_params=self.fit_params,
-                score_params=self.score_params,
+                fit_params=copies_for_fold(self.fit_params, self.X, self.y),
+                score_params=copies_for_fold(self.score_params, self.X, self.y),
                 return_train_score=self.return_train_score,
                 return_times=True,
                 split_progress=(task.fold, len(self.splits)),

@@ -27,14 +27,14 @@ class Objective:
             self._check_single()
 
     def read(self, scores: Scores) -> float:
-        """Return the score to follow, or NaN if there is none."""
+        """Return the score to follow, or NaN for a failure. A score of ``-inf`` is one too."""
         if isinstance(scores, dict):
             if self.metrics is None:
                 self._choose(scores)
             scores = scores[self.name]
         elif scores is not None and self.name is not None:
             self._check_single()
-        return math.nan if scores is None else scores
+        return math.nan if scores is None or scores == -math.inf else scores
 
     def _check_single(self) -> None:
         if self.name not in (None, "score", self._search.scoring):

@@ -33,12 +33,13 @@ def tabulate(
             name = f"{side}_{'score' if metric is None else metric}"
             scores, raised = _matrix(candidates, n_folds, side, metric)
             _warn_of_non_finite(candidates, side, scores, raised)
+            own = np.where(raised, math.nan, scores)
             scores[raised] = error_score
             table.update({f"split{k}_{name}": scores[:, k] for k in range(n_folds)})
             with np.errstate(invalid="ignore"):
                 table[f"mean_{name}"], table[f"std_{name}"] = scores.mean(1), scores.std(1)
             if side == "test":
-                table[f"rank_{name}"] = _ranks(candidates, table[f"mean_{name}"], raised)
+                table[f"rank_{name}"] = _ranks(candidates, table[f"mean_{name}"], own)
     table["status"] = np.array([candidate.status for candidate in candidates], dtype=object)
     return table
 
@@ -72,15 +73,19 @@ def _warn_of_non_finite(
         )
 
 
-def _ranks(candidates: Sequence[Candidate], means: FloatArray, raised: BoolArray) -> Any:
-    """Rank complete candidates, then those raced out, then failed ones: each tier by its score."""
-    statuses = np.array([candidate.status for candidate in candidates])
-    raced = statuses == "raced_out"
-    scores = np.where(raced, [candidate.value for candidate in candidates], means)
-    tiers = np.select(
-        [np.isnan(scores), raced, raised.any(axis=1) | (statuses != "complete")],
-        [3, 1, 2],
-        default=0,
-    )
+def _ranks(candidates: Sequence[Candidate], shown: FloatArray, own: FloatArray) -> Any:
+    """Rank complete candidates, then those raced out, then failed ones: each tier by its score.
+
+    `shown` has the table's means, and `own` each fold's score, without `error_score`. A fold that
+    gave no candidate a score is left out.
+    """
+    working = (own > -math.inf).any(axis=0)
+    with np.errstate(invalid="ignore"):
+        means = own[:, working].mean(axis=1) if working.any() else np.full(len(own), math.nan)
+    values = np.array([candidate.value for candidate in candidates])
+    raced = np.array([candidate.status == "raced_out" for candidate in candidates])
+    failed = np.isnan(values) | ~(raced | (means > -math.inf))
+    scores = np.select([failed, raced], [shown, values], default=means)
+    tiers = np.select([np.isnan(scores), failed, raced], [3, 2, 1], default=0)
     within = rankdata(np.where(np.isnan(scores), 0.0, -scores), method="dense")
     return rankdata(tiers * (len(candidates) + 1) + within, method="min").astype(np.int32)

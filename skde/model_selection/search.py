@@ -19,8 +19,9 @@ from skde.execution import RunSettings
 from skde.execution.backends.local import SerialBackend
 from skde.model_selection import _sklearn, candidates
 from skde.model_selection.callbacks import FoldCallbacks
-from skde.model_selection.evaluator import Candidate, FoldEvaluator
-from skde.model_selection.fingerprint import fingerprint
+from skde.model_selection.evaluator import FoldEvaluator
+from skde.model_selection.fingerprint import fingerprint, using_fit_params
+from skde.model_selection.fit_params import arguments_for_refit
 from skde.model_selection.folds import FoldScorer, list_splits
 from skde.model_selection.metric import Objective
 from skde.model_selection.results import tabulate
@@ -65,8 +66,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
     objective_metric : str, optional
         Which of several metrics to follow. By default, the one that `refit` names.
     initial_params : dict or list of dicts, optional
-        Candidates to try first, which must lie in the space. Names left out have the estimator's
-        own values, so ``{}`` stands for the settings now in use.
+        Candidates to try first, whose values must lie in the space. Names left out have the
+        estimator's own values, in the space or not, so ``{}`` is the estimator as it stands.
     constraints : callable or list of callables, optional
         Each takes a candidate's dict. Only candidates for which all return ``<= 0`` are fitted.
     racing : bool, default=False
@@ -193,13 +194,15 @@ class DESearchCV(_sklearn.BaseSearchCV):
         """
         settings = self._settings()
         space = candidates.read_space(self.param_distributions)
-        optimizer = self._optimizer(space)
+        initial, outside = candidates.initial_points(self.initial_params, self.estimator, space)
+        space = candidates.with_points(self.param_distributions, outside) if outside else space
+        optimizer = self._optimizer(space, outside)
         X, y = indexable(X, y)
         routed = _sklearn.route(self, X, params)
         work = self._work(X, y, routed)
         objective = Objective(self, _sklearn.unpack_scorer(work.scorer))
         candidates.check_names(work.estimator, space, optimizer.constraints)
-        first = candidates.first_candidates(self, space, optimizer)
+        first = candidates.first_candidates(self, initial, space, optimizer)
 
         root = _sklearn.callback_context(self)
         begin = {"estimator": self, "X": X, "y": y, "metadata": routed.hooks["on_fit_task_begin"]}
@@ -217,18 +220,39 @@ class DESearchCV(_sklearn.BaseSearchCV):
                 reason = _drive(optimizer, evaluator, settings)
             except KeyboardInterrupt:
                 if any(not math.isnan(candidate.value) for candidate in evaluator.finished()):
-                    self._publish(evaluator.finished(), work, objective, optimizer, "interrupted")
+                    self._publish(evaluator, work, objective, optimizer, "interrupted")
                 raise
         finished = evaluator.finished()
         folds = [fold for candidate in finished for _, fold in sorted(candidate.folds.items())]
         errors = [{"fit_error": fold.get("error")} for fold in folds]
         _sklearn.report_fit_failures(errors, math.nan if work.raises else self.error_score)
-        self._publish(finished, work, objective, optimizer, reason)
+        self._publish(evaluator, work, objective, optimizer, reason)
         callbacks.context.call_on_fit_task_end(estimator=self)
         if self.refit:
             self._refit(work, root.subcontext(task_name="refit-with-best-params"), begin, end)
         root.call_on_fit_task_end(**end)
         return self
+
+    def score(self, X: Any, y: Any = None, **params: Any) -> float:
+        """Score the refitted estimator by the metric that `refit` names, or else the followed.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The rows to score on.
+        **params
+            For the scorer, if metadata routing is on.
+
+        Returns
+        -------
+        float
+        """
+        search = self
+        if callable(self.refit) and getattr(self, "multimetric_", False):
+            search = copy.copy(self)
+            ranked = (key.removeprefix("rank_test_") for key in self.cv_results_ if "rank_" in key)
+            search.refit = self.objective_metric or next(ranked)
+        return _sklearn.BaseSearchCV.score(search, X, y, **params)
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -252,8 +276,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
             verbose=int(self.verbose),
         )
 
-    def _optimizer(self, space: DictSpace) -> Optimizer:
-        return make_optimizer(
+    def _optimizer(self, space: DictSpace, outside: list[dict[str, Any]]) -> Optimizer:
+        made = make_optimizer(
             self.optimizer,
             space,
             max_evals=int(self.n_iter),
@@ -263,6 +287,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
             journal=self.journal,
             random_state=self.random_state,
         )
+        if outside and made.constraints is not None:
+            made.set_params(constraints=candidates.sparing(made.constraints, outside))
+        return made
 
     def _work(self, X: Any, y: Any, routed: _sklearn.Routed) -> FoldScorer:
         scorer = _sklearn.make_scorer(self)
@@ -298,7 +325,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
 
     def _publish(
         self,
-        finished: list[Candidate],
+        evaluator: FoldEvaluator,
         work: FoldScorer,
         objective: Objective,
         optimizer: Optimizer,
@@ -310,10 +337,11 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self.n_splits_ = len(work.splits)
         self.scorer_ = _sklearn.unpack_scorer(work.scorer)
         self.multimetric_ = objective.metrics is not None
-        self.history_ = optimizer.history_
+        self.history_ = history = optimizer.history_
+        history["best_value"] = np.fmax.accumulate(evaluator.settle())[history["n_evals"] - 1]
         self.stop_reason_ = reason
         self.cv_results_ = results = tabulate(
-            finished,
+            evaluator.finished(),
             self.n_splits_,
             objective.metrics,
             error_score=math.nan if work.raises else float(self.error_score),
@@ -330,12 +358,11 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self, work: FoldScorer, context: Any, begin: dict[str, Any], end: dict[str, Any]
     ) -> None:
         best = candidates.configured(work.estimator, self.best_params_)
-        # Copies, as each fold had, because some estimators write into their input.
-        arguments = [_own_copy(work.X)] + ([] if work.y is None else [_own_copy(work.y)])
-        with context.propagate_callback_context(best):
+        X, y, params = arguments_for_refit(work.X, work.y, work.fit_params)
+        with context.propagate_callback_context(best), using_fit_params(self, work):
             context.call_on_fit_task_begin(**begin)
             started = time.time()
-            best.fit(*arguments, **work.fit_params)
+            best.fit(*([X] if y is None else [X, y]), **params)
             self.refit_time_ = time.time() - started
         self.best_estimator_ = best
         if hasattr(best, "feature_names_in_"):
@@ -351,9 +378,3 @@ def _drive(optimizer: Optimizer, evaluator: FoldEvaluator, settings: RunSettings
         until_one = dataclasses.replace(settings, max_time=None, verbose=0, callback=lambda _: True)
         optimizer._drive(evaluator, until_one)
     return reason
-
-
-def _own_copy(data: Any) -> Any:
-    if isinstance(data, np.ndarray):
-        return copy.copy(data)  # which keeps the order in memory
-    return data.copy() if hasattr(data, "copy") else data

@@ -298,3 +298,13 @@ def test_verbose_shows_a_bar_with_the_best_score(capsys):
     shown = capsys.readouterr().err
     assert "12/12" in shown
     assert f"best={search.best_score_:.6g}" in shown
+
+
+@pytest.mark.parametrize(
+    "scoring",
+    [lambda e, X, y: both_ends(e, X), {"high": lambda e, X, y: e.x, "low": lambda e, X, y: -e.x}],
+)
+def test_with_a_callable_refit_score_gives_the_followed_metric(scoring):
+    options = {"objective_metric": "low", "refit": lambda results: 0}
+    search = dial_search(space={"x": [2]}, scoring=scoring, **options).fit(ROWS, ROWS)
+    assert search.score(ROWS, ROWS) == -2
