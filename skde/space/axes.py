@@ -1,8 +1,7 @@
 """Axes: each maps one coordinate, from 0 to 1, to the values of one dimension."""
 
-import bisect
-import functools
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
@@ -13,12 +12,12 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, IntArray
-from skde.space.labels import Key, Labels, composed, plain_key
 
 MAX_CHOICES = 10**6
 # Past these, floats could no longer tell one cell from the next.
 MAX_LEVELS = 10**15
 MAX_LOG_LEVELS = 10**12
+_ROUNDING = 4 * sys.float_info.epsilon
 
 ABSENT: Any = object()  # stands for no value, since None can be a choice
 
@@ -30,13 +29,26 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and value == value
 
 
+def is_finite(value: Any) -> bool:
+    """Whether `value` is a number that a float can hold."""
+    if not is_number(value):
+        return False
+    return abs(value) <= sys.float_info.max if isinstance(value, int) else math.isfinite(value)
+
+
 class Axis(ABC):
     """One dimension, checked and ready to use. Callers keep coordinates within [0, 1]."""
 
     levels = 0
     categorical = False
     discrete = False
+    shape: tuple[int, ...] = ()
     description: dict[str, Any]
+
+    @property
+    def elements(self) -> Sequence["Axis"]:
+        """The axis of each coordinate, of which only an array has several."""
+        return (self,)
 
     @abstractmethod
     def value(self, u: float) -> Any:
@@ -54,11 +66,22 @@ class Axis(ABC):
         """Return one coordinate for all that stand for the same value."""
         return u
 
+    def exact(self, value: Any) -> Any:
+        """Return `value` as a trial would have it, or ABSENT if it is not on the axis.
+
+        The way through a coordinate and back could cost a few digits.
+        """
+        if self.locate(value) is None:
+            return ABSENT
+        return int(value) if self.discrete and value % 1 == 0 else float(value)
+
     def from_json(self, data: Any) -> Any:
         """Return the value that JSON `data` stands for, or ABSENT if it is not on the axis."""
-        if self.locate(data) is None:
-            return ABSENT
-        return int(data) if self.discrete and data % 1 == 0 else float(data)
+        return self.exact(data)
+
+    def fault(self, name: str, value: Any) -> str:
+        """Word the error for a `value` that is not on the axis."""
+        return refusal(name, value, self.allowed)
 
     @property
     def allowed(self) -> str:
@@ -93,10 +116,20 @@ class Continuum(Axis):
         u = self.snap(u)
         return list((self._low * (1 - u) + self._high * u).clip(self._low, self._high).tolist())
 
+    def exact(self, value: Any) -> Any:
+        if not is_finite(value):
+            return ABSENT
+        value = float(value)
+        if self._low <= value <= self._high:
+            return value
+        end = self._low if value < self._low else self._high  # 0.7 + 0.1 falls short of 0.8
+        return end if math.isclose(value, end, rel_tol=_ROUNDING) else ABSENT
+
     def locate(self, value: Any) -> float | None:
-        if not (is_number(value) and self._low <= value <= self._high):
+        value = self.exact(value)
+        if value is ABSENT:
             return None
-        position = math.log(value) if self._log else float(value)
+        position = math.log(value) if self._log else value
         half_width = self._stop / 2 - self._start / 2  # the whole width can overflow
         return (position / 2 - self._start / 2) / half_width if half_width else 0.5
 
@@ -163,22 +196,25 @@ class Grid(Cells):
         scaled = self._first + k * self._stride
         return scaled if self._whole else scaled / self._scale
 
-    def from_json(self, data: Any) -> Any:
-        if self.find(data) is None:
+    def exact(self, value: Any) -> Any:
+        k = self.find(value)
+        if k is None:
             return ABSENT
-        return int(data) if self._whole else float(data)
+        return self.at(k) if self._whole or k in (0, self.levels - 1) else float(value)
 
     def find(self, value: Any) -> int | None:
         if self._whole and type(value) is int:
             k, rest = divmod(value - self._first, self._stride)
             return k if not rest and 0 <= k < self.levels else None
-        if not is_number(value) or abs(value) == math.inf:
+        if not is_finite(value):
             return None
         exact = Fraction(int(value) if isinstance(value, Integral) else float(value))
         steps = (exact * self._scale - self._first) / self._stride
         k = min(max(round(steps), 0), self.levels - 1)
-        close = not self._whole and self.levels > 1 and abs(steps - k) < 1e-6
-        return k if close or self.at(k) == value else None
+        if self.at(k) == value or (not self._whole and self.levels > 1 and abs(steps - k) < 1e-6):
+            return k
+        fractional = not self._whole or value % 1
+        return k if fractional and math.isclose(value, self.at(k), rel_tol=_ROUNDING) else None
 
 
 class LogGrid(Grid):
@@ -203,67 +239,3 @@ class LogGrid(Grid):
 
     def middle(self, k: Any) -> Any:
         return (np.log(self._low + k * self._step) - self._start) / self._width
-
-
-class Table(Cells):
-    """Listed values. One that is listed twice counts once."""
-
-    def __init__(self, values: Sequence[Any], labels: Labels, *, ordered: bool) -> None:
-        if not values:
-            raise ValueError(refusal("its choices", values, "a non-empty sequence"))
-        self._labels = labels
-        self._values: list[Any] = []
-        self._cells: dict[Key, int] = {}
-        for value in values:
-            if self._cells.setdefault(labels.add(value), len(self._values)) == len(self._values):
-                self._values.append(value)
-        self.levels = len(self._values)
-        self.categorical = not ordered
-        kind = "ordinal" if ordered else "categorical"
-        self.description = {"kind": kind, "choices": [data for _, data in self._cells]}
-
-    def at(self, k: int) -> Any:
-        return self._values[k]
-
-    def find(self, value: Any) -> int | None:
-        keys = self._labels.keys(value)
-        if is_number(value):
-            keys += [(int, value), (float, value)]  # 1 finds 1.0, unless both are listed
-        return next((self._cells[key] for key in keys if key in self._cells), None)
-
-    def from_json(self, data: Any) -> Any:
-        key = plain_key(data)
-        cell = self._cells.get(key) if key else None
-        if cell is None and isinstance(data, str):
-            cell = self._by_composed_text.get(composed(data))
-        elif cell is None and key and is_number(data):
-            cell = self.find(data)
-        return ABSENT if cell is None else self._values[cell]
-
-    @functools.cached_property
-    def _by_composed_text(self) -> dict[str, int]:
-        return {composed(data): k for (kind, data), k in self._cells.items() if kind is str}
-
-    @property
-    def allowed(self) -> str:
-        choices = [repr(data) for _, data in list(self._cells)[:11]]
-        return "one of " + ", ".join(choices[:10]) + (", ..." if len(choices) > 10 else "")
-
-
-class WeightedTable(Table):
-    """Distinct numbers in order, each with a cell as wide as its probability."""
-
-    def __init__(self, values: Sequence[Any], weights: FloatArray, labels: Labels) -> None:
-        super().__init__(values, labels, ordered=True)
-        edges = np.concatenate([[0.0], np.cumsum(weights)]) / weights.sum()
-        self._inner_edges = edges[1:-1]
-        self._middles = (edges[:-1] + edges[1:]) / 2
-
-    def cell(self, u: float) -> int:
-        return bisect.bisect_right(self._inner_edges, u)
-
-    def cells(self, u: FloatArray) -> IntArray:
-        return np.searchsorted(self._inner_edges, u, side="right")
-
-    def middle(self, k: Any) -> Any:
-        return self._middles[k]

@@ -1,8 +1,10 @@
 """What optimizers know of a search space."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from skde._typing import BoolArray, FloatArray, IntArray, Params
 
@@ -11,7 +13,8 @@ class Space(ABC):
     """A map between the user's parameters and the coordinates that optimizers search.
 
     A box is searched in its own coordinates. A named space is searched in the unit cube, with one
-    coordinate per dimension, and for a list of dicts one more that chooses among them.
+    coordinate per dimension or element of an array, and for a list of dicts one more that chooses
+    among them.
 
     Attributes
     ----------
@@ -56,6 +59,34 @@ class Space(ABC):
 
         With ``bounded=False`` a box accepts finite points outside of it.
         """
+
+    def locate(self, params: Params, *, bounded: bool = True) -> tuple[FloatArray, Params]:
+        """Like `encode`, but also return new `params` as a trial would have them.
+
+        Those hold the active names only, the space's own choices, and numbers to their last digit.
+        """
+        x = self.encode(params, bounded=bounded)
+        return x, self.decode_one(x)
+
+    def copy_params(self, params: Params) -> Params:
+        """Return a copy that shares no array with `params`. Choices stay the objects they are."""
+        return params.copy()
+
+    def same_params(self, first: Params, second: Params) -> bool:
+        """Whether two trials have the same parameters. Unlike ``==``, it compares arrays too."""
+        return np.array_equal(first, second)
+
+    def columns(self, x: FloatArray) -> dict[str, np.ndarray]:
+        """Return the parameters of the rows of `x` as the columns of a table.
+
+        They are ``param_0`` and so on in a box, ``param_<name>`` for a name, and ``param_w[1,2]``
+        for an element of an array. An inactive parameter is NaN.
+        """
+        return {f"param_{j}": column for j, column in enumerate(np.array(x.T, order="C"))}
+
+    def json_columns(self, points: Sequence[Any]) -> dict[str, np.ndarray]:
+        """Like `columns`, for valid points in the form of `to_json`. Labels stay labels."""
+        return self.columns(np.array(points, np.float64).reshape(-1, self.n_dims))
 
     @abstractmethod
     def snap(self, x: FloatArray) -> FloatArray:

@@ -1,7 +1,6 @@
 """A box of real numbers, searched in its own coordinates."""
 
 import math
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, Params
-from skde.space.axes import is_number
+from skde.space.axes import is_finite
 from skde.space.base import Space
 
 MAX_BOUND = 1e300  # mutation adds several differences of coordinates, which must not overflow
@@ -49,7 +48,7 @@ class Box(Space):
             x = np.array(params, dtype=np.float64, ndmin=1)
         except (TypeError, ValueError):
             raise TypeError(refusal("params", params, allowed)) from None
-        if x.shape != self.low.shape:
+        if np.ma.is_masked(params) or x.shape != self.low.shape:
             raise ValueError(refusal("params", params, allowed))
         valid = (self.low <= x) & (x <= self.high) if bounded else np.isfinite(x)
         if not valid.all():
@@ -79,7 +78,6 @@ class Box(Space):
             raise ValueError(refusal("params", data, f"a list of {self.n_dims} numbers"))
         if set(map(type, data)) != {float} or not math.isfinite(sum(data)):
             for j, value in enumerate(data):
-                finite = is_number(value) and abs(value) <= sys.float_info.max
-                if not (finite or (isinstance(value, str) and value in _OVERFLOWED)):
+                if not (is_finite(value) or (isinstance(value, str) and value in _OVERFLOWED)):
                     raise ValueError(refusal(f"params[{j}]", value, "a finite number"))
         return np.array(data, dtype=np.float64)

@@ -10,6 +10,7 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import BoolArray, FloatArray
+from skde.space.arrays import AxisArray
 from skde.space.axes import Axis, Cells
 from skde.space.dimensions import is_listing, listed
 
@@ -24,7 +25,7 @@ class Clause(NamedTuple):
     cells: frozenset[int]
 
 
-def read_clauses(when: Any, axes: Mapping[str, Axis]) -> list[Clause]:
+def read_clauses(when: Any, axes: Mapping[str, Axis | AxisArray]) -> list[Clause]:
     """Check one dimension's `when` against the other dimensions."""
     if not isinstance(when, Mapping):
         raise TypeError(refusal("when", when, "a dict such as {'kernel': ['poly']}"))
@@ -33,9 +34,12 @@ def read_clauses(when: Any, axes: Mapping[str, Axis]) -> list[Clause]:
         axis = axes.get(parent)
         if axis is None:
             raise ValueError(refusal("a name in when", parent, f"one of {list(axes)}"))
+        if axis.shape:
+            raise ValueError(f"when depends on {parent!r}, which is an array, not one value.")
         if not isinstance(axis, Cells):
             raise ValueError(f"when depends on {parent!r}, which has no finite set of values.")
-        is_one = not is_listing(values) or (type(values) is tuple and axis.find(values) is not None)
+        may_be_choice = type(values) in (tuple, np.ndarray)
+        is_one = not is_listing(values) or (may_be_choice and axis.find(values) is not None)
         cells = set()
         for value in [values] if is_one else listed(values):
             if (cell := axis.find(value)) is None:
@@ -58,29 +62,27 @@ class Conditions:
 
     def __init__(self, names: Sequence[str], clauses: Sequence[list[Clause]]) -> None:
         self.clauses = clauses
-        graph = {j: [clause.parent for clause in own] for j, own in enumerate(clauses)}
-        try:
-            self.order = list(graphlib.TopologicalSorter(graph).static_order())
-        except graphlib.CycleError as error:
-            cycle = " -> ".join(repr(names[j]) for j in error.args[1])
-            raise ValueError(f"The conditions in when= form a cycle: {cycle}.") from None
+        self.order = _parents_first(names, clauses) if any(clauses) else list(range(len(names)))
         self._conditional = [j for j in self.order if clauses[j]]
 
     def __bool__(self) -> bool:
         return bool(self._conditional)
 
-    def holds(self, j: int, u: Sequence[float], active: Sequence[bool]) -> bool:
-        """Whether dimension `j` is active at one point, given which of its parents are."""
+    def holds_for(self, j: int, values: Mapping[int, Any]) -> bool:
+        """Whether dimension `j` is active, given the values of its active parents by position."""
         return all(
-            active[parent] and axis.cell(u[parent]) in cells
+            parent in values and axis.find(values[parent]) in cells
             for parent, axis, cells in self.clauses[j]
         )
 
     def active_one(self, u: Sequence[float]) -> list[bool]:
-        """Return which dimensions are active at one point."""
+        """Return which dimensions are active, given the first coordinate of each."""
         active = [True] * len(self.clauses)
         for j in self._conditional:
-            active[j] = self.holds(j, u, active)
+            active[j] = all(
+                active[parent] and axis.cell(u[parent]) in cells
+                for parent, axis, cells in self.clauses[j]
+            )
         return active
 
     def active(self, u: FloatArray) -> BoolArray:
@@ -102,7 +104,7 @@ class Conditions:
         counts: Counter[frozenset[int]] = Counter({frozenset(): 1})
         for j in self.order:
             own = children[j]
-            named = frozenset().union(*own.values())
+            named = {cell for cells in own.values() for cell in cells if 0 <= cell < levels[j]}
             effects = Counter(frozenset(c for c in own if cell not in own[c]) for cell in named)
             effects[frozenset(own)] += levels[j] - len(named)
             before, counts = counts, Counter()
@@ -112,3 +114,12 @@ class Conditions:
             if len(counts) > _MAX_COUNTING_STATES:
                 return math.prod(levels)
         return counts.total()
+
+
+def _parents_first(names: Sequence[str], clauses: Sequence[list[Clause]]) -> list[int]:
+    graph = {j: [clause.parent for clause in own] for j, own in enumerate(clauses)}
+    try:
+        return list(graphlib.TopologicalSorter(graph).static_order())
+    except graphlib.CycleError as error:
+        cycle = " -> ".join(repr(names[j]) for j in error.args[1])
+        raise ValueError(f"The conditions in when= form a cycle: {cycle}.") from None

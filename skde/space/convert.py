@@ -1,6 +1,5 @@
 """From what the user writes to a Space."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -8,14 +7,18 @@ from typing import Any
 import numpy as np
 
 from skde._checks import refusal
-from skde.space.axes import Axis, Table, is_number
+from skde.space.arrays import MAX_ELEMENTS, AxisArray
+from skde.space.axes import Axis, is_number
 from skde.space.base import Space
 from skde.space.box import Box
+from skde.space.columns import column_names
 from skde.space.conditions import Conditions, read_clauses
 from skde.space.dimensions import Dimension, Ordinal, is_listing, listed
 from skde.space.distributions import distribution_axis, is_distribution
 from skde.space.labels import Labels
 from skde.space.named import NamedSpace
+from skde.space.pairs import warn_of_pairs
+from skde.space.tables import Table
 from skde.space.union import UnionSpace
 
 MAX_BOX_DIMS = 10**6
@@ -29,13 +32,15 @@ _DIMENSIONS = (
 )
 
 
-def as_space(spec: Any) -> Space:
+def as_space(spec: Any, *, warn_of_lists: bool = False) -> Space:
     """Check a search space, and return it in the form that optimizers work with.
 
     Parameters
     ----------
     spec : sequence of pairs, Bounds, dict, list of dicts or Space
         A box, named dimensions, or a choice between several dicts of them.
+    warn_of_lists : bool, default=False
+        Warn of a list of two numbers that looks like a range, as is always done for a tuple.
 
     Returns
     -------
@@ -62,12 +67,22 @@ def as_space(spec: Any) -> Space:
     _check_count(len(spec), MAX_DICTS, "dicts")
     labels: dict[str, Labels] = {}
     branches = [_named(branch, labels) for branch in spec]
+    _check_columns(labels)
+    warn_of_pairs(spec, warn_of_lists)
     return branches[0] if len(branches) == 1 else UnionSpace(branches, labels)
 
 
 def _check_count(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise ValueError(f"space has {count:,} {what}; the limit is {limit:,}.")
+
+
+def _check_columns(labels: dict[str, Labels]) -> None:
+    for name, own in labels.items():
+        for column in column_names(name, own) if any(own.shapes) else ():
+            element = column.removeprefix("param_")
+            if element != name and element in labels:
+                raise ValueError(f"{element!r} is both a dimension and an element of {name!r}.")
 
 
 def _box(spec: Any) -> Box:
@@ -89,19 +104,16 @@ def _named(spec: Any, labels: dict[str, Labels]) -> NamedSpace:
     if not isinstance(spec, Mapping):
         raise TypeError(refusal("Each item in a list of dicts", spec, "a dict of dimensions"))
     _check_count(len(spec), MAX_NAMES, "names")
-    axes = {}
+    axes, n_coordinates = {}, 0
     for name, dimension in spec.items():
         if not isinstance(name, str):
             raise TypeError(refusal("The name of a dimension", name, "a string"))
-        if isinstance(dimension, tuple) and len(dimension) == 2 and all(map(is_number, dimension)):
-            warnings.warn(
-                f"Dimension {name!r} is the tuple {dimension}, which means these two values only. "
-                f"For all between them write Real{dimension} or Integer{dimension}; "
-                f"for just the two, {list(dimension)}.",
-                stacklevel=4,
-            )
         with _naming(name):
             axes[name] = _axis(dimension, labels.setdefault(name, Labels()))
+        if axes[name].shape not in labels[name].shapes:
+            labels[name].shapes.append(axes[name].shape)
+        n_coordinates += len(axes[name].elements)
+        _check_count(n_coordinates, MAX_ELEMENTS, "or more numbers in one dict")
     clauses = []
     for name, dimension in spec.items():
         when = dimension.when if isinstance(dimension, Dimension) else None
@@ -110,7 +122,7 @@ def _named(spec: Any, labels: dict[str, Labels]) -> NamedSpace:
     return NamedSpace(axes, Conditions(list(axes), clauses), labels)
 
 
-def _axis(spec: Any, labels: Labels) -> Axis:
+def _axis(spec: Any, labels: Labels) -> Axis | AxisArray:
     if isinstance(spec, Dimension):
         return spec._axis(labels)
     if is_distribution(spec):

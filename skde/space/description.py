@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from skde._checks import refusal
-from skde.space.axes import ABSENT, Axis, Table, is_number
+from skde.space.axes import ABSENT, Axis, is_finite, is_number
 from skde.space.base import Space
 from skde.space.convert import as_space
 from skde.space.dimensions import Categorical, Dimension, Integer, Ordinal, Real
 from skde.space.distributions import distribution_axis
 from skde.space.labels import Labels, plain_key
+from skde.space.tables import Table
 
 _MAX_LABEL = 1000
 
@@ -97,7 +98,7 @@ def _dimension(own: Any, in_conditions: list[Any]) -> Dimension:
     kind, when = _field(own, "kind"), own.get("when")
     if kind in ("real", "integer"):
         arguments = {key: _field(own, key) for key in ("low", "high", "log", "step")}
-        return (Real if kind == "real" else Integer)(**arguments, when=when)
+        return (Real if kind == "real" else Integer)(**arguments, shape=own.get("shape"), when=when)
     if kind in ("ordinal", "categorical"):
         choices = _field(own, "choices", list)
         if not all(map(plain_key, choices)):
@@ -123,7 +124,7 @@ class _Distribution(Dimension):
         ends = [_field(self.described, "low"), _field(self.described, "high")]
         numbers = [n for n in ends[:1] if n is not None] + quartiles
         numbers += [n for n in ends[1:] if n is not None]
-        if len(quartiles) != 3 or not all(is_number(n) and math.isfinite(n) for n in numbers):
+        if len(quartiles) != 3 or not all(map(is_finite, numbers)):
             raise ValueError("'low', 'high' and the three 'quartiles' must be finite numbers.")
         description = {
             "kind": "distribution",
@@ -180,13 +181,13 @@ class _Approximation(Axis):
         return float(np.interp(u, np.linspace(0, 1, 5), self._knots))
 
     def locate(self, value: Any) -> float | None:
-        if not (is_number(value) and abs(value) < 1e308 and self._low <= value <= self._high):
+        if not (is_finite(value) and self._low <= value <= self._high):
             return None
         return float(np.interp(value, self._knots, np.linspace(0, 1, 5)))
 
-    def from_json(self, data: Any) -> Any:
+    def exact(self, value: Any) -> Any:
         # The description does not say whether the values are integers.
-        return ABSENT if self.locate(data) is None else data
+        return ABSENT if self.locate(value) is None else value
 
 
 class _ApproximateTable(Table):
@@ -205,5 +206,7 @@ class _ApproximateTable(Table):
         cell = super().find(value)
         return self.levels - 1 if cell is None else cell
 
-    def from_json(self, data: Any) -> Any:
-        return self._whole.from_json(data)
+    def exact(self, value: Any) -> Any:
+        return self._whole.exact(value)
+
+    from_json = exact

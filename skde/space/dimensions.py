@@ -5,17 +5,20 @@ Constructors only store: a dimension is checked once it has a name for the error
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skde._checks import check_bool, check_int, check_number, refusal
-from skde.space.axes import MAX_CHOICES, Axis, Continuum, Grid, LogGrid, Table
+from skde.space.arrays import AxisArray
+from skde.space.axes import MAX_CHOICES, Axis, Continuum, Grid, LogGrid
 from skde.space.labels import Labels
-from skde.space.text import stable_text
+from skde.space.tables import Table
+from skde.space.text import OMITTED_IF_NONE, stable_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +28,7 @@ class Dimension(ABC):
     when: Mapping[str, Any] | None = field(default=None, kw_only=True)
 
     @abstractmethod
-    def _axis(self, labels: Labels) -> Axis:
+    def _axis(self, labels: Labels) -> Axis | AxisArray:
         """Check the arguments, and return the axis that they describe."""
 
     def __repr__(self) -> str:
@@ -57,12 +60,14 @@ class Real(Dimension):
 
     Parameters
     ----------
-    low, high : float
+    low, high : float or array-like
         The bounds. If they are equal, the value is fixed.
     log : bool, default=False
         Search the logarithm, so that each factor of ten gets the same attention.
     step : float, optional
         Allow only ``low``, ``low + step`` and so on, as far as `high`.
+    shape : int or tuple of int, optional
+        Makes the parameter an array of this shape, to which `low` and `high` are broadcast.
     when : dict, optional
         ``{name: [values]}``: this dimension is absent unless each name has one of its values.
 
@@ -73,13 +78,17 @@ class Real(Dimension):
     Real(0.0001, 1.0, log=True, when={'kernel': ['rbf']})
     """
 
-    low: float
-    high: float
+    low: ArrayLike
+    high: ArrayLike
     log: bool = False
     step: float | None = None
+    shape: int | tuple[int, ...] | None = field(default=None, metadata=OMITTED_IF_NONE)
 
-    def _axis(self, labels: Labels) -> Axis:
-        low, high = check_number("low", self.low), check_number("high", self.high)
+    def _axis(self, labels: Labels) -> Axis | AxisArray:
+        return _one_or_array(self.low, self.high, self.shape, self._between)
+
+    def _between(self, low: Any, high: Any) -> Axis:
+        low, high = check_number("low", low), check_number("high", high)
         log = _check_scale(low, high, self.log)
         if self.step is None:
             return Continuum(low, high, log) if low < high else Grid(low, high, None)
@@ -92,12 +101,14 @@ class Integer(Dimension):
 
     Parameters
     ----------
-    low, high : int
+    low, high : int or array-like
         The bounds. If they are equal, the value is fixed.
     log : bool, default=False
         Search the logarithm, so that each factor of ten gets the same attention.
     step : int, default=1
         Allow only ``low``, ``low + step`` and so on, as far as `high`.
+    shape : int or tuple of int, optional
+        Makes the parameter an array of this shape, to which `low` and `high` are broadcast.
     when : dict, optional
         ``{name: [values]}``: this dimension is absent unless each name has one of its values.
 
@@ -108,13 +119,17 @@ class Integer(Dimension):
     Integer(32, 512, step=32)
     """
 
-    low: int
-    high: int
+    low: ArrayLike
+    high: ArrayLike
     log: bool = False
     step: int = 1
+    shape: int | tuple[int, ...] | None = field(default=None, metadata=OMITTED_IF_NONE)
 
-    def _axis(self, labels: Labels) -> Axis:
-        low, high = _check_whole("low", self.low), _check_whole("high", self.high)
+    def _axis(self, labels: Labels) -> Axis | AxisArray:
+        return _one_or_array(self.low, self.high, self.shape, self._between)
+
+    def _between(self, low: Any, high: Any) -> Axis:
+        low, high = _check_whole("low", low), _check_whole("high", high)
         log = _check_scale(low, high, self.log)
         return (LogGrid if log else Grid)(low, high, check_int("step", self.step, 1))
 
@@ -186,17 +201,28 @@ def is_listing(values: Any) -> bool:
 
 
 def listed(values: Any) -> list[Any]:
-    """Return the elements of a collection. An array's become plain Python values."""
+    """Return the elements of a collection. An array's are plain values, or its rows."""
     if not is_listing(values):
-        raise TypeError(refusal("its choices", values, "a list, tuple, range or 1-D array"))
-    if getattr(values, "ndim", 1) != 1:
-        raise ValueError(f"an array of choices must be one-dimensional, got shape {values.shape}.")
+        raise TypeError(refusal("its choices", values, "a list, tuple, range or array"))
+    rank = getattr(values, "ndim", 1)
+    if rank == 0 or (rank > 1 and not isinstance(values, np.ndarray)):
+        kind = type(values).__name__
+        raise ValueError(f"its choices must be a list or an array, got a {rank}-D {kind}.")
     if len(values[: MAX_CHOICES + 1] if isinstance(values, range) else values) > MAX_CHOICES:
         raise ValueError(f"it lists more than {MAX_CHOICES:,} choices, which is the limit.")
     if isinstance(values, set | frozenset):
         return sorted(values, key=stable_text)
-    is_plain = isinstance(values, np.ndarray) and values.dtype.kind in "biufUS"
+    is_plain = isinstance(values, np.ndarray) and rank == 1 and values.dtype.kind in "biufUS"
     return values.tolist() if is_plain else list(values)
+
+
+def _one_or_array(
+    low: Any, high: Any, shape: Any, between: Callable[[Any, Any], Axis]
+) -> Axis | AxisArray:
+    has_elements = (is_listing(end) and getattr(end, "ndim", 1) > 0 for end in (low, high))
+    if shape is None and not any(has_elements):
+        return between(low, high)
+    return AxisArray(low, high, shape, between)
 
 
 def _drain(values: Iterator[Any]) -> list[Any]:

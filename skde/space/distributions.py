@@ -1,19 +1,23 @@
 """Axes for distributions, which are known by their methods so that scipy.stats is not imported."""
 
 import math
-import sys
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.space.axes import Axis, Continuum, Grid, Table, WeightedTable, is_number
+from skde.space.axes import Axis, Continuum, Grid, is_finite, is_number
 from skde.space.labels import Labels
+from skde.space.tables import Table, WeightedTable
 from skde.space.text import call_text, stable_text
 
 # Sampling never returns the end of a support, which may be infinite or, like C=0, invalid.
-_TAIL = 1e-9
+_MARGIN = 1e-9
+# A search would follow a rising score to wherever the quantile function ends, so the outermost
+# probability on each side is left out. Twice as much of the coordinate is squeezed into the rest
+# of the tail, so that no two coordinates share a value.
+FAR_TAIL = 2.5e-4
 _TABLE_REACH = 50_000
 _N_DRAWS = 1024
 
@@ -37,7 +41,7 @@ def distribution_axis(distribution: Any, labels: Labels) -> Axis:
     if family == "randint":
         return Grid(int(low), int(high), 1)
     if family == "uniform":
-        return Continuum(float(low), float(high), log=False, margin=_TAIL)
+        return Continuum(float(low), float(high), log=False, margin=_MARGIN)
     if family in ("loguniform", "reciprocal") and _unshifted(distribution):
         return Continuum(float(low), float(high), log=True)
     axis = Quantiles(distribution, float(low), float(high))
@@ -67,12 +71,15 @@ class Quantiles(Axis):
 
     def _quantiles(self, u: FloatArray) -> FloatArray:
         ppf = getattr(self._distribution, "ppf", None) or self._distribution.icdf
-        values = np.asarray(ppf(u.clip(_TAIL, 1 - _TAIL)), dtype=float)
+        inner = u.clip(2 * FAR_TAIL, 1 - 2 * FAR_TAIL)
+        values = np.asarray(ppf(inner + (u - inner) / 2), dtype=float)
         return np.nan_to_num(values, nan=math.nan).clip(self.low, self.high)
 
     def _middle(self, values: Any) -> Any:
         below = self._distribution.pmf(values) / 2 if self.discrete else 0.0
-        return self._distribution.cdf(values) - below
+        probability = self._distribution.cdf(values) - below
+        inner = np.clip(probability, 2 * FAR_TAIL, 1 - 2 * FAR_TAIL)
+        return np.clip(inner + (probability - inner) * 2, 0.0, 1.0)
 
     def value(self, u: float) -> Any:
         return self.values(np.array([u]))[0]
@@ -82,16 +89,14 @@ class Quantiles(Axis):
         return _whole(values) if self.discrete else values
 
     def locate(self, value: Any) -> float | None:
-        if not (
-            is_number(value) and abs(value) <= sys.float_info.max and self.low <= value <= self.high
-        ):
+        if not (is_finite(value) and self.low <= value <= self.high):
             return None
         if self.discrete and not self._distribution.pmf(value) > 0:
             return None
         return float(self._middle(value))
 
     def snap(self, u: FloatArray) -> FloatArray:
-        return self._middle(self._quantiles(u)) if self.discrete else u.clip(_TAIL, 1 - _TAIL)
+        return self._middle(self._quantiles(u)) if self.discrete else u
 
 
 def _tabulated(distribution: Any, axis: Quantiles, labels: Labels) -> Axis | None:
@@ -99,14 +104,16 @@ def _tabulated(distribution: Any, axis: Quantiles, labels: Labels) -> Axis | Non
     family = getattr(distribution, "dist", distribution)
     if hasattr(family, "xk"):
         values, weights = family.xk + (axis.low - family.xk[0]), family.pk
+        tail = 0.0  # the user has listed each value
     else:
+        tail = FAR_TAIL
         values = axis.value(0.5) + np.arange(-_TABLE_REACH, _TABLE_REACH, dtype=float)
         values = values[(axis.low <= values) & (values <= axis.high)]
         weights = distribution.pmf(values)
-    likely = weights > _TAIL
+    likely = weights > _MARGIN
     if weights[likely].sum() < 0.99:
         return None
-    table = WeightedTable(_whole(values[likely].tolist()), weights[likely], labels)
+    table = WeightedTable(_whole(values[likely].tolist()), weights[likely], labels, tail)
     table.description = axis.description
     return table
 

@@ -33,21 +33,33 @@ class Labels:
     """Gives each choice of one name a key: itself if JSON holds it, else a unique text.
 
     Dicts in a list share these by name, so that a stored value needs no word on its dict.
+
+    Attributes
+    ----------
+    shapes : list of tuple
+        The shapes that the name has in those dicts. All but an array parameter have ``()``.
     """
 
     def __init__(self) -> None:
+        self.shapes: list[tuple[int, ...]] = []
         self._values: dict[Key, Any] = {}
-        self._labelled: list[tuple[Any, Key]] = []
+        self._by_id: dict[int, Key] = {}  # of the choices that have a text as their key
         self._by_text: dict[str, list[Key]] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._by_id = {id(self._values[key]): key for key in self._by_id.values()}
 
     def add(self, value: Any) -> Key:
         """Return the key of a choice. Only choices that are the same share one."""
         key = plain_key(value)
         if key is not None and plain_key(self._values.setdefault(key, value)) == key:
             return key
+        if id(value) in self._by_id:
+            return self._by_id[id(value)]
         text = _label(value)
         namesakes = self._by_text.setdefault(text, [])
-        for key in namesakes:
+        for key in () if type(value).__eq__ is object.__eq__ else namesakes:
             if _equal(self._values[key], value):
                 return key
         key, count = (str, text), len(namesakes)
@@ -56,7 +68,7 @@ class Labels:
             key = (str, f"{text} #{max(count, 2)}")
         namesakes.append(key)
         self._values[key] = value
-        self._labelled.append((value, key))
+        self._by_id[id(value)] = key
         return key
 
     def keys(self, value: Any) -> list[Key]:
@@ -64,15 +76,27 @@ class Labels:
         key = plain_key(value)
         if key is not None and plain_key(self._values.get(key, value)) == key:
             return [key]
-        for choice, key in self._labelled:
-            if choice is value:
-                return [key]
+        if id(value) in self._by_id:
+            return [self._by_id[id(value)]]
         text = _label(value)
         namesakes = self._by_text.get(text, [(str, text)])
         return sorted(namesakes, key=lambda key: not _equal(self._values.get(key), value))
 
+    def is_array(self, value: Any) -> bool:
+        """Whether `value` is that of an array parameter, and not a choice that is an array."""
+        return isinstance(value, np.ndarray) and any(self.shapes) and id(value) not in self._by_id
+
+    def same(self, first: Any, second: Any) -> bool:
+        """Whether two values of this name are the same one."""
+        if self.is_array(first) or self.is_array(second):
+            if id(first) in self._by_id or id(second) in self._by_id:
+                return False
+            first, second = np.asarray(first), np.asarray(second)
+            return first.dtype.kind == second.dtype.kind and np.array_equal(first, second)
+        return first is second or self.keys(first)[0] == self.keys(second)[0]
+
     def to_json(self, value: Any) -> Any:
-        return self.keys(value)[0][1]
+        return value.tolist() if self.is_array(value) else self.keys(value)[0][1]
 
     def from_json(self, data: Any) -> Any:
         return self._values.get((type(data), data), data)

@@ -21,6 +21,9 @@ _MAX_SPELLED_OUT = 16  # larger arrays are named by their digest
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _SCALARS = (type(None), bool, int, float, complex, str, bytes)
 
+# The metadata of a dataclass field that is newer than journals which hold the class's text.
+OMITTED_IF_NONE = {"skde": "omitted if None"}
+
 _Text = Callable[[Any], str]
 
 
@@ -161,7 +164,11 @@ def _instance(item: Any, text: _Text, ignore: Collection[str]) -> str:
         }
         return call_text(name, (), changed, text)
     if dataclasses.is_dataclass(item):
-        fields = {field.name: getattr(item, field.name, None) for field in dataclasses.fields(item)}
+        fields = {
+            field.name: getattr(item, field.name, None)
+            for field in dataclasses.fields(item)
+            if field.metadata != OMITTED_IF_NONE or getattr(item, field.name) is not None
+        }
         return call_text(name, (), fields, text)
     if type(item).__repr__ is not object.__repr__:
         return _ADDRESS.sub("", repr(item))

@@ -1,19 +1,22 @@
 """A choice between named spaces: scikit-learn's list of dicts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from skde._typing import FloatArray, Params
-from skde.space.axes import Axis, Cells, Table
+from skde.space.axes import Axis
+from skde.space.branches import BranchIndex, members
+from skde.space.columns import Part
+from skde.space.dicts import DictSpace, in_cube
 from skde.space.labels import Labels
-from skde.space.named import DictSpace, NamedSpace, in_cube
+from skde.space.named import NamedSpace
+from skde.space.tables import Table
 
 # Up to these sizes, overlaps are worked out ahead of the search.
 _MAX_COUNTED_POINTS = 2000
 _MAX_COUNTED_BRANCHES = 100
-_MAX_COMPARED_LEVELS = 100
 
 
 class UnionSpace(DictSpace):
@@ -30,15 +33,18 @@ class UnionSpace(DictSpace):
         shared: dict[tuple[str, str], int] = {}
         self._columns = []
         for branch in branches:
-            columns = []
+            columns: list[int] = []
             for name, axis in branch.axes.items():
-                definition = "fixed" if axis.levels == 1 else repr(axis.description)
-                columns.append(shared.setdefault((name, definition), len(axes)))
-                if columns[-1] == len(axes):
-                    axes.append(axis)
+                is_fixed = not axis.shape and axis.levels == 1
+                definition = "fixed" if is_fixed else repr(axis.description)
+                start = shared.setdefault((name, definition), len(axes))
+                if start == len(axes):
+                    axes += axis.elements
+                columns += range(start, start + len(axis.elements))
             self._columns.append(np.array(columns, dtype=np.int64))
         super().__init__(axes, labels)
-        self._overlaps: dict[int, list[int]] = {}
+        self._index = BranchIndex(branches, labels)
+        self._overlaps: dict[int, bool] = {}
         self.size = self._count()
 
     def _count(self) -> int | None:
@@ -75,52 +81,59 @@ class UnionSpace(DictSpace):
         b = self._selector.cell(max(0.0, float(x[0])))
         return self._branches[b].decode_one(x[self._columns[b]])
 
-    def encode(self, params: Params, *, bounded: bool = True) -> FloatArray:
+    def parts(self, x: FloatArray) -> Iterator[Part]:
+        for b, rows, u in self._groups(x):
+            for part in self._branches[b].parts(u):
+                yield part._replace(rows=rows[part.rows])
+
+    def locate(self, params: Params, *, bounded: bool = True) -> tuple[FloatArray, Params]:
         self._check_names(params)
-        fits, faults = [], []
-        for b, branch in enumerate(self._branches):
-            try:
-                u = branch.encode(params)
-                used = branch.decode_one(u)
-                self._check_unused(params, used, branch)
-            except ValueError as error:
-                faults.append(f"\n  dict {b}: {error}")
-            else:
-                n_exact = sum(self._same(name, params[name], used[name]) for name in used)
-                fits.append((-len(used), -n_exact, b, u))
-        if not fits:
-            raise ValueError("params fit none of the space's dicts:" + "".join(faults[:10]))
-        *_, b, u = min(fits)
-        return self._lift(b, u)
+
+        def fit(b: int) -> tuple[Any, ...]:
+            u, exact = self._branches[b].locate(params)
+            self._check_unused(params, exact, self._branches[b])
+            n_same = sum(self.labels[name].same(params[name], exact[name]) for name in exact)
+            return -len(exact), -n_same, b, u, exact
+
+        *_, b, u, exact = min(self._fits(fit, self._index.fitting(params)))
+        return self._lift(b, u), exact
 
     def from_json(self, data: Any) -> Params:
         data = self._with_own_names(data)
+
+        def fit(b: int) -> tuple[Any, ...]:
+            params = self._branches[b].from_json(data)
+            stored = self.to_json(params)
+            return sum(repr(stored[name]) != repr(data[name]) for name in data), b, params
+
+        return min(self._fits(fit, self._index.fitting(data, stored=True)))[-1]
+
+    def _fits(self, fit: Callable[[int], Any], likely: int) -> list[Any]:
+        """Return what `fit` gives for the branches that it accepts, of which there must be one.
+
+        Only where none of the `likely` ones fits are the others tried, for a match within rounding.
+        """
         fits, faults = [], []
-        for b, branch in enumerate(self._branches):
-            try:
-                fits.append(branch.from_json(data))
-            except ValueError as error:
-                faults.append(f"\n  dict {b}: {error}")
-                continue
-            stored = self.to_json(fits[-1])
-            if all(type(stored[name]) is type(data[name]) for name in data) and stored == data:
-                return fits[-1]
-        if not fits:
-            raise ValueError("params fit none of the space's dicts:" + "".join(faults[:10]))
-        return fits[0]
+        for branches in likely, self._index.everything ^ likely:
+            for b in members(branches):
+                try:
+                    fits.append(fit(b))
+                except ValueError as error:
+                    faults.append(f"\n  dict {b}: {error}")
+            if fits:
+                return fits
+        raise ValueError("params fit none of the space's dicts:" + "".join(faults[:10]))
 
     def _check_unused(self, params: Params, used: Params, branch: NamedSpace) -> None:
         """Refuse to pass over a name that another branch takes together with the `used` values."""
         foreign = params.keys() - branch.axes.keys()
-        for other in self._branches if foreign else ():
-            axes = other.axes
-            if (taken := foreign & axes.keys()) and all(
-                name in axes and axes[name].locate(params[name]) is not None for name in used
-            ):
-                raise ValueError(f"it has no {min(taken)!r}.")
-
-    def _same(self, name: str, a: Any, b: Any) -> bool:
-        return a is b or self.labels[name].keys(a)[0] == self.labels[name].keys(b)[0]
+        others = self._index.having(foreign)
+        for name in used if others else ():
+            others &= self._index.holding(name, used[name])
+        for other in members(others):
+            axes = self._branches[other].axes
+            if all(axes[name].locate(used[name]) is not None for name in used):
+                raise ValueError(f"it has no {min(foreign & axes.keys())!r}.")
 
     def snap(self, x: FloatArray) -> FloatArray:
         snapped = np.empty(x.shape)
@@ -134,23 +147,19 @@ class UnionSpace(DictSpace):
     def _earlier_twin(self, b: int, u: FloatArray) -> FloatArray | None:
         """Return the snapped point of the first branch that gives the same parameters as `u`."""
         params = self._branches[b].decode_one(u)
-        for a in self._earlier_overlaps(b):
+        for a in members(self._index.fitting(params) & ((1 << b) - 1)):
             branch = self._branches[a]
             try:
                 v = branch.encode(params)
             except ValueError:
                 continue
-            twin = branch.decode_one(v)
-            if twin.keys() == params.keys() and all(
-                self._same(name, twin[name], params[name]) for name in twin
-            ):
+            if self.same_params(branch.decode_one(v), params):
                 return self._lift(a, branch.snap(v[None])[0], np.nan)
         return None
 
-    def _earlier_overlaps(self, b: int) -> list[int]:
+    def _earlier_overlaps(self, b: int) -> bool:
         if b not in self._overlaps:
-            branches = self._branches
-            self._overlaps[b] = [a for a in range(b) if _may_overlap(branches[a], branches[b])]
+            self._overlaps[b] = self._index.has_earlier_overlap(b)
         return self._overlaps[b]
 
     def points(self) -> Iterator[FloatArray]:
@@ -165,18 +174,3 @@ class UnionSpace(DictSpace):
 
     def describe(self) -> Any:
         return {"kind": "union", "spaces": [branch.describe() for branch in self._branches]}
-
-
-def _may_overlap(first: NamedSpace, second: NamedSpace) -> bool:
-    """False if a name that one branch always has shows that the two share no point."""
-    for one, other in (first, second), (second, first):
-        for (name, axis), clauses in zip(one.axes.items(), one.conditions.clauses, strict=True):
-            if clauses:
-                continue
-            if name not in other.axes:
-                return False
-            if isinstance(axis, Cells) and axis.levels <= _MAX_COMPARED_LEVELS:
-                values = map(axis.at, range(axis.levels))
-                if all(other.axes[name].locate(value) is None for value in values):
-                    return False
-    return True

@@ -49,7 +49,7 @@ def all_values(dimension):
         ("rbf", "a list of one"),
         (3, "a list of one"),
         (iter([1, 2]), "a list of choices"),
-        (np.ones((2, 2)), "one-dimensional"),
+        (np.array(3), "0-D ndarray"),
         (stats.loguniform, "lacks its parameters"),
         (stats.loguniform(0, 1), "Domain error"),
     ],

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.optimize import Bounds
 from sklearn.svm import SVC
 
-from skde.space import Categorical, Integer, Ordinal, Real, as_space
+from skde.space import Categorical, Integer, Ordinal, Real, as_space, from_description
 
 KERNELS = {
     "coef0": Ordinal([0, 1], when={"degree": [3], "C": [1, 10]}),
@@ -33,7 +33,14 @@ MIXED = {
     "width": Integer(1, 4, when={"layers": (50, 50)}),
 }
 OVERLAPPING = [{"a": [1, 2]}, {}, {"a": [2, 3]}, {"a": [1.0]}, {"a": [1], "b": [(1,), (2,)]}]
-SPECS = [[(0, 1), (-5, 5)], KERNELS, MIXED, OVERLAPPING, [KERNELS, MIXED], {}]
+ARRAYS = {
+    "w": Real([1e-3, 1, 5], 5, log=True, when={"kernel": "poly"}),
+    "kernel": ["linear", "poly"],
+    "counts": Integer(0, [[1], [9]], shape=(2, 2)),
+    "row": np.eye(2),
+}
+SPECS = [[(0, 1), (-5, 5)], KERNELS, MIXED, OVERLAPPING, [KERNELS, MIXED], {}, ARRAYS]
+SPECS.append([ARRAYS, {"w": Real(0, 1, shape=2)}, {"w": np.eye(2)}, {"w": Integer(0, 1, shape=2)}])
 
 
 def sample(space, n=200):
@@ -42,8 +49,27 @@ def sample(space, n=200):
     return x
 
 
+def rounded(data):
+    return json.loads(json.dumps(data), parse_float=lambda text: f"{float(text):.7g}")
+
+
 @pytest.mark.parametrize("spec", SPECS)
 class TestEverySpace:
+    def test_a_point_is_located_and_copied_exactly(self, spec):
+        space = as_space(spec)
+        first, *points = space.decode(sample(space, 20))
+        for params in points:
+            assert space.same_params(space.locate(params)[1], params)
+            assert space.same_params(space.copy_params(params), params)
+            assert space.same_params(first, params) == (repr(first) == repr(params))
+
+    def test_columns_from_coordinates_and_from_json_agree(self, spec):
+        space = from_description(as_space(spec).describe())
+        for x in sample(space, 30), sample(space)[:0]:
+            stored = space.json_columns([space.to_json(params) for params in space.decode(x)])
+            assert repr(space.columns(x)) == repr(stored)
+            assert all(column.shape == (len(x),) for column in stored.values())
+
     def test_one_point_decodes_as_it_does_among_many(self, spec):
         space = as_space(spec)
         x = sample(space, 50)
@@ -55,7 +81,7 @@ class TestEverySpace:
         points = space.decode(x)
         for again in space.snap(x), np.array([space.encode(params) for params in points]):
             for before, after in zip(points, space.decode(again), strict=True):
-                assert space.to_json(after) == pytest.approx(space.to_json(before))
+                assert rounded(space.to_json(after)) == rounded(space.to_json(before))
 
     def test_snapped_rows_are_equal_exactly_when_parameters_are(self, spec):
         space = as_space(spec)
