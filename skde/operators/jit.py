@@ -1,14 +1,28 @@
-"""Compilation with numba, put off until a kernel is first called.
+"""Kernels: functions that run as plain Python at first, and are compiled once that pays.
 
-Importing numba takes longer than importing all of skde, and a process that only loads a fitted
-search never needs it.
+Importing numba and compiling take seconds, which a short search would never win back. Both ways
+give the same results, bit for bit, so a run may change from one to the other at any call.
 """
 
 import functools
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from skde.operators.interpreter import Interpreter, NeedsCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# How long all kernels of a process may run as Python: about what it costs to import numba and load
+# them from its cache.
+PYTHON_SECONDS = 0.5
+_seconds_left = PYTHON_SECONDS
+
+
+def expect_long_run() -> None:
+    """Compile each kernel at its next call, without first spending time on it as Python."""
+    global _seconds_left
+    _seconds_left = 0.0
 
 
 class _Kernel(functools.partial):
@@ -16,15 +30,30 @@ class _Kernel(functools.partial):
 
     __wrapped__: Callable[..., Any]
     options: dict[str, Any]
+    array_module: str | None = None
+
+    def start(self, *args: Any, **kwargs: Any) -> Any:
+        """Make a call before the kernel is compiled."""
+        global _seconds_left
+        if _seconds_left > 0:
+            started = time.thread_time()
+            try:
+                return self.interpreter.call(args, kwargs, _seconds_left)
+            except NeedsCompiler:
+                pass
+            finally:
+                _seconds_left -= time.thread_time() - started
+        return self.dispatcher(*args, **kwargs)
+
+    @functools.cached_property
+    def interpreter(self) -> Interpreter:
+        return Interpreter(self.__wrapped__, _Kernel, self.array_module)
 
     @functools.cached_property
     def dispatcher(self) -> Any:
-        import numba
+        from skde.operators.compiler import compile_lazily
 
-        try:
-            dispatcher = numba.njit(cache=True, **self.options)(self.__wrapped__)
-        except RuntimeError:  # numba found no folder in which it may write its cache
-            dispatcher = numba.njit(**self.options)(self.__wrapped__)
+        dispatcher = compile_lazily(self.__wrapped__, self.options, self.interpreter.version())
         cast(Any, self).__setstate__((dispatcher, (), None, self.__dict__))
         return dispatcher
 
@@ -38,7 +67,12 @@ class _Kernel(functools.partial):
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, and cache it on disk where that is possible."""
+    """Compile `function` once that pays, and cache it on disk where that is possible.
+
+    It must mean the same in Python as in numba: add no two booleans, and give a result the same
+    type on every path. One that uses anything but the operations in `interpreter.EXACT`, or a
+    power with a whole exponent, is compiled at its first call.
+    """
     return _lazy(function, _nrt=True)
 
 
@@ -50,7 +84,20 @@ def lean_kernel(function: Function) -> Function:
     return _lazy(function, _nrt=False)
 
 
+def array_form(module: str) -> Callable[[Function], Function]:
+    """Let a kernel's namesake in `module` serve its calls until it is compiled.
+
+    That function gives the same results with NumPy's arrays, or else returns NotImplemented.
+    """
+
+    def note(lazy: Function) -> Function:
+        cast(_Kernel, lazy).array_module = module
+        return lazy
+
+    return note
+
+
 def _lazy(function: Function, **options: Any) -> Function:
-    lazy: _Kernel = _Kernel(lambda *args, **kwargs: lazy.dispatcher(*args, **kwargs))
+    lazy: _Kernel = _Kernel(lambda *args, **kwargs: lazy.start(*args, **kwargs))
     lazy.options = {"error_model": "numpy", **options}
     return cast(Function, functools.update_wrapper(lazy, function))

@@ -14,16 +14,29 @@ from skde.operators.jit import lean_kernel
 
 Stream: TypeAlias = NDArray[np.uint64]
 
+_STEP = 0x9E3779B97F4A7C15
+
 
 def new_stream(rng: np.random.Generator) -> Stream:
     """Start a stream at a random place."""
     return rng.integers(2**64, size=1, dtype=np.uint64)
 
 
+def upcoming_bits(stream: Stream, n: int) -> NDArray[np.uint64]:
+    """Return what the next `n` calls of `bits` would, without moving the stream."""
+    counters = stream + np.arange(n, dtype=np.uint64) * np.uint64(_STEP)
+    return bits.__wrapped__(counters[None])  # type: ignore[attr-defined]
+
+
+def advance(stream: Stream, n: int) -> None:
+    """Move the stream as `n` calls of `bits` would."""
+    stream += np.uint64(n * _STEP % 2**64)
+
+
 @lean_kernel
 def bits(stream: Stream) -> np.uint64:
     """Draw 64 bits, by SplitMix64 (Steele, Lea and Flood, 2014)."""
-    z = stream[0] + np.uint64(0x9E3779B97F4A7C15)
+    z = stream[0] + np.uint64(_STEP)
     stream[0] = z
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

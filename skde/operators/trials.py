@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.operators.jit import lean_kernel
+from skde.operators.jit import array_form, lean_kernel
 from skde.operators.streams import Stream, below, bits, uniform
 
 BINOMIAL, EXPONENTIAL = 0, 1
@@ -89,6 +89,7 @@ def _fit(n: int, n_pool: int, partners: IntArray, rows: IntArray) -> bool:
     return fits
 
 
+@array_form("skde.operators.trial_arrays")
 @lean_kernel
 def make_trials(
     trials: FloatArray,
