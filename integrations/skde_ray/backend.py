@@ -2,16 +2,16 @@
 
 import contextlib
 import importlib.util
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Any
 
 from skde._checks import check_number, refusal
-from skde.execution.backends.base import Backend, count_workers
+from skde.execution.backends.base import ClusterBackend, count_workers
 
 
-class RayBackend(Backend):
-    """Evaluates on a Ray cluster, one task per evaluation. ``backend="ray"`` is its defaults.
+class RayBackend(ClusterBackend):
+    """Evaluates on a Ray cluster. ``backend="ray"`` is its defaults.
 
     It uses the connection that the process already has. Without one it connects, or starts a local
     Ray, as ``ray.init(address)`` does, and undoes that when the run ends. Nodes may join and leave.
@@ -19,15 +19,17 @@ class RayBackend(Backend):
     Parameters
     ----------
     address : str, optional
-        The cluster to connect to, such as ``"auto"`` or ``"10.0.0.1:6379"``.
+        The cluster to connect to, such as ``"auto"`` or ``"HEAD_ADDRESS:6379"``.
     num_cpus, num_gpus : float, default=1 and 0
         What one evaluation reserves.
     resources : dict, optional
         Custom resources that one evaluation reserves, such as ``{"licence": 1}``.
     runtime_env : dict, optional
         Ray's runtime environment for the evaluations.
+    memory : int, optional
+        The bytes of memory that one evaluation reserves. Ray does not hold it to them.
     max_wait : float, default=60
-        Seconds to wait while no node has those resources, in case an autoscaler brings one.
+        Seconds to wait while no node has those resources and no autoscaler is starting one.
 
     Examples
     --------
@@ -37,6 +39,7 @@ class RayBackend(Backend):
     """
 
     can_kill = True
+    memory: float | None = None  # for an instance that was pickled without it
 
     def __init__(
         self,
@@ -46,6 +49,7 @@ class RayBackend(Backend):
         resources: Mapping[str, float] | None = None,
         runtime_env: Mapping[str, Any] | None = None,
         *,
+        memory: float | None = None,
         max_wait: float = 60,
     ) -> None:
         self.address = address
@@ -53,12 +57,13 @@ class RayBackend(Backend):
         self.num_gpus = num_gpus
         self.resources = resources
         self.runtime_env = runtime_env
+        self.memory = memory
         self.max_wait = max_wait
         self._check()
 
     def __repr__(self) -> str:
         defaults = {"address": None, "num_cpus": 1, "num_gpus": 0, "resources": None}
-        defaults |= {"runtime_env": None, "max_wait": 60}
+        defaults |= {"runtime_env": None, "memory": None, "max_wait": 60}
         changed = [name for name, default in defaults.items() if getattr(self, name) != default]
         arguments = ", ".join(f"{name}={getattr(self, name)!r}" for name in changed)
         return f"{type(self).__name__}({arguments})"
@@ -76,10 +81,13 @@ class RayBackend(Backend):
         needs = {
             "CPU": check_number("num_cpus", self.num_cpus, 0),
             "GPU": check_number("num_gpus", self.num_gpus, 0),
+            "memory": 0 if self.memory is None else int(check_number("memory", self.memory, 0)),
         }
+        if self.memory and self.memory < 1 << 20:
+            raise ValueError(refusal("memory", self.memory, "in bytes, such as 4e9 for 4 GB"))
         for name, amount in (self.resources or {}).items():
             if not isinstance(name, str) or name in needs:
-                allowed = "a dict by custom names (CPUs and GPUs go in num_cpus and num_gpus)"
+                allowed = "a dict by custom names (use num_cpus, num_gpus and memory for those)"
                 raise ValueError(refusal("resources", self.resources, allowed))
             needs[name] = check_number(f"resources[{name!r}]", amount, 0)
         if not any(needs.values()):
@@ -93,28 +101,47 @@ class RayBackend(Backend):
         self._cleanup = contextlib.ExitStack()
         needs = self._check()
 
-        from skde.execution.worker.serialize import pack
         from skde_ray.calls import Calls
-        from skde_ray.cluster import Capacity, connection
+        from skde_ray.capacity import Capacity
+        from skde_ray.connection import connection
+        from skde_ray.placement import Placement
+        from skde_ray.transport import Transport
 
-        parcel = pack(function)
+        self._n_jobs, self._timeout = n_jobs, timeout
         link = self._cleanup.enter_context(connection(self.address, self.runtime_env))
-        self._calls = Calls(parcel, needs, link.task_env, timeout)
-        self._cleanup.callback(self._calls.close)
+        transport = Transport(function, max(1, int(self.num_cpus)), timeout is not None)
+        placement = Placement(needs)
         # No node will join a Ray that was started for this run alone.
-        max_wait = 0 if link.is_private else self.max_wait
-        self._capacity = Capacity(needs, max_wait, give_up=self._calls.fail_all)
+        self._capacity = Capacity(placement, None if link.is_private else self.max_wait)
+        self._calls = Calls(transport, placement, self._capacity, link.task_env, timeout)
+        self._cleanup.callback(self._calls.close)
+        self._capacity.follow(give_up=self._calls.fail_all)
         self._cleanup.callback(self._capacity.close)
-        self._n_jobs = n_jobs
-        self._queues = n_jobs in (None, -1)  # otherwise Ray would run more than n_jobs at once
+
+    def connected(self) -> contextlib.AbstractContextManager[object]:
+        self._check()
+        from skde_ray.connection import connection
+
+        return connection(self.address, self.runtime_env)
 
     @property
     def n_workers(self) -> int:
-        # At least 1: a task that waits is what makes an autoscaler bring a node.
         return count_workers(self._n_jobs, self._capacity.slots)
 
+    @property
+    def n_queued(self) -> int:
+        # Ray would run queued tasks on any free worker, and so more than n_jobs at once.
+        return self._capacity.n_queued if self._n_jobs in (None, -1) else 0
+
+    @property
+    def takes_groups(self) -> bool:
+        return self._timeout is None
+
     def submit(self, payload: Any) -> Future[Any]:
-        return self._calls.submit(payload)
+        return self._calls.submit([payload], is_group=False)
+
+    def submit_group(self, payloads: Sequence[Any]) -> Future[list[Any]]:
+        return self._calls.submit(payloads, is_group=True)
 
     def stop(self) -> None:
         if hasattr(self, "_cleanup"):

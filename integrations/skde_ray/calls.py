@@ -1,135 +1,215 @@
-"""Runs a function as Ray tasks, and turns their ends into the futures that the loop expects."""
+"""Runs calls as Ray tasks, and turns their ends into the futures that the run loop expects."""
 
-import asyncio
 import contextlib
-import functools
-import pickle
+import itertools
+import math
 import threading
-import uuid
-from collections.abc import Mapping
-from concurrent.futures import BrokenExecutor, Future, InvalidStateError
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, InvalidStateError
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from typing import Any
 
-import numpy as np
 import ray
-import ray.cloudpickle
-from ray import exceptions
 
-from skde.execution.worker import call, serialize
-from skde_ray import task
+from skde.execution.retries import WorkerLost
+from skde_ray import remotes
+from skde_ray.capacity import Capacity
+from skde_ray.placement import Placement, pinned_to
+from skde_ray.transport import Transport, translate
+from skde_ray.worker.task import Message
 
-_INLINE = 16 << 10  # bytes; up to here a pickle costs a task less than a reference to it does
-_DEATHS = (
-    exceptions.WorkerCrashedError,
-    exceptions.NodeDiedError,
-    exceptions.LocalRayletDiedError,
-    exceptions.OutOfMemoryError,
-    exceptions.ObjectLostError,
-)
+_TICK = 0.05  # seconds between looks at the clocks
+_STUCK = 0.5  # seconds in Ray's queue after which a task moves to resources that the caller lends
 
-for _module in (call, serialize, task):
-    ray.cloudpickle.register_pickle_by_value(_module)
+
+@dataclass(eq=False)
+class _Call:
+    future: Future[Any]
+    messages: list[Message]
+    is_group: bool
+    number: int = -1  # of its current task
+    reply: Any = None  # the references that the task returns
+    large_values: Any = None
+    loan: int | None = None  # which share of the caller's resources it uses
+    submitted: float = 0.0
+    node: str | None = None  # known once it has started
+    deadline: float = math.inf
+    is_overdue: bool = False
 
 
 class Calls:
-    """The tasks of one run. Each reports its own end, so none costs more as their number grows."""
+    """The tasks of one run. One thread keeps their state, and other threads post work to it."""
 
     def __init__(
         self,
-        packed: tuple[bytes, list[memoryview]],
-        needs: Mapping[str, float],
+        transport: Transport,
+        placement: Placement,
+        capacity: Capacity,
         runtime_env: Mapping[str, Any] | None,
         timeout: float | None,
     ) -> None:
-        custom = dict(needs)
-        options: dict[str, Any] = {
-            "num_cpus": custom.pop("CPU", 0),
-            "num_gpus": custom.pop("GPU", 0),
-            "resources": custom,
-            "max_retries": 0,  # the loop counts retries itself
-            "max_calls": 0,  # else Ray starts a new worker for every task that has a GPU
-        }
-        if runtime_env:
-            options["runtime_env"] = dict(runtime_env)
-        self._remote = ray.remote(**options)(task.call_with_notice if timeout else task.call)
-        head, buffers = packed
-        self._parcel: Any = head
-        if buffers or len(head) > _INLINE:
-            self._parcel = ray.put(
-                [np.frombuffer(b, np.uint8) for b in [memoryview(head), *buffers]]
-            )
-        self._token = uuid.uuid4().hex
+        self._transport = transport
+        self._placement = placement
         self._timeout = timeout
-        self._unfinished: dict[Future[Any], Any] = {}
-        self._failure: Exception | None = None
-        if timeout:
-            self._clock = asyncio.new_event_loop()
-            self._thread = threading.Thread(target=self._clock.run_forever, daemon=True)
-            self._thread.start()
+        self._capacity = capacity
+        remote = remotes.EVALUATE_IN_NEW_WORKER if "GPU" in placement.needs else remotes.EVALUATE
+        extra = {"runtime_env": dict(runtime_env)} if runtime_env else {}
+        self._remote = remote.options(**placement.options, **extra)
+        self._lent_remote = remote.options(**placement.lent_options, **extra)
+        self._free_loans = list(range(len(placement.lent_gpus)))
+        self._numbers = itertools.count()
+        self._calls: dict[int, _Call] = {}  # by the number of their task, oldest first
+        self._unconfirmed: dict[int, _Call] = {}  # those that may still be in Ray's queue
+        self._failure: BaseException | None = None
+        self._closed = False
+        self._work: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
+        self._notices: Any = None
+        if timeout or self._free_loans:
+            self._start_notices()
+        self._thread = threading.Thread(target=self._serve, name="skde-ray-calls", daemon=True)
+        self._thread.start()
 
-    def submit(self, payload: Any) -> Future[Any]:
-        handle: Any = self._remote.remote(self._token, self._parcel, call.dumps(payload))
-        future: Future[Any] = Future()
-        future.set_running_or_notify_cancel()
-        self._unfinished[future] = handle
-        if self._failure is not None:
-            raise self._failure
-        if self._timeout:
-            reply = asyncio.run_coroutine_threadsafe(self._time(handle), self._clock)
-        else:
-            reply = handle.future()
-        reply.add_done_callback(functools.partial(self._finish, future))
-        return future
+    def submit(self, payloads: Sequence[Any], *, is_group: bool) -> Future[Any]:
+        """Return the future of a list of results, or of the one result if not `is_group`."""
+        call = _Call(Future(), list(map(self._transport.message, payloads)), is_group)
+        call.future.add_done_callback(
+            lambda f: f.cancelled() and self._work.put((self._kill, call))
+        )
+        self._work.put((self._send, call))
+        return call.future
 
-    async def _time(self, stream: Any) -> bytes:
-        await (await anext(stream))
-        try:
-            async with asyncio.timeout(self._timeout):
-                reply = await anext(stream)
-        except TimeoutError:
-            ray.cancel(stream, force=True)
-            raise TimeoutError(f"killed after {self._timeout:g} s") from None
-        return await reply
-
-    def _finish(self, future: Future[Any], reply: Future[bytes]) -> None:
-        if self._unfinished.pop(future, None) is None:
-            return
-        with contextlib.suppress(InvalidStateError):  # fail_all came first
-            try:
-                succeeded, result = pickle.loads(reply.result())
-                if not succeeded:
-                    raise call.unpack_error(result, "Ray")
-            except _DEATHS as error:
-                future.set_exception(BrokenExecutor(type(error).__name__))
-            except BaseException as error:
-                future.set_exception(error)
-            else:
-                future.set_result(result)
-
-    def fail_all(self, error: Exception) -> None:
-        """End the run with `error`. Any thread may call it."""
-        self._failure = error
-        for future in list(self._unfinished):
-            with contextlib.suppress(InvalidStateError):
-                future.set_exception(error)
+    def fail_all(self, error: BaseException) -> None:
+        """End the run with `error`."""
+        self._work.put((self._fail_all, error))
 
     def close(self) -> None:
         """Kill the tasks that are still queued or running."""
-        handles = list(self._unfinished.values())
-        self._unfinished.clear()
+        self._closed = True
+        self._work.put((lambda: None,))
+        self._thread.join()
         if ray.is_initialized():
-            for handle in handles:
-                ray.cancel(handle, force=True)
-        if self._timeout:
-            asyncio.run_coroutine_threadsafe(_cancel_others(), self._clock).result()
-            self._clock.call_soon_threadsafe(self._clock.stop)
-            self._thread.join()
-            self._clock.close()
-        del self._parcel
+            with contextlib.suppress(ConnectionError):
+                for call in list(self._calls.values()):
+                    self._kill(call)
+                if self._notices is not None:
+                    ray.kill(self._notices)
+        del self._transport
+
+    def _serve(self) -> None:
+        next_look = 0.0
+        while not self._closed:
+            try:
+                with contextlib.suppress(Empty):
+                    function, *arguments = self._work.get(timeout=_TICK)
+                    function(*arguments)
+                self._confirm_by_count()
+                if self._notices is not None and (now := time.monotonic()) >= next_look:
+                    next_look = now + _TICK
+                    self._look_at_clocks(now)
+            except BaseException as error:
+                self._fail_all(error)
+
+    def _when_ready(self, reference: Any, function: Callable[..., None], *arguments: Any) -> None:
+        reference.future().add_done_callback(lambda f: self._work.put((function, *arguments, f)))
+
+    def _fail_all(self, error: BaseException) -> None:
+        self._failure = self._failure or error
+        for call in self._calls.values():
+            _settle(call.future.set_exception, self._failure)
+
+    def _send(self, call: _Call) -> None:
+        if self._failure is not None:
+            _settle(call.future.set_exception, self._failure)
+            return
+        call.number, call.submitted = next(self._numbers), time.monotonic()
+        self._calls[call.number] = self._unconfirmed[call.number] = call
+        remote, gpus = self._remote, None
+        if self._free_loans:
+            call.loan = self._free_loans.pop()
+            remote, gpus = self._lent_remote, self._placement.lent_gpus[call.loan]
+        notice = None if self._notices is None else (self._notices, call.number)
+        call.reply, call.large_values = remote.remote(
+            self._transport.run, call.messages, notice, gpus
+        )
+        self._when_ready(call.reply, self._finish, call.number)
+
+    def _forget(self, call: _Call) -> bool:
+        self._unconfirmed.pop(call.number, None)
+        if call.loan is not None:
+            self._free_loans.append(call.loan)
+            call.loan = None
+        return self._calls.pop(call.number, None) is not None
+
+    def _kill(self, call: _Call) -> None:
+        if self._forget(call) and call.reply is not None:
+            ray.cancel(call.reply, force=True)
+
+    def _finish(self, number: int, reply: Future[bytes]) -> None:
+        call = self._calls.get(number)
+        if call is None or (call.is_overdue and reply.exception() is not None):
+            return
+        self._forget(call)
+        try:
+            results = self._transport.results(reply.result(), call.large_values)
+        except BaseException as error:
+            _settle(call.future.set_exception, translate(error) if reply.exception() else error)
+        else:
+            _settle(call.future.set_result, results if call.is_group else results[0])
+
+    def _confirm(self, number: int) -> None:
+        """Note that a task has left Ray's queue, so that it can no longer be taken back."""
+        if (call := self._unconfirmed.pop(number, None)) and not call.future.done():
+            call.future.set_running_or_notify_cancel()
+
+    def _confirm_by_count(self) -> None:
+        """Without notices, go by the order: Ray starts a driver's oldest tasks first."""
+        while self._notices is None and self._unconfirmed:
+            if len(self._calls) - len(self._unconfirmed) >= self._capacity.slots:
+                return
+            self._confirm(next(iter(self._unconfirmed)))
+
+    def _start_notices(self) -> None:
+        actor = remotes.START_NOTICES.options(scheduling_strategy=pinned_to(self._placement.node))
+        self._notices = actor.remote()
+        ray.get(self._notices.take.remote(wait=False))
+        self._when_ready(self._notices.take.remote(), self._note_starts)
+
+    def _note_starts(self, notices: Future[list[tuple[int, str]]]) -> None:
+        if notices.exception() is not None:
+            # The actor was killed, perhaps for memory. Its tasks would run without a clock.
+            self._start_notices()
+            for call in list(self._unconfirmed.values()):
+                self._kill(call)
+                self._send(call)
+            return
+        self._when_ready(self._notices.take.remote(), self._note_starts)
+        for number, node in notices.result():
+            if call := self._calls.get(number):
+                call.node, call.deadline = node, time.monotonic() + (self._timeout or math.inf)
+                self._confirm(number)
+
+    def _look_at_clocks(self, now: float) -> None:
+        for call in list(self._calls.values()):
+            if call.node is None:
+                if self._free_loans and call.loan is None and now - call.submitted > _STUCK:
+                    self._kill(call)
+                    self._send(call)
+            elif now >= call.deadline and not call.is_overdue:
+                call.is_overdue = True
+                ray.cancel(call.reply, force=True)
+                # Ray takes many seconds to see that a node is dead, and until then it looks slow.
+                ping = remotes.PING.options(scheduling_strategy=pinned_to(call.node)).remote()
+                self._when_ready(ping, self._judge_overdue, call)
+
+    def _judge_overdue(self, call: _Call, ping: Future[None]) -> None:
+        if self._forget(call):
+            lost = WorkerLost(f"Its node, {call.node}, stopped answering.")
+            late = TimeoutError(f"killed after {self._timeout:g} s")
+            _settle(call.future.set_exception, lost if ping.exception() else late)
 
 
-async def _cancel_others() -> None:
-    others = asyncio.all_tasks() - {asyncio.current_task()}
-    for other in others:
-        other.cancel()
-    await asyncio.gather(*others, return_exceptions=True)
+def _settle(setter: Callable[[Any], None], outcome: Any) -> None:
+    with contextlib.suppress(InvalidStateError):  # it was cancelled, or the run has failed
+        setter(outcome)

@@ -9,7 +9,12 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-import joblib
+from joblib.parallel import (
+    LokyBackend,
+    MultiprocessingBackend,
+    ThreadingBackend,
+    get_active_backend,
+)
 
 from skde._checks import check_bool, check_int, check_number, refusal
 from skde.execution.backends.base import Backend
@@ -60,13 +65,7 @@ class RunSettings:
 
     def new_backend(self) -> Backend:
         """Return a backend for one run, so that the user's own instance holds nothing live."""
-        backend = self.backend
-        if backend is None:
-            # None means 1 unless joblib.parallel_config says otherwise, as in scikit-learn.
-            n_jobs = joblib.effective_n_jobs(None) if self.n_jobs is None else self.n_jobs
-            # A daemon, such as a worker of multiprocessing.Pool, may not have children.
-            alone = n_jobs == 1 or multiprocessing.current_process().daemon
-            backend = "serial" if alone else "processes"
+        backend = self._default_backend() if self.backend is None else self.backend
         if isinstance(backend, Backend):
             return copy.copy(backend)
         if isinstance(backend, Executor):
@@ -82,9 +81,29 @@ class RunSettings:
     @property
     def backend_jobs(self) -> int | None:
         """The `n_jobs` that the backend is given."""
-        if self.backend is None and self.n_jobs is None:
-            return joblib.effective_n_jobs(None)
-        return self.n_jobs
+        if self.backend is not None:
+            return self.n_jobs
+        # None means 1 unless joblib.parallel_config says otherwise, as in scikit-learn.
+        active, configured = get_active_backend()
+        return self.n_jobs or configured or active.default_n_jobs
+
+    def _default_backend(self) -> str | Backend:
+        """Choose what scikit-learn would: the active backend of joblib, or its equal here."""
+        n_jobs, (active, _) = self.backend_jobs, get_active_backend()
+        if n_jobs == 1:
+            return "serial"
+        if self.eval_timeout is not None:
+            return "processes"  # no backend of joblib can kill an evaluation
+        if type(active) in (LokyBackend, MultiprocessingBackend):
+            # A daemon, such as a worker of multiprocessing.Pool, is already one of many.
+            return "serial" if multiprocessing.current_process().daemon else "processes"
+        if active.effective_n_jobs(n_jobs) == 1:
+            return "serial"
+        if type(active) is ThreadingBackend:  # as it is inside a worker of joblib or of skde
+            return "threads"
+        from skde.execution.backends.registered import JoblibBackend
+
+        return JoblibBackend(active)
 
 
 def _named_backend(name: Any) -> Backend:

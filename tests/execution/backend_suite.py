@@ -4,9 +4,13 @@ Objectives here are closures over plain data, so that no worker needs to import 
 Evaluations wait for each other through files, never for a length of time.
 """
 
+import contextlib
+import copy
 import json
 import math
 import os
+import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -54,6 +58,33 @@ def assert_ended(pid_file):
     pids = [int(pid) for pid in pid_file.read_text().split()]
     assert pids
     waiter()(lambda: not any(map(is_running, pids)))
+
+
+def solver_starter(pid_file):
+    """Return a function that starts processes in every awkward way, and lists them and itself."""
+
+    def start_solvers():
+        sleep = shutil.which("sleep")
+        plain = subprocess.Popen([sleep, "600"])
+        hidden = subprocess.Popen([sleep, "600"], start_new_session=True, env={})
+        script = f"{sleep} 600 >/dev/null & echo $!"
+        orphan = subprocess.check_output(script, shell=True, start_new_session=True, env={})
+        new = pid_file.with_suffix(f".{os.getpid()}")
+        new.write_text(f"{os.getpid()} {plain.pid} {hidden.pid} {int(orphan)}")
+        new.replace(pid_file)
+
+    return start_solvers
+
+
+@contextlib.contextmanager
+def bystander():
+    """Check that a child of the driver, in the driver's own group, is left alone."""
+    with subprocess.Popen(["sleep", "600"]) as process:
+        try:
+            yield
+            assert psutil.Process(process.pid).status() in ("sleeping", "running")
+        finally:
+            process.kill()
 
 
 def search_iris(**arguments):
@@ -245,6 +276,40 @@ class RemoteBackend(ParallelBackend):
         assert set(optimizer.values.values()) == {1}
         assert not any(array.any() for array in arrays)
 
+    @pytest.mark.parametrize("size", [1, 200_000])
+    @pytest.mark.parametrize("make", [np.random.default_rng, np.random.RandomState, random.Random])
+    def test_a_held_generator_moves_on_and_is_warned_of(self, where, make, size):
+        generator, table, optimizer = make(0), np.zeros(size), Recorder(12)
+        with pytest.warns(RuntimeWarning, match="random generator that it holds") as caught:
+            drive(optimizer, lambda x: generator.random() + table[0], **where)
+        assert sum("generator" in str(warning.message) for warning in caught) == 1
+        assert len(set(optimizer.values.values())) >= 4
+
+    @pytest.mark.filterwarnings("error:.*generator")
+    def test_a_generator_that_is_only_copied_gives_the_serial_numbers(self, where):
+        generator, optimizer = np.random.RandomState(0), Recorder(4)
+        drive(optimizer, lambda x: copy.deepcopy(generator).random(), **where)
+        assert set(optimizer.values.values()) == {generator.random()}
+
+    @pytest.mark.skipif(os.name != "posix", reason="needs fork")
+    def test_a_scripts_objective_may_use_a_pool_of_its_own(self, where, monkeypatch):
+        script = vars(sys.modules["__main__"])
+        for name in ("Box", "double", "objective"):
+            monkeypatch.setitem(script, name, None)
+        source = (
+            "class Box:\n"
+            "    def __init__(self, value): self.value = value\n"
+            "def double(box): return Box(2 * box.value)\n"
+            "def objective(x):\n"
+            "    import multiprocessing\n"
+            "    with multiprocessing.get_context('fork').Pool(1) as pool:\n"
+            "        return pool.map(double, [Box(x[0])])[0].value\n"
+        )
+        exec(source, script)
+        optimizer = Recorder(2)
+        drive(optimizer, script["objective"], **where)
+        assert optimizer.values == {0: 0, 1: 2}
+
     def test_an_objective_that_cannot_be_pickled_is_refused(self, where):
         lock, optimizer = threading.Lock(), Recorder(4)
         with pytest.raises(TypeError, match="could not be pickled for the workers"):
@@ -281,21 +346,23 @@ class KillingBackend(RemoteBackend):
         assert 0 not in files  # which is private memory
         assert len(files) <= self.n_machines
 
-    def test_a_hung_evaluation_is_killed_with_its_children(self, where, tmp_path):
+    def test_a_hung_evaluation_is_killed_with_all_its_descendants(self, where, tmp_path):
+        start_solvers = solver_starter(tmp_path / "pids")
+
         def objective(x):
             if x[0] == 1:
-                child = subprocess.Popen(["sleep", "600"])
-                (tmp_path / "pids").write_text(f"{os.getpid()} {child.pid}")
-                child.wait()
+                start_solvers()
+                sum(range(10**15))  # never lets go of the GIL
             return x[0]
 
         optimizer, journal = Recorder(8), MemoryStore()
-        with pytest.warns(RuntimeWarning, match="Trial 1 .* past eval_timeout"):
-            drive(optimizer, objective, journal, eval_timeout=2, **where)
+        with bystander():
+            with pytest.warns(RuntimeWarning, match="Trial 1 .* past eval_timeout"):
+                drive(optimizer, objective, journal, eval_timeout=2, **where)
+            assert_ended(tmp_path / "pids")
         assert math.isnan(optimizer.values.pop(1))
         assert optimizer.values == {k: k for k in range(8) if k != 1}
         assert journal.results[1].details["status"] == "timeout"
-        assert_ended(tmp_path / "pids")
 
     def test_the_clock_does_not_run_while_a_worker_loads(self, where):
         class SlowToLoad:
@@ -327,6 +394,18 @@ class KillingBackend(RemoteBackend):
             drive(optimizer, objective, **where)
         np.testing.assert_equal(optimizer.values, {0: 0, 1: math.nan, 2: 2, 3: 3})
         assert [(tmp_path / str(k)).read_text() for k in range(4)] == ["x", "xxx", "xx", "x"]
+
+    def test_no_trial_is_lost_when_every_task_dies_for_a_while(self, where, tmp_path):
+        def objective(x):
+            with contextlib.suppress(FileExistsError):
+                (tmp_path / "outage").touch(exist_ok=False)
+            if time.time() < (tmp_path / "outage").stat().st_mtime + 0.5:
+                os._exit(1)
+            return x[0]
+
+        optimizer = Recorder(4)
+        drive(optimizer, objective, **where)
+        assert optimizer.values == {k: k for k in range(4)}
 
     @default_sigint()
     def test_ctrl_c_kills_the_running_evaluations(self, where, tmp_path):

@@ -7,9 +7,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import joblib
-import psutil
 import pytest
-from threadpoolctl import threadpool_info
 
 import skde
 from tests.execution import backend_suite as suite
@@ -62,58 +60,8 @@ class TestProcesses(suite.KillingBackend):
     n_machines = 1
 
     @pytest.fixture
-    def where(self, tmp_path, monkeypatch):
-        """Also checks that each test leaves no process and no file behind."""
-        monkeypatch.setenv("JOBLIB_TEMP_FOLDER", str(tmp_path))
-        before = psutil.Process().children()
-        yield {"backend": "processes", "n_jobs": 2}
-        new = [child for child in psutil.Process().children() if child not in before]
-        assert all("resource_tracker" in " ".join(child.cmdline()) for child in new)
-        assert not list(tmp_path.glob("skde-*"))
-
-    def test_workers_share_the_cores_among_their_blas_threads(self, monkeypatch):
-        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-            monkeypatch.delenv(name, raising=False)
-        optimizer = Recorder(1)
-        drive(
-            optimizer,
-            lambda x: max((pool["num_threads"] for pool in threadpool_info()), default=1),
-            backend="processes",
-        )
-        assert optimizer.values == {0: 1}
-
-    def test_n_jobs_follows_joblibs_configuration(self):
-        optimizer = Recorder(1)
-        with joblib.parallel_config(n_jobs=2):
-            drive(optimizer, lambda x: os.getpid())
-        assert optimizer.values[0] != os.getpid()
-
-    def test_a_worker_does_not_import_scikit_learn_for_a_plain_objective(self, where):
-        optimizer = Recorder(1)
-        drive(optimizer, lambda x: int("sklearn" in sys.modules), **where)
-        assert optimizer.values == {0: 0}
-
-    @posix_only
-    def test_a_killed_driver_leaves_no_process_and_no_file(self, tmp_path):
-        script = """if True:
-            import os, pathlib, subprocess, numpy, skde
-            X = numpy.ones(1_000_000)
-            def objective(x):
-                child = subprocess.Popen(["sleep", "600"])
-                pathlib.Path("new").write_text(f"{os.getpid()} {child.pid}")
-                os.rename("new", "pids")
-                return X[0] + sum(range(10**15))  # never lets go of the GIL
-            skde.JADE([(0, 1)], max_evals=1).fit(objective, n_jobs=2)
-        """
-        env = {**os.environ, "JOBLIB_TEMP_FOLDER": str(tmp_path)}
-        with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, env=env) as driver:
-            try:
-                suite.waiter()((tmp_path / "pids").exists)
-                assert list(tmp_path.glob("skde-*"))
-            finally:
-                driver.kill()
-        suite.assert_ended(tmp_path / "pids")
-        suite.waiter()(lambda: not list(tmp_path.glob("skde-*")))
+    def where(self):
+        return {"backend": "processes", "n_jobs": 2}
 
 
 @posix_only

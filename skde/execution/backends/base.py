@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -38,7 +38,6 @@ class Backend(ABC):
     """
 
     can_kill: bool = False
-    _queues: bool = False  # whether calls beyond `n_workers` wait in the backend for their turn
 
     @abstractmethod
     def start(
@@ -76,6 +75,30 @@ class Backend(ABC):
     def connected(self) -> contextlib.AbstractContextManager[object]:
         """Return a context that spans several runs, and keeps what they left in the workers."""
         return contextlib.nullcontext()
+
+
+class ClusterBackend(Backend):
+    """A backend with a queue of its own, whose trips are so long that quick calls should share one.
+
+    The future of a call that is still in that queue can be cancelled.
+    """
+
+    @property
+    @abstractmethod
+    def n_queued(self) -> int:
+        """How many calls beyond `n_workers` it wants. An autoscaler adds nodes for those."""
+
+    @property
+    @abstractmethod
+    def takes_groups(self) -> bool:
+        """Whether `submit_group` may be used in this run."""
+
+    @abstractmethod
+    def submit_group(self, payloads: Sequence[Any]) -> Future[list[Any]]:
+        """Begin calls that one worker makes in turn, and return the future of their results.
+
+        If they prove slow, the worker may return the results of just the first few.
+        """
 
 
 def count_workers(n_jobs: int | None, available: int | None = None) -> int:

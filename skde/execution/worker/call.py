@@ -1,14 +1,9 @@
-"""The wrapper that runs in a worker, and brings an exception home whatever its type.
-
-This module is pickled by value and imports nothing from skde. So a worker starts without the
-second that importing scikit-learn takes, and a cluster's nodes need only the objective's packages.
-"""
+"""The wrapper that runs in a worker, and brings an exception home whatever its type."""
 
 import contextlib
 import os
 import pickle
 import platform
-import sys
 import threading
 import time
 import traceback
@@ -100,6 +95,3 @@ def _rebuild(packed: dict[str, Any]) -> BaseException:
         with contextlib.suppress(Exception):
             setattr(error, name, pickle.loads(pickled))
     return error
-
-
-cloudpickle.register_pickle_by_value(sys.modules[__name__])

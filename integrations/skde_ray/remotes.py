@@ -1,0 +1,15 @@
+"""What skde exports to Ray. Workers never forget a function, so each is exported only once."""
+
+from typing import Any
+
+import ray
+
+from skde_ray.worker.starts import StartNotices
+from skde_ray.worker.task import evaluate
+
+# The run loop does the retrying, so that every backend behaves alike.
+EVALUATE: Any = ray.remote(num_returns=2, max_retries=0, max_calls=0)(evaluate)
+# GPU frameworks keep their memory, and ignore a later change of CUDA_VISIBLE_DEVICES.
+EVALUATE_IN_NEW_WORKER: Any = ray.remote(num_returns=2, max_retries=0, max_calls=1)(evaluate)
+PING: Any = ray.remote(num_cpus=0, max_retries=0)(lambda: None)
+START_NOTICES: Any = ray.remote(num_cpus=0)(StartNotices)
