@@ -83,8 +83,11 @@ def _optimize(algorithm: str, function: _Scored, bounds: list, budget: int, seed
         import minionpy
 
         name, _, fixed = algorithm.partition("-")
-        size = 30 if len(bounds) <= 10 else 100
-        options = {"population_size": size, "minimum_population_size": size} if fixed else None
+        # At their default `x_tol` the DEs stop with budget left. BIPOP restarts there, and needs it.
+        options: dict[str, float] = {} if name == "BIPOP_aCMAES" else {"x_tol": -1.0}
+        if fixed:
+            size = 30 if len(bounds) <= 10 else 100
+            options |= {"population_size": size, "minimum_population_size": size}
         # By name, because the class minionpy.JADE runs L-SHADE in release 1.9.1.
         minionpy.Minimizer(
             function, bounds, algo=name, maxevals=budget, seed=seed, options=options
@@ -94,7 +97,7 @@ def _optimize(algorithm: str, function: _Scored, bounds: list, budget: int, seed
 def run(
     suite: str, function: int, n_dims: int, evals_per_dim: int, algorithm: str, seed: int
 ) -> dict[str, float]:
-    """Run one optimizer once, and return its final error."""
+    """Run one optimizer once. Return its error, and the evaluations that it gave up on."""
     import minionpy
 
     load = minionpy.CEC2017Functions if suite == "cec2017" else minionpy.BBOB2009Functions
@@ -105,7 +108,10 @@ def run(
     except (_Finished, RuntimeError):  # some of minionpy's optimizers change the type
         if not scored.finished:
             raise
-    return {"error": 0.0 if scored.error < SOLVED else scored.error}
+    return {
+        "error": 0.0 if scored.error < SOLVED else scored.error,
+        "unspent": 0 if scored.finished else scored.left,
+    }
 
 
 def jobs(suite: str, algorithm: str, setting: Setting) -> Iterator[Job]:
@@ -121,7 +127,7 @@ def jobs(suite: str, algorithm: str, setting: Setting) -> Iterator[Job]:
 
 def store(algorithm: str) -> str:
     """Name the file of results. Each of ours has its own, to be deleted when it changes."""
-    return f"cec2017-{algorithm if algorithm.islower() else 'peers'}"
+    return f"cec2017-{algorithm if algorithm.islower() else 'peers-whole-budget'}"
 
 
 def errors(suite: str, algorithms: Sequence[str], setting: Setting) -> FloatArray:
