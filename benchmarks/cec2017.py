@@ -83,7 +83,7 @@ def _optimize(algorithm: str, function: _Scored, bounds: list, budget: int, seed
         import minionpy
 
         name, _, fixed = algorithm.partition("-")
-        # At their default `x_tol` the DEs stop with budget left. BIPOP restarts there, and needs it.
+        # At their default `x_tol` the DEs stop with budget left. BIPOP needs it to restart.
         options: dict[str, float] = {} if name == "BIPOP_aCMAES" else {"x_tol": -1.0}
         if fixed:
             size = 30 if len(bounds) <= 10 else 100

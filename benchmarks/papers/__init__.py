@@ -2,10 +2,10 @@
 
 Each paper is a module here with
 
-- ``RUNS``: the runs per function behind its page in the docs;
-- ``jobs(runs)``: a dict of JSON values per run, each with a ``seed``;
+- ``jobs(runs)``: a dict of JSON values per run, each with a ``seed``; with None for `runs`, as many
+  as stand behind the figures in the docs;
 - ``run(**job)``: does one run and returns a dict of what it measured;
-- ``report(records)``: the page's Markdown tables, from those runs that are done.
+- ``report(records)``: Markdown tables, from those runs that are done.
 """
 
 # The optimizer's name in the registry, and the module of its paper.

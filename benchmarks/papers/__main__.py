@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     paper = import_module(f"benchmarks.papers.{PAPERS[args.paper]}")
     # Seed by seed, so that an interrupted command already has something on every function.
-    jobs = sorted(paper.jobs(args.runs or paper.RUNS), key=lambda job: job["seed"])
+    jobs = sorted(paper.jobs(args.runs), key=lambda job: job["seed"])
     for condition in args.only:
         key, _, values = condition.partition("=")
         jobs = [job for job in jobs if str(job.get(key)) in values.split(",")]

@@ -5,20 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from benchmarks.papers.cec import Algorithms, all_jobs, solve
-from benchmarks.papers.tables import (
-    SOLVED,
-    Published,
-    head_to_head,
-    is_reproduced,
-    median_error,
-    results_table,
-    select,
-)
+from benchmarks.papers.cec import solve_cec
+from benchmarks.papers.methods import PLAIN_DE, RANDOM_SEARCH, Method, list_jobs
+from benchmarks.papers.rule import Published
+from benchmarks.papers.tables import comparison, medians, select
 from benchmarks.runner import Job, Record, markdown_table
-from skde._typing import FloatArray
 
-RUNS = 10
+ZERO = 1e-8  # the competition's, at which a run ends
 
 ADAPTIVE = ("matching", "pursuit", "uniform")
 FIXED = ("attraction", "repulsion", "convergence")
@@ -57,7 +50,9 @@ _FIXED = {
     "F14": ((12.09, 0.4208), (13.38, 0.1642), (13.3, 0.1462)),
 }
 PUBLISHED = {
-    direction: {function: Published(*row[column]) for function, row in table.items()}
+    direction: {
+        function: Published(*row[column], zero=ZERO, digits=4) for function, row in table.items()
+    }
     for directions, table in ((ADAPTIVE, _ADAPTIVE), (FIXED, _FIXED))
     for column, direction in enumerate(directions)
 }
@@ -67,54 +62,46 @@ EVALS_ON_F1 = {
     "pursuit": 32226,
     "uniform": 37143,
     "convergence": 43566,
-    "rand/1": 106386,
+    "plain DE": 106386,
 }
 
-ALGORITHMS: Algorithms = {
-    **{direction: ("andi", {"direction": direction}) for direction in PUBLISHED},
-    "rand/1": ("de", {"strategy": "rand/1/bin", "F": 0.5, "CR": 0.9}),
+# Plain DE is also the paper's own baseline, "Ori".
+METHODS = {
+    **{direction: Method("andi", {"direction": direction}, 10) for direction in PUBLISHED},
+    "plain DE": PLAIN_DE._replace(runs=10),
+    "random search": RANDOM_SEARCH,
 }
 
 
-def jobs(runs: int) -> list[Job]:
+def jobs(runs: int | None) -> list[Job]:
     """List the runs."""
-    return all_jobs(ALGORITHMS, _ADAPTIVE, runs)
+    return list_jobs(METHODS, _ADAPTIVE, runs)
 
 
 def run(algorithm: str, function: str, seed: int) -> Record:
     """Do one run. The paper's 4696 on F7 shows that it keeps even that search in its box."""
-    return solve(ALGORITHMS[algorithm], function, 30, seed, boundary="resample", target=SOLVED)
+    return solve_cec(METHODS[algorithm], function, 30, seed, ZERO, "resample")
 
 
 def report(records: Sequence[Record]) -> str:
-    """Return Tables II and IV, each variant's summary, and the tests of Tables III and V."""
-    rivals = list(ALGORITHMS)[1:]
-    parts = [results_table(records, PUBLISHED["matching"], "matching", rivals)]
-    medians = [[median_error(records, algorithm=a, function=f) for f in _FIXED] for a in ALGORITHMS]
-    if not any(None in row for row in medians):
-        by_algorithm = dict(zip(ALGORITHMS, np.array(medians), strict=True))
-        parts.append(_summary(records, by_algorithm))
-        lines = []
-        for rival in rivals:
-            gaps = by_algorithm["matching"] - by_algorithm[rival]
-            p = stats.wilcoxon(gaps).pvalue if gaps.any() else 1.0
-            lines.append(f"- {head_to_head(records, 'matching', rival)} Wilcoxon p = {p:.2g}.")
-        parts.append("\n".join(lines))
-    return "\n\n".join(parts)
+    """Return Tables II and IV, and the tests of Tables III and V."""
+    header = ["method", "evaluations on F1, paper", "ours", "Wilcoxon p against matching"]
+    rows = [
+        [label, EVALS_ON_F1.get(label), _evals_on_f1(records, label), _wilcoxon(records, label)]
+        for label in METHODS
+    ]
+    tables = comparison(records, PUBLISHED["matching"], METHODS, own_tables=PUBLISHED)
+    return f"{tables}\n\n{markdown_table(header, rows)}"
 
 
-def _summary(records: Sequence[Record], medians: dict[str, FloatArray]) -> str:
-    # Rounded as the paper prints them, so that runs which end in the same optimum tie.
-    rounded = [[float(f"{median:.4g}") for median in row] for row in medians.values()]
-    ranks = stats.rankdata(rounded, axis=0).mean(axis=1)
-    rows = []
-    for (label, ours), rank in zip(medians.items(), ranks, strict=True):
-        papers = zip(PUBLISHED.get(label, {}).items(), ours, strict=False)
-        missed = [name for (name, paper), median in papers if not is_reproduced(median, paper)]
-        runs = select(records, algorithm=label, function="F1")
-        evals = np.median([np.inf if run["error"] else run["n_evals"] for run in runs])
-        verdict = (", ".join(missed) or "none") if label in PUBLISHED else None
-        ours_on_f1 = int(evals) if np.isfinite(evals) else None
-        rows.append([label, float(rank), EVALS_ON_F1.get(label), ours_on_f1, verdict])
-    header = ["variant", "mean rank", "evaluations on F1, paper", "ours", "not reproduced"]
-    return markdown_table(header, rows)
+def _evals_on_f1(records: Sequence[Record], label: str) -> int | None:
+    runs = select(records, algorithm=label, function="F1")
+    evals = np.median([np.inf if run["error"] else run["n_evals"] for run in runs] or [np.inf])
+    return int(evals) if np.isfinite(evals) else None
+
+
+def _wilcoxon(records: Sequence[Record], label: str) -> float | None:
+    """Return the two-sided p-value of the signed-rank test on the pairs of medians."""
+    ours, theirs = medians(records, "matching"), medians(records, label)
+    gaps = [ours[function] - theirs[function] for function in ours if function in theirs]
+    return float(stats.wilcoxon(gaps).pvalue) if any(gaps) else None

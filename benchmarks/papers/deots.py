@@ -6,54 +6,62 @@ from typing import Any
 import numpy as np
 
 import skde
-from benchmarks.papers.tables import Published, head_to_head, median_error, results_table, select
+from benchmarks.papers.methods import PLAIN_DE, RANDOM_SEARCH, Method, list_jobs, solve
+from benchmarks.papers.rule import Published
+from benchmarks.papers.tables import comparison, select
 from benchmarks.runner import Job, Record, markdown_table
 from benchmarks.suites.yao import NAMES, yao
 from skde._typing import IntArray
 from skde.core import Brood, Generation, Population
 from skde.optimizers.deots import best_first
 
-RUNS = 25
-
 # Table 1's budgets. The text gives F12 to F21 smaller ones.
 BUDGETS = {name: 150_000 if number <= 11 else 200_000 for number, name in enumerate(NAMES, 1)}
 BUDGETS["F5"] = 500_000
 
-# Table 1's means, as errors. From F14 on it prints the optimum, rounded. It has no deviations.
+# Table 1's means, as errors: of DEOTS, SaDE, NSDE and SaNSDE. It has no deviations. On the other
+# functions it prints the optimum for all four.
 _MEANS = {
-    "F1": 1.23e-41,
-    "F2": 8.01e-25,
-    "F3": 2.04e-39,
-    "F4": 1.32e-243,
-    "F5": 4.36,
-    "F7": 4.78e-3,
-    "F8": -12557.6 - yao("F8").optimum,
-    "F9": 3.58,
-    "F10": 5.95e-15,
-    "F12": 1.57e-32,
-    "F13": 1.35e-32,
+    "F1": (1.23e-41, 7.49e-20, 7.76e-16, 3.02e-23),
+    "F2": (8.01e-25, 6.22e-11, 4.51e-10, 4.64e-11),
+    "F3": (2.04e-39, 1.12e-18, 1.06e-14, 6.62e-22),
+    "F4": (1.32e-243, 2.96e-2, 2.54e-2, 1.59e-3),
+    "F5": (4.36, 21.0, 12.4, 4.13e-30),
+    "F7": (4.78e-3, 7.58e-3, 1.2e-2, 7.21e-3),
+    "F8": (-12557.6 - yao("F8").optimum, 0, 0, 0),
+    "F9": (3.58, 4e-8, 7.97e-2, 1.84e-5),
+    "F10": (5.95e-15, 9.06e-11, 6.72e-9, 2.36e-12),
+    "F11": (0, 8.88e-18, 6.72e-9, 0),
+    "F12": (1.57e-32, 1.21e-19, 5.63e-17, 5.94e-23),
+    "F13": (1.35e-32, 1.75e-19, 5.52e-16, 3.12e-22),
 }
-PUBLISHED = {name: Published(_MEANS.get(name, 0.0)) for name in NAMES}
+# The paper has no zero of its own. From F10 to F13, rounding keeps the usual formulas from going
+# below these values. An optimum other than 0 counts as reached within 1e-8.
+_ZEROS = {"F10": 5.95e-15, "F11": 1.11e-16, "F12": 1.57e-32, "F13": 1.35e-32}
 
-# The registry's name and the settings. Rand/1 differs from DEOTS in its base alone.
-ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
-    "deots": ("deots", {}),
-    "rand/1": ("de", {"F": (0.0, 1.0), "CR": 0.5}),
-    "sade": ("sade", {}),
-    "nsde": ("nsde", {}),
-    "sansde": ("sansde", {}),
+
+def _published(name: str) -> Published:
+    mean, *baselines = _MEANS.get(name, (0.0,))
+    zero = _ZEROS.get(name, 1e-8 if yao(name).optimum else 0.0)
+    return Published(mean, baselines=baselines, zero=zero, digits=3)
+
+
+PUBLISHED = {name: _published(name) for name in NAMES}
+
+POP_SIZE = 100  # for every algorithm
+METHODS = {
+    "deots": Method("deots", {}, 20),
+    "rand/1": Method("de", {"F": (0.0, 1.0), "CR": 0.5}, 5),  # differs in its base alone
+    "sade": Method("sade", {}, 5),
+    "nsde": Method("nsde", {}, 5),
+    "sansde": Method("sansde", {}, 5),
+    "plain DE": PLAIN_DE,
+    "random search": RANDOM_SEARCH,
+    # Other settings, on the two functions that are furthest from the paper.
+    "no bounds": Method("deots", {"boundary": None}, 5, ("F3", "F4")),
+    "exponential crossover": Method("deots", {"strategy": "rand/1/exp"}, 5, ("F3", "F4")),
+    "CR 0.9": Method("deots", {"CR": 0.9}, 5, ("F3", "F4")),
 }
-# Other settings of DEOTS, tried on the functions that are not reproduced.
-OPEN = NAMES[2:4]
-READINGS: dict[str, dict[str, Any]] = {
-    "clip": {"boundary": "clip"},
-    "resample": {"boundary": "resample"},
-    "no bounds": {"boundary": None},
-    "exponential crossover": {"strategy": "rand/1/exp"},
-    "CR 0.9": {"CR": 0.9},
-}
-POP_SIZE = 100
-ROUNDING = 1e-12  # an optimum other than zero is known to this, so a run may stop there
 
 
 class Contest(skde.Optimizer):
@@ -85,34 +93,17 @@ class Contest(skde.Optimizer):
             self._arrivals = []
 
 
-def jobs(runs: int) -> list[Job]:
+def jobs(runs: int | None) -> list[Job]:
     """List the runs of both experiments."""
-    plan = dict.fromkeys(ALGORITHMS, NAMES) | dict.fromkeys(READINGS, OPEN) | {"contest": NAMES[:9]}
-    return [
-        {"algorithm": algorithm, "function": function, "seed": seed}
-        for algorithm, functions in plan.items()
-        for function in functions
-        for seed in range(runs)
-    ]
+    return list_jobs(METHODS | {"contest": Method(Contest, {}, 5, NAMES[:9])}, NAMES, runs)
 
 
 def run(algorithm: str, function: str, seed: int) -> Record:
     """Do one run."""
     if algorithm == "contest":
         return _contest(function, seed)
-    problem = yao(function, 30, seed)
-    name, settings = ALGORITHMS.get(algorithm) or ("deots", READINGS[algorithm])
-    target = problem.optimum + (ROUNDING if problem.optimum else 0.0)
-    optimizer = skde.OPTIMIZERS[name](
-        problem.bounds,
-        max_evals=BUDGETS[function],
-        pop_size=POP_SIZE,
-        target=target,
-        random_state=seed,
-        **settings,
-    ).fit(problem.function, vectorized=True)
-    best = optimizer.best_value_
-    return {"error": best - problem.optimum if best > target else 0.0}
+    problem, zero = yao(function, 30, seed), PUBLISHED[function].zero
+    return solve(METHODS[algorithm], problem, BUDGETS[function], seed, zero, pop_size=POP_SIZE)
 
 
 def _contest(function: str, seed: int) -> Record:
@@ -130,23 +121,11 @@ def _contest(function: str, seed: int) -> Record:
 
 
 def report(records: Sequence[Record]) -> str:
-    """Return Table 1, the count of wins against each baseline, other readings, and Experiment 2."""
-    baselines = list(ALGORITHMS)[1:]
+    """Return Table 1 and Experiment 2."""
     rows = []
     for function in NAMES:
         if found := select(records, algorithm="contest", function=function):
             keys = ("rand/1", "deots", "ahead", "behind")
             rows.append([function, *(round(np.mean([r[key] for r in found])) for key in keys)])
     header = ["function", "rand/1's successes", "DEOTS's successes", "periods ahead", "behind"]
-    others = [
-        [function, *(median_error(records, algorithm=r, function=function) for r in READINGS)]
-        for function in OPEN
-    ]
-    return "\n\n".join(
-        [
-            results_table(records, PUBLISHED, "deots", baselines),
-            "\n".join(f"- {head_to_head(records, 'deots', rival)}" for rival in baselines),
-            markdown_table(["function", *READINGS], others),
-            markdown_table(header, rows),
-        ]
-    )
+    return f"{comparison(records, PUBLISHED, METHODS)}\n\n{markdown_table(header, rows)}"

@@ -2,46 +2,49 @@
 
 from collections.abc import Sequence
 
-from benchmarks.papers.cec import Algorithms, all_jobs, comparison, solve
-from benchmarks.papers.tables import Published
+from benchmarks.papers.cec import solve_cec
+from benchmarks.papers.methods import PLAIN_DE, RANDOM_SEARCH, Method, list_jobs
+from benchmarks.papers.rule import Published
+from benchmarks.papers.tables import comparison
 from benchmarks.runner import Job, Record
 
-RUNS = 5
-
-# Table 2, whose f1 to f10 these are. Our copy lacks the deviations of the last five.
+# Table 2, whose f1 to f10 these are. Our copy lacks the deviations of the last five, so they have
+# the means of rand/1, best/1, current-to-best/1 and jDE.
 PUBLISHED = {
     "F16": Published(182.57, 19.297),
     "F17": Published(256.25, 36.249),
     "F18": Published(816, 0.029137),
     "F19": Published(816.05, 0.074758),
     "F20": Published(816.06, 0.056439),
-    "F21": Published(821.98),
-    "F22": Published(500.01),
-    "F23": Published(831.94),
-    "F24": Published(209.25),
-    "F25": Published(209.04),
+    "F21": Published(821.98, baselines=(862.60, 1432.8, 865.70, 858.73)),
+    "F22": Published(500.01, baselines=(780.90, 1522.7, 500.09, 501.09)),
+    "F23": Published(831.94, baselines=(866.36, 1439.2, 871.59, 866.21)),
+    "F24": Published(209.25, baselines=(212.75, 1444.6, 210.98, 210.80)),
+    "F25": Published(209.04, baselines=(212.36, 1457.7, 210.86, 211.18)),
 }
 
-ALGORITHMS: Algorithms = {
-    "elitist": ("elitist", {}),
-    "escape=1": ("elitist", {"escape": 1}),
-    "rand/1": ("de", {"strategy": "rand/1/bin", "F": 0.9, "CR": 0.9}),
-    "best/1": ("de", {"strategy": "best/1/bin", "F": 0.9, "CR": 0.9}),
-    "current-to-best/1": ("de", {"strategy": "current-to-best/1/bin", "F": 0.9, "CR": 0.9}),
-    "jde": ("jde", {}),
+_CLASSIC = {"F": 0.9, "CR": 0.9, "pop_size": 100}
+METHODS = {
+    "elitist": Method("elitist", {}, 5),
+    "rand/1": Method("de", {"strategy": "rand/1/bin", **_CLASSIC}, 3),
+    "best/1": Method("de", {"strategy": "best/1/bin", **_CLASSIC}, 3),
+    "current-to-best/1": Method("de", {"strategy": "current-to-best/1/bin", **_CLASSIC}, 3),
+    "jde": Method("jde", {}, 3),
+    "plain DE": PLAIN_DE,
+    "random search": RANDOM_SEARCH,
 }
 
 
-def jobs(runs: int) -> list[Job]:
+def jobs(runs: int | None) -> list[Job]:
     """List the runs."""
-    return all_jobs(ALGORITHMS, PUBLISHED, runs)
+    return list_jobs(METHODS, PUBLISHED, runs)
 
 
 def run(algorithm: str, function: str, seed: int) -> Record:
     """Do one run. The paper's figures are those of a search that may leave the box."""
-    return solve(ALGORITHMS[algorithm], function, 30, seed, boundary=None)
+    return solve_cec(METHODS[algorithm], function, 30, seed, PUBLISHED[function].zero, None)
 
 
 def report(records: Sequence[Record]) -> str:
     """Return Table 2."""
-    return comparison(records, PUBLISHED, ALGORITHMS)
+    return comparison(records, PUBLISHED, METHODS)

@@ -1,126 +1,119 @@
-"""Zhao, Suganthan and Das (2011): SOCO's 19 functions, and Table 6."""
+"""Zhao, Suganthan and Das (2011): SOCO's 19 functions at five dimensions, and Table 6."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import skde
-from benchmarks.papers.tables import Published, head_to_head, median_error, results_table, select
+from benchmarks.papers.methods import RANDOM_SEARCH, Method, list_jobs, solve
+from benchmarks.papers.rule import Published
+from benchmarks.papers.tables import comparison, medians, select
 from benchmarks.runner import Job, Record, markdown_table
 from benchmarks.suites.soco import NAMES, soco
 
-RUNS = 5
-LARGEST_RUNS = 3  # at 1000 dimensions
 EVALS_PER_DIM = 5000
-FLOOR = 1e-14  # the paper prints smaller errors as zero, so a run may stop there
+ZERO = 1e-14  # the paper counts smaller errors as none
+DIMENSIONS = (50, 100, 200, 500, 1000)
 
-# Tables 2 and 3, by dimension. The functions not listed have 0 for both mean and deviation.
-_NONZERO = {
-    50: {
-        "F8": Published(4.1349e-09, 6.1641e-09),
-        "F9": Published(0.13584, 0.11641),
-        "F11": Published(5.1919e-05, 7.1961e-06),
-        "F13": Published(4.2352, 4.6191),
-        "F14": Published(3.9366e-08, 6.2614e-09),
-        "F17": Published(0.47842, 0.054941),
-        "F18": Published(0.0093882, 0.0018441),
-    },
-    200: {
-        "F2": Published(1.341, 1.4616),
-        "F4": Published(0.080899, 0.094616),
-        "F8": Published(26.753, 8.5501),
-        "F9": Published(1.2403, 2.1961),
-        "F11": Published(0.00023926, 7.0554e-05),
-        "F13": Published(88.902, 14.615),
-        "F14": Published(0.015751, 0.017506),
-        "F17": Published(35.03, 5.0456),
-        "F18": Published(0.33546, 0.35964),
-    },
-    1000: {
-        "F2": Published(48.875, 6.8005),
-        "F4": Published(32.145, 4.5145),
-        "F8": Published(1462.8, 365.45),
-        "F9": Published(92.524, 15.116),
-        "F11": Published(185.16, 216.74),
-        "F13": Published(655.02, 87.559),
-        "F14": Published(140.07, 30.847),
-        "F17": Published(190.45, 34.516),
-        "F18": Published(82.054, 12.61),
-    },
+# Tables 2 and 3 at each dimension. The functions not listed have 0 throughout.
+_MEANS = {
+    "F2": (0, 0, 1.341, 12.546, 48.875),
+    "F4": (0, 0, 0.080899, 3.8563, 32.145),
+    "F8": (4.1349e-09, 0.00030522, 26.753, 301.64, 1462.8),
+    "F9": (0.13584, 0.31831, 1.2403, 28.122, 92.524),
+    "F11": (5.1919e-05, 0.00020017, 0.00023926, 25.328, 185.16),
+    "F13": (4.2352, 33.08, 88.902, 327.84, 655.02),
+    "F14": (3.9366e-08, 0.010282, 0.015751, 0.40112, 140.07),
+    "F17": (0.47842, 11.719, 35.03, 98.075, 190.45),
+    "F18": (0.0093882, 0.047029, 0.33546, 1.1898, 82.054),
 }
+_DEVIATIONS = {
+    "F2": (0, 0, 1.4616, 5.8941, 6.8005),
+    "F4": (0, 0, 0.094616, 0.44961, 4.5145),
+    "F8": (6.1641e-09, 0.00031615, 8.5501, 45.11, 365.45),
+    "F9": (0.11641, 0.023154, 2.1961, 4.5113, 15.116),
+    "F11": (7.1961e-06, 0.00021949, 7.0554e-05, 8.5114, 216.74),
+    "F13": (4.6191, 5.1641, 14.615, 50.064, 87.559),
+    "F14": (6.2614e-09, 0.0061658, 0.017506, 0.45131, 30.847),
+    "F17": (0.054941, 5.1648, 5.0456, 25.641, 34.516),
+    "F18": (0.0018441, 0.0064165, 0.35964, 0.23564, 12.61),
+}
+_SOLVED = (0,) * len(DIMENSIONS)
 PUBLISHED = {
-    n_dims: {name: table.get(name, Published(0.0)) for name in NAMES}
-    for n_dims, table in _NONZERO.items()
+    n_dims: {
+        name: Published(_MEANS.get(name, _SOLVED)[k], _DEVIATIONS.get(name, _SOLVED)[k], zero=ZERO)
+        for name in NAMES
+    }
+    for k, n_dims in enumerate(DIMENSIONS)
+}
+# Table 4: the mean errors of the reference DE at each dimension, where they are not all 0.
+REFERENCE_DE = {
+    "F2": (0.329, 4.34, 19.3, 53.3, 84.4),
+    "F3": (29, 78.1, 177, 474, 969),
+    "F4": (1.51e-13, 4.23e-13, 3.58e-12, 0.00922, 1.32),
+    "F6": (1.42e-13, 3.13e-13, 6.54e-13, 1.65e-12, 3.3e-12),
+    "F8": (3.54, 347, 5330, 61100, 246000),
+    "F9": (273, 506, 1010, 2520, 5130),
+    "F11": (5.6e-05, 0.000129, 0.000259, 0.000671, 0.00135),
+    "F12": (5.27e-13, 6.18e-11, 9.36e-10, 6.98e-09, 1.7e-08),
+    "F13": (24.4, 61.7, 136, 358, 729),
+    "F14": (2.58e-08, 1.3e-07, 2.71e-07, 9.01e-07, 0.995),
+    "F16": (1.51e-09, 3.53e-09, 7.26e-09, 2.05e-08, 4.19e-08),
+    "F17": (0.683, 12.8, 37, 111, 235),
+    "F18": (0.00012, 0.000286, 0.00047, 0.00122, 0.00237),
 }
 # Table 6: the mean errors at 1000 dimensions with the line search off.
 WITHOUT_LINE_SEARCH = {"F3": 1.24e10, "F9": 3.51e3, "F13": 3.15e9, "F19": 62.7}
 
-# Not reproduced at some dimension, so also tried with the other mutation.
-OPEN = ("F3", "F8", "F11", "F12", "F16", "F17")
-
-# The registry's name and the settings. The last is the paper's reference DE.
-ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
-    "sade-mmts": ("sade-mmts", {}),
-    "current-to-pbest": ("sade-mmts", {"mutation": "current-to-pbest/1"}),
-    "no line search": ("sade-mmts", {"line_search": False}),
-    "rand/1/exp": ("de", {"strategy": "rand/1/exp", "F": 0.5, "CR": 0.9, "pop_size": 60}),
+# Plain DE is here the paper's reference DE, whose exponential crossover suits this suite.
+METHODS = {
+    "sade-mmts": Method("sade-mmts", {}, 5),
+    "plain DE": Method("de", {"strategy": "rand/1/exp", "F": 0.5, "CR": 0.9, "pop_size": 60}, 3),
+    "random search": RANDOM_SEARCH,
+    "no line search": Method("sade-mmts", {"line_search": False}, 3, tuple(WITHOUT_LINE_SEARCH)),
+}
+# The runs behind the docs' figures, by dimension. A run at 1000 dimensions takes up to a minute.
+_RUNS = {
+    50: {"sade-mmts": 5, "plain DE": 3, "random search": 1},
+    100: {"sade-mmts": 3, "plain DE": 1, "random search": 1},
+    200: {"sade-mmts": 1, "plain DE": 1, "random search": 1},
+    500: {"sade-mmts": 1},
+    1000: {"sade-mmts": 1},
 }
 
 
-def jobs(runs: int) -> list[Job]:
-    """List the runs. The reference DE does not run at 1000 dimensions."""
-    smaller = {"sade-mmts": NAMES, "rand/1/exp": NAMES, "current-to-pbest": OPEN}
-    largest = {
-        "sade-mmts": NAMES,
-        "current-to-pbest": OPEN,
-        "no line search": tuple(WITHOUT_LINE_SEARCH),
-    }
-    plan = [(50, smaller, runs), (200, smaller, runs), (1000, largest, min(runs, LARGEST_RUNS))]
-    return [
-        {"algorithm": algorithm, "function": function, "n_dims": n_dims, "seed": seed}
-        for n_dims, algorithms, n_runs in plan
-        for algorithm, functions in algorithms.items()
-        for function in functions
-        for seed in range(n_runs)
-    ]
+def jobs(runs: int | None) -> list[Job]:
+    """List the runs behind the docs' figures, or `runs` of every method at every dimension."""
+    found = []
+    for n_dims, counts in _RUNS.items():
+        in_docs = {label: METHODS[label]._replace(runs=n) for label, n in counts.items()}
+        found += list_jobs(METHODS if runs else in_docs, NAMES, runs, n_dims=n_dims)
+    return found
 
 
 def run(algorithm: str, function: str, n_dims: int, seed: int) -> Record:
     """Do one run."""
-    problem = soco(function, n_dims)
-    name, settings = ALGORITHMS[algorithm]
-    optimizer = skde.OPTIMIZERS[name](
-        problem.bounds,
-        max_evals=EVALS_PER_DIM * n_dims,
-        target=FLOOR,
-        random_state=seed,
-        **settings,
-    ).fit(problem.function, vectorized=True)
-    error = optimizer.best_value_ if optimizer.best_value_ > FLOOR else 0.0
-    return {"error": error, "n_evals": optimizer.n_evals_}
+    return solve(METHODS[algorithm], soco(function, n_dims), EVALS_PER_DIM * n_dims, seed, ZERO)
 
 
 def report(records: Sequence[Record]) -> str:
-    """Return a table per dimension, and Table 6."""
+    """Return the tables of each dimension, with the paper's own DE as a control, and Table 6."""
     parts = []
-    for n_dims, published in PUBLISHED.items():
-        found = select(records, n_dims=n_dims)
-        baselines = ["rand/1/exp", "current-to-pbest"] if n_dims < 1000 else ["current-to-pbest"]
-        parts += [
-            f"### {n_dims} dimensions",
-            results_table(found, published, "sade-mmts", baselines),
-        ]
-        if n_dims < 1000:
-            parts.append(head_to_head(found, "sade-mmts", "rand/1/exp"))
+    for column, n_dims in enumerate(DIMENSIONS):
+        if not (found := select(records, n_dims=n_dims)):
+            continue
+        labels = [label for label in METHODS if select(found, algorithm=label)]
+        for name in NAMES:
+            error = REFERENCE_DE.get(name, _SOLVED)[column]
+            found.append({"algorithm": "the paper's DE", "function": name, "error": error})
+        tables = comparison(found, PUBLISHED[n_dims], [*labels, "the paper's DE"])
+        parts += [f"### {n_dims} dimensions", tables]
     return "\n\n".join([*parts, "### With and without the line search", _table_6(records)])
 
 
 def _table_6(records: Sequence[Record]) -> str:
-    rows = []
-    for function, without in WITHOUT_LINE_SEARCH.items():
-        off, on = (
-            median_error(records, algorithm=algorithm, function=function, n_dims=1000)
-            for algorithm in ("no line search", "sade-mmts")
-        )
-        rows.append([function, without, off, PUBLISHED[1000][function].mean, on])
+    largest = select(records, n_dims=1000)
+    off, on = medians(largest, "no line search"), medians(largest, "sade-mmts")
+    rows = [
+        [name, without, off.get(name), PUBLISHED[1000][name].mean, on.get(name)]
+        for name, without in WITHOUT_LINE_SEARCH.items()
+    ]
     header = ["function", "paper, without", "ours, without", "paper, with", "ours, with"]
     return markdown_table(header, rows)

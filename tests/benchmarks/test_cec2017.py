@@ -33,3 +33,10 @@ def test_each_kind_of_optimizer_runs_and_repeats(algorithm):
     first, second = (cec2017.run("cec2017", 5, 10, 60, algorithm, 0) for _ in range(2))
     assert first == second
     assert 0 < first["error"] < 200
+
+
+def test_a_peer_whose_members_have_gathered_still_spends_its_budget():
+    pytest.importorskip("minionpy")
+    result = cec2017.run("bbob", 4, 5, 5000, "LSRTDE", 0)
+    assert result["error"] > 0
+    assert result["unspent"] == 0

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from benchmarks.papers import andi, asr, cec, elitist
@@ -21,9 +23,27 @@ def test_an_error_under_the_floor_ends_the_run_and_counts_as_zero():
 
 
 @PAPERS
-def test_the_report_names_what_is_not_reproduced(paper):
+def test_the_report_names_where_we_are_worse(paper):
     jobs = paper.jobs(1)
     missed = jobs[-1]["function"]
     records = [{**job, "error": 1e9 * (job["function"] == missed), "n_evals": 100} for job in jobs]
-    assert f"Not reproduced: {missed}." in paper.report(records)
-    assert "Reproduced: 0 of" in paper.report([])
+    assert f" | 0 | {missed} |" in paper.report(records)
+    assert "| random search | 0 | 0 | 0 | " in paper.report([])
+
+
+def test_random_search_fails_every_function_of_the_elitist_table(monkeypatch):
+    monkeypatch.setattr(cec, "EVALS_PER_DIM", 10)
+    for function, paper in elitist.PUBLISHED.items():
+        assert paper.verdict(elitist.run("random search", function, seed=0)["error"]) == "worse"
+
+
+def test_the_baselines_of_asr_have_their_own_sizes(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(cec, "EVALS_PER_DIM", 100)
+    problem = cec.cec2005("F1", 50)
+    spy = replace(problem, function=lambda x: sizes.append(len(x)) or problem.function(x))
+    monkeypatch.setattr(cec, "cec2005", lambda *_: spy)
+    for algorithm, size in {"sade": 50, "degl": 500, "jade": 100}.items():
+        sizes.clear()
+        asr.run(algorithm, "F1", seed=0)
+        assert sizes[0] == size

@@ -18,7 +18,7 @@ def test_a_paper_runs_and_reports_the_same_from_what_is_stored(paper, only, caps
     command = [paper, "--runs", "1", "--jobs", "1", "--only", "function=F1", *only]
     main(command)
     printed = capsys.readouterr().out
-    assert "| yes |" in next(line for line in printed.splitlines() if line.startswith("| F1 |"))
+    assert "| matches |" in next(line for line in printed.splitlines() if line.startswith("| F1 |"))
     main([*command, "--report"])
     assert capsys.readouterr().out == printed
 
