@@ -40,6 +40,8 @@ def private_ray() -> Iterator[Path]:
             "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # the node's address is then 127.0.0.1
             "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+            "RAY_GRAFANA_HOST": "DISABLED",  # a dashboard would look for these two
+            "RAY_PROMETHEUS_HOST": "http://127.0.0.1:9",
             "RAY_worker_niceness": "0",  # at Ray's own 15, a busy machine starves the workers
         }
         stack.enter_context(mock.patch.dict(os.environ, settings))
@@ -54,10 +56,11 @@ def private_ray() -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def local_cluster(*cpus: int, store_megabytes: int = 200) -> Iterator[Any]:
+def local_cluster(*cpus: int, gpus: int = 0, store_megabytes: int = 200) -> Iterator[Any]:
     """Start a real Ray node for each number of logical CPUs, and connect to the first.
 
-    Yields the `ray.cluster_utils.Cluster`. Child processes that call ``ray.init()`` join it.
+    The first has `gpus` logical GPUs. Yields the `ray.cluster_utils.Cluster`.
+    Child processes that call ``ray.init()`` join it.
     """
     with private_ray():
         import ray
@@ -67,6 +70,7 @@ def local_cluster(*cpus: int, store_megabytes: int = 200) -> Iterator[Any]:
         try:
             cluster.add_node(
                 num_cpus=cpus[0],
+                num_gpus=gpus,
                 object_store_memory=store_megabytes * MEGABYTE,
                 include_dashboard=False,
                 # Notice a lost node in about 5 s, not 15.
@@ -79,3 +83,9 @@ def local_cluster(*cpus: int, store_megabytes: int = 200) -> Iterator[Any]:
         finally:
             ray.shutdown()
             cluster.shutdown()
+
+
+def add_node_short_of_memory(cluster: Any, cpus: int) -> Any:
+    """Add a node on which Ray kills tasks for memory, because its threshold is next to nothing."""
+    with mock.patch.dict(os.environ, {"RAY_memory_usage_threshold": "0.001"}):
+        return cluster.add_node(num_cpus=cpus, object_store_memory=100 * MEGABYTE)

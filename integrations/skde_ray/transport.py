@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable
@@ -95,6 +96,12 @@ def translate(error: BaseException) -> BaseException:
     if "ModuleNotFoundError" in str(error):
         error.add_note("Each Ray node needs NumPy, cloudpickle and the objective's packages.")
     return error
+
+
+def node_short_of_memory(error: BaseException) -> str | None:
+    """Return the id of the node on which Ray killed a task for memory. Only the text has it."""
+    found = re.search(r"\b[0-9a-f]{56}\b(?=\))", str(error))
+    return found[0] if found and isinstance(error, exceptions.OutOfMemoryError) else None
 
 
 def _diagnosis(error: BaseException) -> str:

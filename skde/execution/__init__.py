@@ -3,6 +3,7 @@
 from skde.execution.backends.base import Backend
 from skde.execution.loop import run
 from skde.execution.objective import ObjectiveEvaluator
+from skde.execution.run_all import run_all
 from skde.execution.settings import RunSettings
 
-__all__ = ["Backend", "ObjectiveEvaluator", "RunSettings", "run"]
+__all__ = ["Backend", "ObjectiveEvaluator", "RunSettings", "run", "run_all"]

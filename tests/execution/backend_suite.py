@@ -28,6 +28,8 @@ from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeClassifier
 
 import skde
+from skde.execution import RunSettings, run_all
+from skde.execution.large_value import LargeValue, LostValueError
 from tests.execution.recorder import MemoryStore, Recorder, default_sigint, drive
 
 ROOT = Path(__file__).parents[2]
@@ -175,6 +177,15 @@ class EveryBackend:
         space = {"f": [script["Unit"](), lambda: 2]}
         optimizer = skde.JADE(space, max_evals=2).fit(lambda params: params["f"](), **where)
         assert (optimizer.n_evals_, optimizer.best_value_) == (2, 1)
+
+    def test_a_large_value_can_be_fetched_until_it_is_dropped(self, where):
+        settings = RunSettings(**where)
+        with settings.connected():
+            (result,) = run_all(lambda n: {"model": LargeValue(np.ones(n))}, [50_000], settings)
+            assert result["model"].fetch().sum() == 50_000
+        result["model"].drop()
+        with pytest.raises(LostValueError):
+            result["model"].fetch()
 
     def test_recorded_errors_warn_once(self, where):
         optimizer, journal = Recorder(8), MemoryStore()

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from skde.execution import dispatch, retries
+from skde.execution import RunSettings, dispatch, retries, run_all
 from skde.execution.backends.base import ClusterBackend
 from skde.execution.retries import WorkerLost
 from tests.execution.recorder import Recorder, drive
@@ -101,3 +101,10 @@ def test_a_crash_in_a_group_is_held_against_the_guilty_trial_alone(clock):
     with pytest.warns(RuntimeWarning, match="Trial 100 "):
         assert failed(backend, 200) == [100]
     assert any(100 in group and len(group) > 1 for group in backend.sent)
+
+
+def test_run_all_retries_keeps_the_order_and_raises(clock):
+    settings = RunSettings(Scripted(lambda k: BrokenExecutor() if k == clock.now == 0 else None))
+    assert run_all(lambda x: 2 * x[0], [[0], [1], [2]], settings) == [0, 2, 4]
+    with pytest.raises(ZeroDivisionError):
+        run_all(lambda x: 1 / x[0], [[1], [0]], settings)

@@ -5,7 +5,7 @@ from benchmarks.local_ray import local_cluster
 
 @pytest.fixture(scope="package")
 def cluster():
-    """Two real Ray nodes of one CPU each, on 127.0.0.1, with this process connected."""
+    """Two real Ray nodes of one CPU each and one logical GPU, with this process connected."""
     pytest.importorskip("ray")
-    with local_cluster(1, 1) as cluster:
+    with local_cluster(1, 1, gpus=1) as cluster:
         yield cluster

@@ -71,7 +71,8 @@ def test_nodes_may_join_and_leave_and_the_result_is_the_same(cluster, tmp_path):
         return skde.JADE(suite.BOX, max_evals=400, pop_size=20, random_state=0)
 
     remover = threading.Thread(target=remove)
-    ours = new().fit(objective, backend="ray", callback=callback)
+    # Ray takes longer than the timeout to see that the node is gone.
+    ours = new().fit(objective, backend="ray", callback=callback, eval_timeout=4)
     remover.join()
     serial = new().fit(lambda x: x @ x)
     assert all((tmp_path / node).exists() for node in [*founders, newcomers[0].node_id])
@@ -162,6 +163,9 @@ def test_the_search_example_joins_a_running_cluster_and_leaves_it_running(cluste
         {"resources": {"licence": -1}},
         {"runtime_env": "env.yaml"},
         {"max_wait": None},
+        {"memory": 4},
+        {"memory": "4GB"},
+        {"resources": {"memory": 1e9}},
     ],
     ids=str,
 )
