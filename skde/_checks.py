@@ -1,5 +1,6 @@
 """Argument checks. Each error names the argument, its value and what is allowed."""
 
+import contextlib
 import math
 import reprlib
 from collections.abc import Collection
@@ -72,17 +73,20 @@ def check_F(F: Any) -> tuple[float, float]:
 
 
 def as_value(value: Any, name: str = "The objective's value") -> float:
-    """Return one result as a float. None means failed, and becomes NaN."""
+    """Return one result as a float. None and a masked value mean failed, and become NaN."""
     if isinstance(value, float):
         return float(value)
-    if value is None:
+    if value is None or (np.ma.is_masked(value) and value.size == 1):
         return math.nan
     allowed = "one real number, or None for a failure"
     number = value
     if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+        if isinstance(value, list | tuple) and len(value) == 1:
+            return as_value(value[0], name)
         array = np.asarray(value, dtype=object)
         if array.size != 1:
-            raise ValueError(refusal(name, value, allowed))
+            hint = " For several goals, set n_objectives; for constraints, return a skde.Result."
+            raise ValueError(refusal(name, value, allowed) + hint * name.startswith("The obj"))
         number = array.item()
     if isinstance(number, str | bytes | complex) or not hasattr(number, "__float__"):
         raise TypeError(refusal(name, value, allowed))
@@ -96,10 +100,16 @@ def as_values(values: Any, n: int, name: str = "values") -> np.ndarray:
     items: Any = values if hasattr(values, "__len__") else list(values)
     if len(items) != n:
         raise ValueError(f"{name} must hold {n} numbers, one per trial, got {len(items)}.")
-    try:
-        array = np.array(items)
-    except ValueError:  # ragged: the loop below accepts or names each element
-        array = np.empty(0)
+    array = np.empty(0)
+    if not _has_masks(items):
+        with contextlib.suppress(ValueError):  # ragged: the loop below names the element
+            array = np.array(items)
     if array.size == n and array.dtype.kind in "fiub":
         return array.astype(np.float64, copy=False).reshape(n)
     return np.array([as_value(item, f"{name}[{i}]") for i, item in enumerate(items)], np.float64)
+
+
+def _has_masks(items: Any) -> bool:
+    """Whether `items` is or holds a masked array, whose mask `numpy.array` would drop."""
+    kinds = set(map(type, items)) if isinstance(items, list | tuple) else {type(items)}
+    return any(issubclass(kind, np.ma.MaskedArray) for kind in kinds)

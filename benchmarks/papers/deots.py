@@ -12,7 +12,7 @@ from benchmarks.papers.tables import comparison, select
 from benchmarks.runner import Job, Record, markdown_table
 from benchmarks.suites.yao import NAMES, yao
 from skde._typing import IntArray
-from skde.core import Brood, Generation, Population
+from skde.core import Generation, Offspring, Parts, Population, Selection
 from skde.optimizers.deots import best_first
 
 # Table 1's budgets. The text gives F12 to F21 smaller ones.
@@ -67,14 +67,15 @@ METHODS = {
 class Contest(skde.Optimizer):
     """Experiment 2: each target meets a rand/1 trial and a DEOTS trial, and the best one stays."""
 
-    _accepts_ties = False
+    def _make_parts(self, population: Population) -> Parts:
+        return Parts(selection=Selection(accept_ties=False))
 
     def _setup(self, population: Population) -> None:
         self.successes_: list[IntArray] = []  # per generation: of rand/1, and of DEOTS
-        self._waiting: list[Brood] = []
+        self._waiting: list[Offspring] = []
         self._arrivals: list[Any] = []
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         # Both trials are bred from the same population, and handed out one set after the other.
         if not self._waiting:
             plain, arranged = population.draw(targets, 3), population.draw(targets, 3)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from skde.optimizers.hosted import positions
+from skde.hosted import positions
 from skde.space import Integer, Real, Space, as_space
 from skde.space.dimensions import Dimension
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 
 from optuna.trial import FrozenTrial, TrialState
 
-from skde.optimizers.hosted import HostedSearch
+from skde.hosted import HostedSearch
 from skde.space import Space
 from skde_optuna.distributions import Distribution
 from skde_optuna.outcomes import Outcomes

@@ -18,7 +18,7 @@ except ImportError as error:
 
 from skde._checks import as_value, check_int, refusal
 from skde.core import Optimizer
-from skde.optimizers.hosted import HostedSearch, check_optimizer, pick_seed
+from skde.hosted import HostedSearch, check_optimizer, pick_seed
 from skde.space import Space
 from skde.space.text import digest
 from skde_optuna.distributions import value_at

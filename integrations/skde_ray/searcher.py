@@ -21,7 +21,7 @@ except ImportError as error:
 from skde._checks import as_value, as_values, check_choice, check_int, refusal
 from skde.core import Optimizer
 from skde.core.constraints import Constraints
-from skde.optimizers.hosted import HostedSearch, check_optimizer, pick_seed
+from skde.hosted import HostedSearch, check_optimizer, pick_seed
 from skde_ray.tune_space import Config, TuneSpace
 
 Constraint = Callable[[Config], Any]

@@ -8,7 +8,7 @@ from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
 
 from skde._checks import refusal
-from skde.optimizers.hosted import positions
+from skde.hosted import positions
 from skde.space import as_space
 from skde.space.axes import is_number
 from skde.space.text import stable_text

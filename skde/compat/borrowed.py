@@ -17,14 +17,14 @@ class Borrowed:
     ) -> None:
         cube = [(0.0, 1.0)] * start.shape[1]
         seed = int(rng.integers(2**48))
-        made = make_optimizer(optimizer, cube, max_evals=budget, init=start, random_state=seed)
+        made = make_optimizer(cube, optimizer, max_evals=budget, init=start, random_state=seed)
         for name, unset in (("maximize", False), ("journal", None), ("constraints", None)):
             if getattr(made, name) is not unset:
                 allowed = f"{unset} in differential_evolution (skde.minimize takes it)"
                 raise ValueError(refusal(f"optimizer.{name}", getattr(made, name), allowed))
         # Beyond the cube every point would be clipped to the bounds, and the objective be flat.
         self._optimizer = made.set_params(boundary=made.boundary or "clip")
-        self._run = made._run
+        self._population = made.__skde_session__().run.population
 
     @property
     def halted(self) -> str | None:
@@ -41,9 +41,10 @@ class Borrowed:
         self._optimizer.tell_batch(self._batch, np.where(total > 0, 0.0, values), total)
 
     def members(self) -> tuple[FloatArray, FloatArray]:
-        population, history = self._run.population, self._run.history
+        population = self._population
+        best_x, best_fitness = population.best_so_far
         rows = population.order()[: max(population.n_filled, 1)]
         x, (values, violations) = population.x[rows], population.fitness[:, rows]
-        if history.best_x is not None:  # a restart may have left the best behind
-            x[0], (values[0], violations[0]) = history.best_x, history.best
+        if best_x is not None:  # a restart may have left the best behind
+            x[0], (values[0], violations[0]) = best_x, best_fitness
         return x, np.where(violations > 0, np.inf, values)

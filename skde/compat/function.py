@@ -17,7 +17,7 @@ from skde.compat.polish import can_polish, improve, polisher
 from skde.compat.result import Report
 from skde.compat.strategies import Custom, Named
 from skde.core import Optimizer
-from skde.core.plan import draw_seed
+from skde.core.config import draw_seed
 from skde.execution import run
 
 

@@ -1,8 +1,27 @@
-"""The machinery that every algorithm shares."""
+"""The machinery that every algorithm shares, and what a variant is written with."""
 
-from skde.core.brood import Brood, Generation
+from skde.core.offspring import Generation, Offspring
 from skde.core.optimizer import Optimizer
+from skde.core.parts import LocalSearch, Parts, Proposer, Selection
 from skde.core.population import Population
 from skde.core.trial import Batch, SearchExhausted, Trial
+from skde.operators.selection import NOBODY, WORST
 
-__all__ = ["Batch", "Brood", "Generation", "Optimizer", "Population", "SearchExhausted", "Trial"]
+Brood = Offspring  # its name in released programs
+
+__all__ = [
+    "NOBODY",
+    "WORST",
+    "Batch",
+    "Brood",
+    "Generation",
+    "LocalSearch",
+    "Offspring",
+    "Optimizer",
+    "Parts",
+    "Population",
+    "Proposer",
+    "SearchExhausted",
+    "Selection",
+    "Trial",
+]

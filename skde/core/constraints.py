@@ -7,7 +7,7 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, Params
-from skde.core.population import Population
+from skde.core.members import Members
 from skde.space import Space
 
 # The search for feasible points: random draws first, then DE on the violation.
@@ -50,20 +50,20 @@ class Constraints:
 
     def search(self, n: int, rng: np.random.Generator) -> Iterator[tuple[FloatArray, FloatArray]]:
         """Yield points and their violations, ever more likely to be feasible, until hope ends."""
-        scouts = Population(self.space, _MEMBERS, "midpoint", rng)
-        x, violation = scouts.x, scouts.violation
+        members = Members(self.space, _MEMBERS, "midpoint", rng)
+        x, violation = members.x, members.violation
         for _ in range(min(max(n, 10) * _DRAWS_PER_POINT, _MAX_DRAWS) // _MEMBERS):
-            points = scouts.random_points(_MEMBERS)
+            points = members.random_points(_MEMBERS)
             found = self.violations(points)
             yield points, found
             closer = found <= violation
             x[closer], violation[closer] = points[closer], found[closer]
         stalled = 0
         for _ in range(_MAX_GENERATIONS):
-            rows = scouts.draw(scouts.members, 4)[:, [0, 1, 0, 2, 3]]
-            rows[:, 1] = rng.choice(scouts.order()[: _MEMBERS // 4], _MEMBERS)
+            rows = members.draw(members.members, 4)[:, [0, 1, 0, 2, 3]]
+            rows[:, 1] = rng.choice(members.order()[: _MEMBERS // 4], _MEMBERS)
             F, CR = rng.uniform(0.4, 0.9, _MEMBERS), rng.choice([0.2, 0.9, 1.0], _MEMBERS)
-            points = scouts.trials(scouts.members, rows, F, CR).x
+            points = members.trials(members.members, rows, F, CR).x
             found = self.violations(points)
             yield points, found
             stalled = 0 if np.any(found < violation * (1 - 1e-6)) else stalled + 1

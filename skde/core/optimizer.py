@@ -2,30 +2,24 @@
 
 import dataclasses
 import inspect
-import math
 import operator
 import os
-import secrets
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any, Self, dataclass_transform
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skde._checks import as_value, as_values, check_int, refusal
+from skde._checks import check_int, refusal
 from skde._typing import Params
-from skde.core.hooks import Algorithm
-from skde.core.journal import Journal
-from skde.core.journal.replay import Given, give, resume
-from skde.core.plan import Plan, draw_seed
-from skde.core.run import Run
+from skde.core.algorithm import Algorithm
+from skde.core.attributes import Attributes
+from skde.core.config import RunConfig, draw_seed
+from skde.core.session import Given, Session
 from skde.core.stopping import Limits
-from skde.core.trial import Batch, SearchExhausted, Trial
-from skde.execution import ObjectiveEvaluator, RunSettings, run
-from skde.execution.protocols import Evaluator
+from skde.core.trial import Batch, Trial
+from skde.execution import ObjectiveEvaluator, RunSettings
 
-_FLOAT = np.dtype(np.float64)
 _constructor = dataclasses.dataclass(kw_only=True, eq=False, repr=False)
 
 
@@ -39,7 +33,7 @@ class _Declarative:
             _constructor(cls)
 
 
-class Optimizer(_Declarative, Algorithm, BaseEstimator):
+class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     """The base class of every optimizer: `fit` it to an objective, or drive it by ask and tell.
 
     Parameters
@@ -52,12 +46,17 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
     pop_size : int, optional
         The number of members. By default the algorithm's own, reduced for a small budget to a
         tenth of it, but not below 8.
-    maximize : bool
+    maximize : bool, or a sequence with one for each objective
         Whether higher values are better.
+    n_objectives : int
+        How many values the objective returns. With several, the answer is `pareto_params_`.
     constraints : callable or list of callables, optional
         Cheap functions of the parameters. Only points where all return ``<= 0`` are handed out.
+    equality_tol : float
+        How far from 0 each of a `Result`'s equalities may be.
     boundary : {"midpoint", "reflect", "clip", "resample", None}
-        How a trial outside the bounds is brought back. With None a box only seeds the start.
+        How a trial outside the bounds is brought back. With None, the bounds only place the first
+        population, and trials may leave them.
     init : {"random", "lhs", "sobol"}, or points
         The starting points.
     target : float, optional
@@ -85,8 +84,10 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
     space: Any = dataclasses.field(default=None, kw_only=False)
     max_evals: int | None = None
     pop_size: int | None = None
-    maximize: bool = False
+    maximize: Any = False
+    n_objectives: int = 1
     constraints: Any = None
+    equality_tol: float = 1e-4
     boundary: str | None = "midpoint"
     init: Any = "random"
     target: float | None = None
@@ -95,10 +96,10 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
     journal: str | os.PathLike | None = None
     random_state: Any = None
 
-    # The constructor sets none of these: a run starts when it is first needed.
-    _state = None  # type: Run | None
-    _journal = None  # type: Journal | None
-    _given = None  # type: list[Given] | None
+    # The constructor sets neither: a run starts when it is first needed. Python mangles these
+    # names, so no attribute of a subclass can collide with them.
+    __session = None  # type: Session | None
+    __given = None  # type: list[Given] | None
 
     def ask(self) -> Trial:
         """Return the next trial, however many are pending.
@@ -108,102 +109,65 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
         SearchExhausted
             If the budget is spent, or a finite space is used up.
         """
-        state = self._state or self._start()
-        trial_id = state.ask_one(self)
-        if trial_id is None:
-            spent = state.ledger.n_asked >= state.plan.budget
-            cause = "max_evals allows no more" if spent else "no other feasible point is left"
-            raise SearchExhausted(f"{state.ledger.n_asked} trials are handed out, and {cause}.")
-        brood, row, _ = state.ledger.singles[trial_id]
-        trial = Trial(trial_id, state.params_of(trial_id, brood.x[row]))
-        if self._journal is not None:
-            self._journal.asked([trial])
-        return trial
+        return (self.__session or self.__skde_session__()).ask(self)
 
     def ask_batch(self, n: int | None = None) -> Batch:
         """Return `n` trials, or as many as are left.
 
         By default the algorithm's natural step, which for most is one generation.
         """
-        batch = (self._state or self._start()).ask(self, n if n is None else check_int("n", n, 0))
-        if self._journal is not None:
-            self._journal.asked(batch)
-        return batch
+        n = n if n is None else check_int("n", n, 0)
+        return (self.__session or self.__skde_session__()).ask_batch(self, n)
 
     def tell(self, trial_or_id: Trial | int, value: Any, violation: float = 0.0) -> None:
-        """Report a trial's value: in any order, late, or never.
+        """Report a trial's value or `Result`: in any order, late, or never.
 
-        None, NaN and the worst infinity mean that it failed. A `violation` above 0 says by how
-        much the point proved infeasible.
+        It has failed if the value is None, NaN or masked, `inf` when minimizing, or `-inf` when
+        maximizing. A `violation` above 0 says by how much the point proved infeasible.
         """
-        state = self._state or self._start()
-        trial_id = _trial_id(trial_or_id)
-        if trial_id not in state.ledger.singles:
-            state.ledger.check([trial_id])
-        values = np.array((as_value(value, "value"),))
-        feasible = type(violation) is float and violation == 0.0
-        violations = None if feasible else np.array((as_value(violation, "violation"),))
-        if self._journal is not None:
-            return self._tell_journaled(self._journal, [trial_id], values, violations)
-        return state.tell(self, trial_id, state.ledger.singles.pop(trial_id), values, violations)
+        session = self.__session or self.__skde_session__()
+        session.tell(self, _trial_id(trial_or_id), value, violation)
 
     def tell_batch(self, batch: Any, values: Any, violations: Any = None) -> None:
-        """Report the values of a `Batch`, or of a sequence of trials or ids, as `tell` does."""
-        state = self._state or self._start()
-        ids: Any = batch._ids if type(batch) is Batch else None
-        span = state.ledger.batches.get(ids.start) if ids else None
-        whole = span is not None and span[2] - span[1] == len(ids) and ids.step == 1
-        if not whole:
-            if not np.iterable(batch):
-                raise TypeError(refusal("batch", batch, "a Batch, or a sequence of trials or ids"))
-            ids = ids or [_trial_id(trial) for trial in batch]
-            state.ledger.check(ids)
-        n = len(ids)
-        if type(values) is not np.ndarray or values.dtype is not _FLOAT or values.shape != (n,):
-            values = as_values(values, n)
-        if violations is not None:
-            violations = as_values(violations, n, "violations")
-        if self._journal is not None:
-            return self._tell_journaled(self._journal, ids, values, violations)
-        if whole:
-            return state.tell(
-                self, ids.start, state.ledger.batches.pop(ids.start), values, violations
-            )
-        return state.tell_many(self, ids, values, violations)
+        """Report the results of a `Batch`, or of a sequence of trials or ids, as `tell` does.
 
-    def _tell_journaled(
-        self, journal: Journal, ids: Sequence[int], values: Any, violations: Any
-    ) -> None:
-        state = self._run
-        journal.telling(ids, values, violations)
-        state.tell_many(self, ids, values, violations)
-        if state.history.n_evals == state.ledger.n_asked and self.done:
-            journal.rest()
+        `values` holds a number or a `Result` for each, or is one `Result` with a row for each.
+        """
+        if type(batch) is Batch:
+            ids: Any = batch.id_range
+        elif np.iterable(batch):
+            ids = [_trial_id(trial) for trial in batch]
+        else:
+            raise TypeError(refusal("batch", batch, "a Batch, or a sequence of trials or ids"))
+        (self.__session or self.__skde_session__()).tell_batch(self, ids, values, violations)
 
     def enqueue(self, params: Params) -> None:
-        """Try this point next, unless it is in a finite space and has been tried."""
-        plan = self._run.plan
-        x, exact = plan.locate(params)
-        if plan.constraints is not None and (violation := plan.constraints.violation(exact)):
+        """Try this point next. In a finite space, a point that was tried is not tried again."""
+        config = self.__skde_session__().config
+        x, exact = config.locate(params)
+        if config.constraints is not None and (violation := config.constraints.violation(exact)):
             allowed = f"a point that meets the constraints (its violation is {violation:g})"
             raise ValueError(refusal("params", params, allowed))
-        self._give(Given(x, exact))
+        self.__give(Given(x, exact))
 
     def add_result(self, params: Params, value: Any, violation: float = 0.0) -> None:
-        """Take in a result from elsewhere. It costs no budget."""
-        plan = self._run.plan
-        x, exact = plan.locate(params)
-        self._give(Given(x, exact, as_value(value, "value"), as_value(violation, "violation")))
+        """Take in a value or a `Result` from elsewhere. It costs no budget."""
+        session = self.__skde_session__()
+        x, exact = session.config.locate(params)
+        results = session.fields.one(value, violation, earlier=True)
+        told = 0.0 if results.told_violations is None else float(results.told_violations[0])
+        self.__give(Given(x, exact, (session.fields.split(results)[0], told)))
 
-    def _give(self, given: Given) -> None:
-        give(self, self._run, self._journal, given)
-        self._given = self._given or []
-        self._given.append(given)
+    def __give(self, given: Given) -> None:
+        self.__skde_session__().give(self, given)
+        self.__given = self.__given or []
+        self.__given.append(given)
 
     def fit(
         self,
-        objective: Callable[[Any], Any],
+        objective: Callable[..., Any],
         *,
+        args: tuple[Any, ...] = (),
         vectorized: bool = False,
         backend: Any = None,
         n_jobs: int | None = None,
@@ -222,7 +186,9 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
         Parameters
         ----------
         objective : callable
-            Takes a trial's parameters and returns a number.
+            Takes a trial's parameters and returns a number or a `Result`.
+        args : tuple
+            Further arguments, for the call ``objective(params, *args)``.
         vectorized : bool
             Whether it takes a whole batch, ``(n, D)`` or a list of dicts, and returns ``(n,)``.
         backend : {"serial", "threads", "processes", "ray"}, Backend or Executor, optional
@@ -249,7 +215,9 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
         RuntimeError
             If every evaluation failed.
         """
-        evaluator = ObjectiveEvaluator(objective, vectorized=vectorized, on_error=on_error)
+        evaluator = ObjectiveEvaluator(
+            objective, args=args, vectorized=vectorized, on_error=on_error
+        )
         settings = RunSettings(
             backend=backend,
             n_jobs=n_jobs,
@@ -260,70 +228,44 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
             callback=callback,
             verbose=verbose,
         )
-        with self._session():
-            self._drive(evaluator, settings)
-        if self.n_evals_ and self.best_params_ is None and self.stop_reason_ != "callback":
+        session = self.__skde_start__(to_end=True)
+        evaluator.fields = session.fields
+        session.drive(self, evaluator, settings)
+        failed = session.run.history.n_evals and session.run.history.best_x is None
+        if failed and self.stop_reason_ != "callback":
             raise RuntimeError(
                 f"All {self.n_evals_} evaluations failed: each raised an error, timed out, or "
                 "returned None, NaN or an infinite value."
             )
         return self
 
-    @contextmanager
-    def _session(self, problem: dict[str, Any] | None = None) -> Iterator[Journal | None]:
-        """Start a run for the loop. `problem` joins the journal's fingerprint."""
-        self._start(problem, for_loop=True)
-        if self._journal is None:
-            yield None
-        else:
-            with self._journal.in_use():
-                yield self._journal
+    def __skde_session__(self) -> Session:
+        """Return the session under way, or start one."""
+        return self.__session or self.__skde_start__()
 
-    def _drive(self, evaluator: Evaluator, settings: RunSettings) -> None:
-        """Run the loop, within a session."""
-        state = self._run
-        state.halted = None
-        halted = run(
-            self,
-            evaluator,
-            settings,
-            window=self._window,
-            budget=int(min(state.plan.budget, state.space.size or math.inf)),
-            journal=self._journal,
-            top_up=state.supply.mid_step,
-        )
-        state.halted = halted or state.halted
+    def __skde_start__(
+        self, *, to_end: bool = False, problem: Mapping[str, Any] | None = None, replay: bool = True
+    ) -> Session:
+        """Check the arguments and begin a run, from the journal if there is one.
 
-    def _start(self, problem: dict[str, Any] | None = None, for_loop: bool = False) -> Run:
-        """Check the arguments and begin a run, from the journal if there is one."""
-        plan = Plan(self.get_params(deep=False), self._sizes, to_end=for_loop)
+        With `to_end` it has a budget in any case, and is meant for `Session.drive`. `problem`
+        joins the journal's fingerprint. Without `replay`, the journal is taken in as known.
+        """
+        config = RunConfig(self.__arguments(), self._sizes, to_end)
         # Reading an attribute starts a run too, and that must not use up a generator's draw.
-        last = self._state
-        unused = last is not None and not last.ledger.n_asked and self.random_state is not None
-        seed = last.seed if last is not None and unused else draw_seed(self.random_state)
+        last, self.__session = self.__session, None
+        unused = last is not None and not last.run.pending.n_asked and self.random_state is not None
+        seed = last.run.seed if last is not None and unused else draw_seed(self.random_state)
+        session = Session(self, config, seed, self.journal, problem, replay)
+        if not to_end:
+            session.tell_stored(self)
+        for given in self.__given or ():
+            session.give(self, given)
+        self.__session = session
+        return session
 
-        def begin(seed: int | None) -> Run:
-            self._state = state = Run(plan, secrets.randbits(48) if seed is None else seed)
-            self._setup(state.population)
-            return state
-
-        self._end()
-        try:
-            state = begin(seed)
-            if self.journal is not None:
-                self._journal = Journal(self.journal, plan.space, plan.sign < 0, problem)
-                state = resume(self, self._journal, state, seed, begin, hold=for_loop)
-            for given in self._given or ():
-                give(self, state, self._journal, given)
-        except BaseException:
-            self._end()
-            raise
-        return state
-
-    def _end(self) -> None:
-        if self._journal is not None:
-            self._journal.close()
-        self._state = self._journal = None
+    def __arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in _COMMON}
 
     def set_params(self, **params: Any) -> Self:
         """Change arguments.
@@ -331,82 +273,23 @@ class Optimizer(_Declarative, Algorithm, BaseEstimator):
         A run under way goes on if only `max_evals`, `target`, `patience` or `tol` change.
         Any other change ends it, and a new space also drops enqueued points and added results.
         """
-        if self._state is not None and params.keys() <= Limits.__dataclass_fields__.keys():
-            self._state.plan.set_limits(self.get_params(deep=False) | params)
-            self._state.halted = None
-            if self._state.ledger.n_asked:
+        session = self.__session
+        if session is not None and params.keys() <= Limits.__dataclass_fields__.keys():
+            session.config.set_limits(self.__arguments() | params)
+            session.run.halted = None
+            if session.run.pending.n_asked:
                 return super().set_params(**params)
         super().set_params(**params)
-        self._end()
+        self.__session = None
         if "space" in params:
-            self._given = None
+            self.__given = None
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
-        return self._state is not None and self._state.history.best_x is not None
+        return self.__session is not None and self.__session.run.history.best_x is not None
 
-    @property
-    def _run(self) -> Run:
-        return self._state or self._start()
 
-    @property
-    def done(self) -> bool:
-        """Whether there is nothing more to ask. Pending trials can still be told."""
-        return (self._state or self._start()).stop_reason() is not None
-
-    @property
-    def stop_reason_(self) -> str | None:
-        """Why the run is done, or None.
-
-        One of "max_evals", "target", "patience", "tol", "exhausted", "max_time" and "callback".
-        """
-        return self._run.stop_reason()
-
-    @property
-    def best_params_(self) -> Params:
-        """The best point so far; None until a trial has succeeded."""
-        state = self._run
-        x = state.history.best_x
-        return None if x is None else state.params_of(state.history.best_id, x)
-
-    @property
-    def best_value_(self) -> float:
-        """Its value; NaN until a trial has succeeded."""
-        state = self._run
-        found = state.history.best_x is not None
-        return state.plan.sign * float(state.history.best[0]) if found else math.nan
-
-    @property
-    def best_violation_(self) -> float:
-        """Its violation, which is 0 as soon as any result was feasible."""
-        history = self._run.history
-        return math.nan if history.best_x is None else float(history.best[1])
-
-    @property
-    def n_evals_(self) -> int:
-        """How many trials have been told. Added results are not among them."""
-        return self._run.history.n_evals
-
-    @property
-    def pending_(self) -> list[Trial]:
-        """The trials handed out and not yet told, in the order asked."""
-        state = self._run
-        pending = sorted(state.ledger.pending().items())
-        return [Trial(i, state.params_of(i, brood.x[row])) for i, (brood, row, _) in pending]
-
-    @property
-    def population_(self) -> Any:
-        """The members, best first: an ``(n, D)`` array, or a list of dicts."""
-        population = self._run.population
-        return self._run.space.decode(population.x[population.order()[: population.n_filled]])
-
-    @property
-    def history_(self) -> dict[str, np.ndarray]:
-        """Columns ``n_evals``, ``best_value``, and whatever the algorithm learns.
-
-        There is a row for each of the first 1,000 results, and then one per 0.5% more.
-        """
-        return self._run.history.columns(self._run.plan.sign, self._learned())
+_COMMON = dataclasses.fields(Optimizer)  # type: ignore[arg-type]
 
 
 def _trial_id(trial: Any) -> int:

@@ -1,171 +1,132 @@
-"""The members, their archive, and the means to breed from them."""
+"""The members of a run, and all that an algorithm may know of that run or do to it."""
 
-from functools import cache
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from skde._typing import FloatArray, IntArray
-from skde.core.brood import Brood
-from skde.operators.donors import draw_rows
-from skde.operators.sampling import sample
-from skde.operators.selection import WORST, best_of, rank
-from skde.operators.streams import new_stream
-from skde.operators.trials import BINOMIAL, BOUNDARIES, EXPONENTIAL, make_trials
-from skde.space import Space
-
-_CROSSOVERS = {"bin": np.array([BINOMIAL]), "exp": np.array([EXPONENTIAL])}
+from skde._checks import check_int
+from skde._typing import BoolArray, FloatArray, IntArray
+from skde.core.config import MAX_CELLS, RunConfig
+from skde.core.members import Members
+from skde.core.pending import PendingTrials
+from skde.core.trial_filter import TrialFilter
+from skde.operators.selection import WORST
+from skde.results.history import History
 
 
-class Population:
-    """What an algorithm's hooks work with. Members are known by their row numbers.
+class Population(Members):
+    """What an algorithm's hooks and parts work with.
 
     Attributes
     ----------
-    size : int
-        The number of members.
-    x : ndarray of shape (size, D)
-        Their coordinates.
-    rng : numpy.random.Generator
-        The run's source of randomness.
+    space : Space
+        Its `levels` and `categorical` say which coordinates are discrete, and which unordered.
+    bounded : bool
+        Whether trials are kept within `box`.
+    first_size : int
+        The number of members that the run began with.
+    n_objectives : int
+    equality_tol : float
+    constraints : Constraints or None
+        The user's cheap constraints.
     """
 
     def __init__(
-        self, space: Space, size: int, boundary: str | None, rng: np.random.Generator
-    ) -> None:
-        self.size = size
-        self.rng = rng
-        self.stream = new_stream(rng)
-        self.box = np.array([space.low, space.high], np.float64)
-        self.boundary = BOUNDARIES[boundary]
-        columns = np.flatnonzero(space.categorical)
-        pairs = np.column_stack([columns, space.levels[columns]])
-        self.categories = pairs if len(columns) else None
-        self.pool = np.zeros((size, space.n_dims))  # members, then the archive, then spare rows
-        self.fitness = np.full((2, size), np.inf)
-        self.members = np.arange(size)
-        self._scratch = np.zeros(space.n_dims)
-        self.n_filled = 0
-        self.n_archived = 0
-        self.archive_size = 0
-
-    @property
-    def x(self) -> FloatArray:
-        return self.pool[: self.size]
-
-    @property
-    def value(self) -> FloatArray:
-        """The members' values, signed so that less is better. To compare them, use `order`."""
-        return self.fitness[0]
-
-    @property
-    def violation(self) -> FloatArray:
-        """The members' violations: 0 if feasible, infinite if failed."""
-        return self.fitness[1]
-
-    def order(self) -> IntArray:
-        """Return the members from best to worst."""
-        return rank(self.fitness[0], self.fitness[1])
-
-    def best(self) -> int:
-        """Return the best member."""
-        return best_of(self.fitness[0], self.fitness[1])
-
-    def draw(self, targets: IntArray, k: int) -> IntArray:
-        """Draw `k` members per target, all different from it and from each other."""
-        return draw_rows(self.stream, targets, self.size, _plain_pattern(k), 0)
-
-    def trials(
         self,
-        targets: IntArray,
-        rows: IntArray,
-        F: Any,
-        CR: Any,
-        crossover: Any = "bin",
-        partners: IntArray | None = None,
-        **notes: Any,
-    ) -> Brood:
-        """Mutate, cross over and repair: one trial per target.
+        config: RunConfig,
+        history: History,
+        pending: PendingTrials,
+        trial_filter: TrialFilter,
+        on_change: Callable[[IntArray | None], None],
+    ) -> None:
+        super().__init__(config.space, config.pop_size, config.boundary, trial_filter.rng)
+        self.space, self.bounded = config.space, config.boundary is not None
+        self.first_size, self.constraints = config.pop_size, config.constraints
+        self.n_objectives, self.equality_tol = len(config.signs), config.equality_tol
+        self._config, self._history, self._pending = config, history, pending
+        self._filter, self._on_change = trial_filter, on_change
 
-        Parameters
-        ----------
-        targets : ndarray of shape (n,)
-            The members that the trials will meet.
-        rows : ndarray of shape (n, 1 + 2 k)
-            Members ``base, a1, b1, a2, b2, ...``, for the donor ``base + F1 (a1 - b1) + ...``.
-        F : float, or ndarray of shape (n,) or (n, k)
-            The weights of the differences.
-        CR : float, or ndarray of shape (n,)
-            The crossover rate. At 1 the trial is the donor.
-        crossover : {"bin", "exp"}, or ndarray of shape (n,)
-            In an array, 0 stands for "bin" and 1 for "exp".
-        partners : ndarray of shape (n,), optional
-            The members that the donors are crossed with, if not the targets.
-        **notes : ndarray of shape (n, ...)
-            Anything that `_adapt` should get back beside each trial's outcome.
+    # How far the run has come
+
+    @property
+    def n_evals(self) -> int:
+        """How many results have been told."""
+        return self._history.n_evals
+
+    @property
+    def n_asked(self) -> int:
+        """How many trials have been handed out."""
+        return self._pending.n_asked
+
+    @property
+    def n_stalled(self) -> int:
+        """How many results have come since the best one."""
+        return self._history.n_evals - self._history.best_at
+
+    @property
+    def budget(self) -> float:
+        """How many trials may be handed out; infinite in an ask/tell loop without `max_evals`."""
+        return self._config.budget
+
+    @property
+    def horizon(self) -> int:
+        """The evaluations to plan for: `max_evals`, or else 10,000 per dimension."""
+        return self._config.horizon
+
+    @property
+    def progress(self) -> float:
+        """The share of the horizon that is spent, from 0 to 1."""
+        return min(self._history.n_evals / self._config.horizon, 1.0)
+
+    @property
+    def best_so_far(self) -> tuple[FloatArray | None, FloatArray]:
+        """The run's best point, if any, and its value and violation. It may not be a member."""
+        return self._history.best_x, self._history.best
+
+    @property
+    def may_restart(self) -> bool:
+        """False if the user has set `tol`, and so wants the run to end when it has converged."""
+        return self._config.limits.tol is None
+
+    def pending_points(self) -> list[FloatArray]:
+        """Return the coordinates of the trials that await their results, in the order asked."""
+        pending = self._pending.by_id()
+        return [pending[i][0].x[pending[i][1]] for i in sorted(pending)]
+
+    def admits(self, x: FloatArray) -> BoolArray:
+        """Mark the rows that meet the cheap constraints and, where that matters, are new."""
+        return self._filter.admit(x, set())
+
+    # Changing the population, in `_adapt` or in a proposer
+
+    def resize(self, size: int) -> IntArray:
+        """Drop the worst members, or add places that random points will fill.
+
+        Returns each old member's new row, or WORST if it is gone. Trials that were bred for a
+        member that is gone are compared with the worst that is left.
         """
-        notes["F"], notes["CR"] = F, CR
-        if type(F) is not np.ndarray:
-            F = np.array(F, np.float64, ndmin=1)
-        if type(CR) is not np.ndarray:
-            CR = np.array(CR, np.float64, ndmin=1)
-        x = np.empty((len(targets), len(self._scratch)))
-        if not make_trials(
-            x,
-            self.stream,
-            self.pool,
-            targets if partners is None else partners,
-            rows,
-            F if F.ndim == 2 else F[:, None],
-            CR,
-            _CROSSOVERS[crossover] if type(crossover) is str else crossover,
-            self.box,
-            self.boundary,
-            self.categories,
-            self._scratch,
-        ):
-            raise ValueError(
-                "Each target needs a base and one or more pairs of members in rows; F, CR and "
-                "crossover must be single values or one per target."
-            )
-        return Brood(x, targets, notes)
-
-    def random_points(self, n: int) -> FloatArray:
-        """Draw `n` points uniformly in the box."""
-        return sample(self.rng, n, self.box)
-
-    def spare(self, n: int) -> int:
-        """Return the first of `n` rows of `pool` that may hold anything until the next call."""
-        first = self.size + self.archive_size
-        if len(self.pool) < first + n:
-            self.pool = np.vstack([self.pool[:first], np.zeros((n, self.pool.shape[1]))])
-        return first
-
-    def keep_archive(self, size: int) -> None:
-        """Keep up to `size` beaten members, in the rows of `pool` that follow the living."""
-        if self.n_archived > size:
-            kept = self.size + self.rng.choice(self.n_archived, size, replace=False)
-            self.pool[self.size : self.size + size] = self.pool[kept]
-            self.n_archived = size
-        missing = self.size + size - len(self.pool)
-        if missing > 0:
-            self.pool = np.vstack([self.pool, np.zeros((missing, self.pool.shape[1]))])
-        self.archive_size = size
-
-    def shrink(self, size: int) -> IntArray:
-        """Drop the worst members. Returns each old member's new row, or WORST if it is gone."""
+        size = check_int("size", size, 1, MAX_CELLS // max(self.space.n_dims, 1))
         kept = np.sort(self.order()[:size])
         rows = np.full(self.size, WORST)
-        rows[kept] = np.arange(size)
-        self.pool[:size] = self.pool[kept]
-        archive = self.pool[self.size : self.size + self.n_archived]
-        self.pool[size : size + self.n_archived] = archive
-        self.fitness = np.ascontiguousarray(self.fitness[:, kept])
-        self.members = np.arange(size)
-        self.size = self.n_filled = size
+        rows[kept] = np.arange(len(kept))
+        fitness = np.full((2, size), np.inf)
+        fitness[:, : len(kept)] = self.fitness[:, kept]
+        if size > self.size:
+            self.pool = np.insert(self.pool, [self.size] * (size - self.size), 0.0, axis=0)
+        else:
+            self.pool[:size] = self.pool[kept]
+            archive = self.pool[self.size : self.size + self.n_archived]
+            self.pool[size : size + self.n_archived] = archive
+        self.fitness, self.members = fitness, np.arange(size)
+        self.size, self.n_filled = size, min(self.n_filled, size)
+        self._on_change(rows)
         return rows
 
+    def restart(self, size: int | None = None) -> None:
+        """Begin again from new starting points, with no archive.
 
-@cache
-def _plain_pattern(k: int) -> IntArray:
-    return np.arange(k)
+        The best so far and the budget carry on. Pending trials no longer become members.
+        """
+        most = MAX_CELLS // max(self.space.n_dims, 1)
+        self._empty(self.size if size is None else check_int("size", size, 1, most))
+        self._on_change(None)

@@ -9,61 +9,70 @@ from typing import Any
 
 import numpy as np
 
-from skde._typing import FloatArray, IntArray, Params
-from skde.core.brood import Brood, Generation, Kind, Span
-from skde.core.gate import Gate
-from skde.core.history import History
-from skde.core.hooks import Algorithm
-from skde.core.ledger import Ledger
-from skde.core.plan import Plan
+from skde._typing import FloatArray, Params
+from skde.core.algorithm import Algorithm
+from skde.core.config import RunConfig
+from skde.core.offspring import Generation, Kind, Offspring, Span
+from skde.core.pending import PendingTrials
 from skde.core.population import Population
-from skde.core.supply import Supply
-from skde.core.trial import Batch
-from skde.operators.selection import AFTER, LOG_ROWS, NOBODY, select
+from skde.core.trial import Batch, Trial
+from skde.core.trial_filter import TrialFilter
+from skde.core.trial_queue import TrialQueue
+from skde.operators.selection import LOG_ROWS
+from skde.results import ResultFields, Results
+from skde.results.history import History
+from skde.results.table import Columns, TrialTable, row_limit
 
 _BRED, _PROBE, _GIVEN = Kind.BRED, Kind.PROBE, Kind.GIVEN
-_ADDED = -1  # the id of the best added result
 
 
 class Run:
-    """Everything that `fit` starts afresh. Its methods trust their arguments."""
+    """Everything that `fit` starts afresh. Its methods trust their arguments.
 
-    def __init__(self, plan: Plan, seed: int) -> None:
-        self.plan = plan
-        self.space = plan.space
-        self.seed = seed
-        self.rng = np.random.default_rng(seed)
-        self.gate = Gate(plan.space, plan.constraints, self.rng)
-        self.history = History()
-        self.ledger = Ledger()
-        self.supply = Supply(self.gate, self.history)
-        self.exact: dict[int, Params] = {}  # the user's points by id, as given
-        self.halted: str | None = None  # why `fit` stopped, or the search ran dry
-        self._populate(plan.pop_size, plan.init)
+    They are handed the algorithm at each call. Were it kept here, optimizer and run would refer
+    to each other, and a finished run's arrays would stay until the garbage collector came by.
 
-    def _populate(self, size: int, init: str | FloatArray) -> None:
-        self.population = Population(self.space, size, self.plan.boundary, self.rng)
-        self.supply.begin(self.population, init)
+    Attributes
+    ----------
+    halted : str or None
+        Why `fit` stopped early, or "exhausted" if the last ask found no point.
+    """
+
+    def __init__(
+        self, algorithm: Algorithm, config: RunConfig, fields: ResultFields, seed: int
+    ) -> None:
+        self.config, self.space, self.fields, self.seed = config, config.space, fields, seed
+        self.history = History(fields.signs)
+        self.table = TrialTable(fields, _stack_points, row_limit(self.space.n_dims))
+        self.pending = PendingTrials()
+        self.filter = TrialFilter(self.space, config.constraints, np.random.default_rng(seed))
+        self.queue = TrialQueue(config, self.filter, self.pending, fields)
+        self.population = population = Population(
+            config, self.history, self.pending, self.filter, self.queue.follow
+        )
+        self.halted: str | None = None
+        self._exact: dict[int, Params] = {}  # the user's points by id, as given
+        self._n_added = 0
+        algorithm._setup(population)
+        # It is looked up on the class, because a variant may have an attribute of the same name.
+        self.parts = self.queue.parts = type(algorithm)._make_parts(algorithm, population)
+        self.parts.selection.check(population)
         self._new_generation()
 
     def _new_generation(self) -> None:
         self._spans: list[Span] = []
-        self._log = np.zeros((LOG_ROWS, self.population.size))
-        self._n_logged = 0
-
-    @property
-    def progress(self) -> float:
-        """The share of the budget that is spent, for algorithms that follow a schedule."""
-        return min(self.history.n_evals / self.plan.horizon, 1.0)
+        self._results: list[Results] = []
+        self._members = self.population.members  # a new array whenever the population changes
+        self._log, self._n_logged = np.zeros((LOG_ROWS, self.population.size)), 0
 
     def stop_reason(self) -> str | None:
         """Return why nothing more is to be asked, or None."""
-        limits = self.plan.limits
-        if limits.target is not None and limits.reached_target(self.history, self.plan.sign):
+        limits = self.config.limits
+        if limits.target is not None and limits.reached_target(self.history, self.config.signs[0]):
             return "target"
-        if self.ledger.n_asked >= self.plan.budget:
+        if self.pending.n_asked >= self.config.budget:
             return "max_evals"
-        if self.gate.can_run_out and self.gate.exhausted():
+        if self.filter.can_run_out and self.filter.exhausted():
             return "exhausted"
         if self.halted or (limits.patience is None and limits.tol is None):
             return self.halted
@@ -71,179 +80,181 @@ class Run:
 
     # Handing out
 
-    def ask(self, algorithm: Algorithm, n: int | None) -> Batch:
-        """Hand out up to `n` trials; with None, the enqueued points and the rest of one brood."""
-        ledger, population, supply = self.ledger, self.population, self.supply
-        first = ledger.n_asked
-        last = first + population.size
-        if (
-            n is None
-            and supply.steady
-            and last <= self.plan.budget
-            and not (supply.queue or supply.enqueued or self.halted or algorithm._probing)
-        ):  # the usual case, in which `_gather` would take a new generation whole
-            brood, ids = algorithm._breed(population, population.members), range(first, last)
-            ledger.n_asked, ledger.batches[first] = last, (brood, 0, last - first)
-            supply.mid_step = False
-            return Batch(ids, self.space.decode(brood.x))
-        return self._gather(algorithm, n)
-
-    def _gather(self, algorithm: Algorithm, n: int | None) -> Batch:
-        ledger, spans = self.ledger, []
-        first = last = ledger.n_asked
-        limit = self.plan.budget if n is None else min(first + n, self.plan.budget)
-        if n is None and algorithm._window:
-            limit, n = min(limit, first + algorithm._window), algorithm._window
-        self.halted = None
-        try:
-            while last < limit and (span := self._take(algorithm, limit - last, last)):
-                spans.append(span)
-                last += span[2] - span[1]
-                if n is None and not self.supply.mid_step:
-                    break
-        except BaseException:
-            self.supply.put_back(spans)
-            self.exact = {i: params for i, params in self.exact.items() if i < first}
-            raise
-        ids = range(first, last)
-        for span in spans:
-            ledger.batches[ledger.n_asked] = span
-            ledger.n_asked += span[2] - span[1]
-        if len(spans) == 1 and spans[0][0].kind is not _GIVEN:
-            brood, start, stop = spans[0]
-            return Batch(ids, self.space.decode(brood.x[start:stop]))
-        rows = [brood.x[start:stop] for brood, start, stop in spans]
-        params = self.space.decode(np.vstack([np.empty((0, self.space.n_dims)), *rows]))
-        for trial_id in ids:
-            if trial_id in self.exact:
-                params[trial_id - first] = self.exact[trial_id].copy()
-        return Batch(ids, params)
-
-    def ask_one(self, algorithm: Algorithm) -> int | None:
-        """Hand out one trial and return its id, or None if there is none."""
-        trial_id, self.halted = self.ledger.n_asked, None
-        span = self._take(algorithm, 1, trial_id) if trial_id < self.plan.budget else None
+    def ask_one(self, algorithm: Algorithm) -> Trial | None:
+        """Hand out one trial, or None if there is none."""
+        trial_id, self.halted = self.pending.n_asked, None
+        span = self._take(algorithm, 1) if trial_id < self.config.budget else None
         if span is None:
             return None
-        self.ledger.singles[trial_id] = span
-        self.ledger.n_asked += 1
-        return trial_id
+        self.pending.singles[trial_id] = span
+        self.pending.n_asked += 1
+        return self.trial(trial_id, span[0].x[span[1]])
 
-    def _take(self, algorithm: Algorithm, most: float, trial_id: int) -> Span | None:
-        span = self.supply.take(algorithm, most)
+    def ask(self, algorithm: Algorithm, n: int | None) -> Batch:
+        """Hand out up to `n` trials. With None, the enqueued points and one natural batch."""
+        pending, population = self.pending, self.population
+        first, self.halted = pending.n_asked, None
+        last = first + population.size
+        if n is None and last <= self.config.budget and self.queue.generation_is_next(population):
+            offspring = algorithm._breed(population, population.members)
+            pending.n_asked, pending.batches[first] = last, (offspring, 0, last - first)
+            self.queue.mid_step = False
+            return Batch(range(first, last), self.space.decode(offspring.x))
+        if n is None and self.parts.proposer is not None:
+            n = self.parts.proposer.max_pending
+        spans = self._take_many(algorithm, n)
+        ids = range(first, pending.n_asked)
+        if len(spans) == 1 and spans[0][0].kind is not _GIVEN:
+            offspring, start, stop = spans[0]
+            return Batch(ids, self.space.decode(offspring.x[start:stop]))
+        rows = [offspring.x[start:stop] for offspring, start, stop in spans]
+        params = self.space.decode(np.vstack([np.empty((0, self.space.n_dims)), *rows]))
+        for trial_id in ids:
+            if trial_id in self._exact:
+                params[trial_id - first] = self.space.copy_params(self._exact[trial_id])
+        return Batch(ids, params)
+
+    def _take_many(self, algorithm: Algorithm, n: int | None) -> list[Span]:
+        """Make each span pending before the next is taken, as asking one by one would."""
+        pending, spans = self.pending, []
+        first = pending.n_asked
+        limit = self.config.budget if n is None else min(first + n, self.config.budget)
+        try:
+            while pending.n_asked < limit and (
+                span := self._take(algorithm, limit - pending.n_asked)
+            ):
+                spans.append(span)
+                pending.batches[pending.n_asked] = span
+                pending.n_asked += span[2] - span[1]
+                if n is None and not self.queue.mid_step:
+                    break
+        except BaseException:
+            self.queue.put_back(spans)
+            for trial_id in range(first, pending.n_asked):
+                del pending.by_id()[trial_id]
+                self._exact.pop(trial_id, None)
+            pending.n_asked = first
+            raise
+        return spans
+
+    def _take(self, algorithm: Algorithm, most: float) -> Span | None:
+        span = self.queue.take(self.population, algorithm._breed, most)
         if span is None:
             self.halted = "exhausted"
         elif span[0].kind is _GIVEN:
-            self.exact[trial_id] = span[0].notes["params"]
+            self._exact[self.pending.n_asked] = span[0].notes["params"]
         return span
 
-    def params_of(self, trial_id: int, x: FloatArray) -> Params:
-        """Return a new copy of a trial's parameters."""
-        return self.exact[trial_id].copy() if trial_id in self.exact else self.space.decode_one(x)
+    def trial(self, trial_id: int, x: FloatArray) -> Trial:
+        """Return a trial with a new copy of its parameters."""
+        if trial_id in self._exact:
+            return Trial(trial_id, self.space.copy_params(self._exact[trial_id]))
+        return Trial(trial_id, self.space.decode_one(x))
 
     # Taking in
 
-    def tell(
-        self, algorithm: Algorithm, trial_id: int, span: Span, values: FloatArray, violations: Any
-    ) -> None:
-        """Take in the results of a span from `trial_id` on. With `_ADDED`, they are not counted."""
-        brood, start, stop = span
-        n, kind, p, history = stop - start, brood.kind, self.population, self.history
+    def tell(self, algorithm: Algorithm, first_id: int, span: Span, results: Results) -> None:
+        """Take in the results of neighbouring trials, whose ids count up from `first_id`."""
+        (offspring, start, stop), population, parts = span, self.population, self.parts
+        n, kind = stop - start, offspring.kind
+        if self._members is not population.members:
+            self._new_generation()
         log, at = (self._log, self._n_logged) if kind is _BRED else (np.zeros((LOG_ROWS, n)), 0)
-        if kind is _BRED and at + n > p.size:
-            return self._tell_across(algorithm, trial_id, span, p.size - at, values, violations)
-        p.n_filled, p.n_archived, news = select(
-            p.stream, p.pool, p.fitness, brood.x, brood.targets, start,
-            values, violations, self.plan.sign, history.best, log, at,
-            p.n_filled, p.n_archived, p.archive_size, algorithm._accepts_ties,
-        )  # fmt: skip
-        if algorithm._selects and kind is _BRED:
-            algorithm._select(p, span, log, at)
-        if trial_id == _ADDED:
-            if news:
-                history.adopt(brood.x[0], _ADDED, log)
-                self.exact[_ADDED] = brood.notes["params"]
-        elif news or history.n_evals + n >= history.due:
-            history.record(span, trial_id, log, at, algorithm._learned)
-        else:
-            history.n_evals += n
-        if algorithm._observes:
-            algorithm._observe(brood.x[start:stop], log[AFTER:, at : at + n].copy())
-        if kind is _PROBE:
-            algorithm._probed(p, Generation([span], log))
-        elif kind is _BRED and n == p.size:
-            algorithm._adapt(p, Generation([span], log))
+        if kind is _BRED and at + n > population.size:
+            return self._tell_across(algorithm, first_id, span, results, population.size - at)
+        x = offspring.x[start:stop]
+        self.history.record(first_id, x, results, log, at, algorithm._learned)
+        if self.table.add(first_id, x, results):
+            self.table.flush(self.history.best_ids)
+        outcomes = Generation([span], [results], self.fields, log, at, at + n)
+        parts.selection.select(population, outcomes)
+        self.queue.probes_due = True
+        if parts.proposer is not None:
+            parts.proposer.observe(population, outcomes)
+        if kind is _PROBE and parts.local_search is not None:
+            parts.local_search.tell(population, outcomes)
+        elif kind is _BRED and n == population.size:
+            algorithm._adapt(population, outcomes)
         elif kind is _BRED:
-            self._count_in(algorithm, span)
+            self._add_to_generation(algorithm, span, results)
         return None
 
-    def _count_in(self, algorithm: Algorithm, span: Span) -> None:
+    def _add_to_generation(self, algorithm: Algorithm, span: Span, results: Results) -> None:
         """Add a span to the generation under way, and adapt if that completes it."""
-        (brood, start, stop), spans = span, self._spans
+        (offspring, start, stop), spans = span, self._spans
         self._n_logged += stop - start
-        if spans and spans[-1][0] is brood and spans[-1][2] == start:
-            span = (brood, spans.pop()[1], stop)
+        if spans and spans[-1][0] is offspring and spans[-1][2] == start:
+            span = (offspring, spans.pop()[1], stop)
         spans.append(span)
+        self._results.append(results)
         if self._n_logged == self.population.size:
-            self._spans, self._n_logged = [], 0
-            algorithm._adapt(self.population, Generation(spans, self._log))
+            generation = Generation(spans, self._results, self.fields, self._log, 0, self._n_logged)
+            self._spans, self._results, self._n_logged = [], [], 0
+            algorithm._adapt(self.population, generation)
 
     def _tell_across(
-        self, algorithm: Algorithm, trial_id: int, span: Span, k: int, values: Any, violations: Any
+        self, algorithm: Algorithm, first_id: int, span: Span, results: Results, k: int
     ) -> None:
         """Take in a span whose first `k` results complete a generation."""
-        (brood, start, stop), singles = span, self.ledger.singles
+        (offspring, start, stop), batches = span, self.pending.batches
         # The rest is pending until its turn, so that it follows any change of the population.
-        singles[trial_id + k] = (brood, start + k, stop)
-        self.tell(algorithm, trial_id, (brood, start, start + k), *_cut(values, violations, 0, k))
-        rest = _cut(values, violations, k, stop - start)
-        self.tell(algorithm, trial_id + k, singles.pop(trial_id + k), *rest)
+        batches[first_id + k] = (offspring, start + k, stop)
+        self.tell(algorithm, first_id, (offspring, start, start + k), results[:k])
+        self.tell_many(algorithm, range(first_id + k, first_id + stop - start), results[k:])
 
-    def tell_many(
-        self, algorithm: Algorithm, ids: Sequence[int], values: FloatArray, violations: Any
-    ) -> None:
+    def tell_many(self, algorithm: Algorithm, ids: Sequence[int], results: Results) -> None:
         """Take in the results of any pending trials."""
         done = 0
         while done < len(ids):
-            span = self.ledger.pop_run(ids, done)
+            span = self.pending.pop_run(ids, done)
             end = done + span[2] - span[1]
-            self.tell(algorithm, ids[done], span, *_cut(values, violations, done, end))
+            part = results if end - done == len(ids) else results[done:end]
+            self.tell(algorithm, ids[done], span, part)
             done = end
 
-    # The user's own points
+    # Points from outside
 
-    def add(self, algorithm: Algorithm, brood: Brood, value: float, violation: float) -> None:
+    def enqueue(self, x: FloatArray, params: Params) -> None:
+        """Hand this point out before any other."""
+        self.queue.enqueued.append(self.queue.given(x, params))
+
+    def add(self, algorithm: Algorithm, x: FloatArray, params: Params, results: Results) -> None:
         """Take in a result that costs no budget."""
-        self.gate.mark(brood)
-        violations = np.array([violation]) if violation else None
-        self.tell(algorithm, _ADDED, (brood, 0, 1), np.array([value]), violations)
+        self._n_added += 1
+        self.tell(algorithm, -self._n_added, self._known(-self._n_added, x, params), results)
 
-    def adopt(self, brood: Brood) -> None:
-        """Count a point that an earlier run handed out as the next trial, whatever the budget."""
-        self.gate.mark(brood)
-        self.exact[self.ledger.n_asked] = brood.notes["params"]
-        self.ledger.singles[self.ledger.n_asked] = (brood, 0, 1)
-        self.ledger.n_asked += 1
+    def adopt(self, x: FloatArray, params: Params) -> int:
+        """Count a point that was handed out elsewhere as the next trial, whatever the budget."""
+        trial_id = self.pending.n_asked
+        self.pending.singles[trial_id] = self._known(trial_id, x, params)
+        self.pending.n_asked += 1
+        return trial_id
 
-    # For algorithms, in `_adapt`
+    def _known(self, trial_id: int, x: FloatArray, params: Params) -> Span:
+        offspring: Offspring = self.queue.given(x, params)
+        self.filter.mark(offspring)
+        if not self.space.same_params(self.space.decode_one(x), params):
+            self._exact[trial_id] = params
+        return offspring, 0, 1
 
-    def shrink(self, size: int) -> None:
-        """Drop the worst members. Trials bred for them will meet the worst that is left."""
-        self._retarget(self.population.shrink(size))
-        self._new_generation()
+    # Looking back
 
-    def restart(self, size: int) -> Population:
-        """Start a new population from a new design. The best so far and the budget carry on."""
-        for brood in self.ledger.broods():
-            brood.targets, brood.kind = np.full(len(brood.x), NOBODY), Kind.SPARE
-        self._populate(size, self.plan.design)
-        return self.population
+    def columns(self) -> Columns:
+        """Return the table of trials."""
 
-    def _retarget(self, rows: IntArray) -> None:
-        for brood in {*self.supply.queue, *self.ledger.broods()}:
-            old = brood.targets
-            brood.targets = np.where(old < 0, old, rows[np.maximum(old, 0)])
+        def name_points(stored: Columns) -> Columns:
+            space, columns = self.space, self.space.columns(stored["x"])
+            for row in np.flatnonzero(np.isin(stored["id"], list(self._exact))).tolist():
+                exact = space.to_json(self._exact[int(stored["id"][row])])
+                for name, cell in space.json_columns([exact]).items():
+                    columns[name][row] = cell[0]
+            return columns
+
+        self.table.flush(self.history.best_ids)
+        spans = self.pending.by_id().items()
+        pending: list[tuple[int, Any]] = [(i, made.x[a:b]) for i, (made, a, b) in spans]
+        return self.table.columns(pending, name_points, np.empty((0, self.space.n_dims)))
 
 
-def _cut(values: FloatArray, violations: Any, start: int, stop: int) -> tuple[FloatArray, Any]:
-    return values[start:stop], None if violations is None else violations[start:stop]
+def _stack_points(points: list[FloatArray]) -> Columns:
+    return {"x": np.concatenate(points)}

@@ -1,12 +1,12 @@
-"""The rules that end a run. None of them depends on the objective's offset or scale."""
+"""The rules that end a run. Only `target` depends on the objective's offset or scale."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from skde._checks import check_int, check_number
-from skde.core.history import History
-from skde.core.population import Population
+from skde.core.members import Members
+from skde.results.history import History
 from skde.space import Space
 
 
@@ -34,7 +34,7 @@ class Limits:
         best = history.best
         return self.target is not None and bool(best[1] == 0 and best[0] <= sign * self.target)
 
-    def stalled(self, history: History, population: Population, space: Space) -> str | None:
+    def stalled(self, history: History, population: Members, space: Space) -> str | None:
         """Name the rule by which the search has stopped making progress, if there is one."""
         if self.patience is not None and history.n_evals - history.best_at >= self.patience:
             return "patience"
@@ -43,7 +43,7 @@ class Limits:
         return None
 
 
-def spread(population: Population, space: Space) -> float:
+def spread(population: Members, space: Space) -> float:
     """Return the members' widest range in any coordinate, as a share of the box."""
     x = space.snap(population.x) if space.discrete else population.x
     extent = np.fmax.reduce(x) - np.fmin.reduce(x)  # NaN where no member uses the coordinate

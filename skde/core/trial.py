@@ -40,25 +40,25 @@ class Batch:
         Their parameters. It is a copy, free to be changed.
     """
 
-    __slots__ = ("_ids", "params")
+    __slots__ = ("id_range", "params")
 
     def __init__(self, ids: range, params: Any) -> None:
-        self._ids = ids
+        self.id_range = ids
         self.params = params
 
     @property
     def ids(self) -> IntArray:
-        return np.arange(self._ids.start, self._ids.stop, self._ids.step)
+        return np.arange(self.id_range.start, self.id_range.stop, self.id_range.step)
 
     def __len__(self) -> int:
-        return len(self._ids)
+        return len(self.id_range)
 
     def __iter__(self) -> Iterator[Trial]:
-        return map(Trial, self._ids, self.params)
+        return map(Trial, self.id_range, self.params)
 
     def __getitem__(self, index: Any) -> Any:
         kind: Any = Batch if isinstance(index, slice) else Trial
-        return kind(self._ids[index], self.params[index])
+        return kind(self.id_range[index], self.params[index])
 
     def __repr__(self) -> str:
-        return f"Batch(ids={self._ids}, params={self.params!r})"
+        return f"Batch(ids={self.id_range}, params={self.params!r})"

@@ -3,7 +3,8 @@
 import contextlib
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 from skde.execution.backends.base import Backend
 from skde.execution.backends.local import SerialBackend
@@ -16,8 +17,8 @@ from skde.execution.protocols import (
     AskTell,
     BatchLike,
     Evaluator,
+    Finished,
     Outcome,
-    Result,
     Store,
     Task,
     TrialLike,
@@ -25,6 +26,7 @@ from skde.execution.protocols import (
 from skde.execution.settings import RunSettings
 from skde.execution.trials import TrialList, note_params
 from skde.execution.worker.call import WorkerCall
+from skde.results import ResultError
 
 
 def run(
@@ -34,7 +36,8 @@ def run(
     *,
     window: int | None = None,
     budget: int | None = None,
-    journal: Store | None = None,
+    store: Store | None = None,
+    elsewhere: Collection[int] = (),
     top_up: bool = False,
     hold_interrupts: bool = True,
     warn_of_idling: bool = True,
@@ -53,8 +56,10 @@ def run(
         With neither, whole generations are asked.
     budget : int or None
         The progress bar's total.
-    journal : Store or None
+    store : Store or None
         Is given each result on arrival, before the optimizer is.
+    elsewhere : collection of int
+        The pending trials that another process is evaluating.
     top_up : bool
         Whether the pending trials are only the first part of a generation.
     hold_interrupts : bool
@@ -72,14 +77,15 @@ def run(
         watch = Watch(optimizer, settings, budget)
         cleanup.callback(watch.close)
         if not settings.asynchronous and settings.max_pending is None and window is None:
-            plain = type(backend) is SerialBackend and journal is None and not optimizer.pending_
+            in_memory = store is None or not store.on_disk
+            plain = type(backend) is SerialBackend and in_memory and not optimizer.pending_
             if plain and type(evaluator) is ObjectiveEvaluator:
                 in_time = watch.in_time if settings.max_time else None
                 if evaluator.vectorized:
                     after_tell = watch.after_generation if watch.wants_tells or in_time else None
-                    return run_vectorized(optimizer, evaluator, guard, after_tell)
+                    return run_vectorized(optimizer, evaluator, store, guard, after_tell)
                 if not watch.wants_tells:
-                    return run_pointwise(optimizer, evaluator, guard, in_time)
+                    return run_pointwise(optimizer, evaluator, store, guard, in_time)
         if optimizer.done and not optimizer.pending_:
             return None
         cleanup.callback(backend.stop)
@@ -87,8 +93,8 @@ def run(
         guard.interruptibly(
             backend.start, WorkerCall(evaluator.function), n_jobs=n_jobs, timeout=timeout
         )
-        loop = _Loop(optimizer, evaluator, backend, guard, watch, journal, settings, window)
-        return loop.run(top_up, warn_of_idling)
+        loop = _Loop(optimizer, evaluator, backend, guard, watch, store, settings, window)
+        return loop.run(elsewhere, top_up, warn_of_idling)
 
 
 class _Loop:
@@ -101,7 +107,7 @@ class _Loop:
         backend: Backend,
         guard: InterruptGuard,
         watch: Watch,
-        journal: Store | None,
+        store: Store | None,
         settings: RunSettings,
         window: int | None,
     ) -> None:
@@ -110,7 +116,7 @@ class _Loop:
         self.backend = backend
         self.guard = guard
         self.watch = watch
-        self.journal = journal
+        self.store = store
         self.tasks = Dispatcher(backend, guard)
         self.asynchronous = settings.asynchronous
         self.window = settings.max_pending or (None if self.asynchronous else window)
@@ -118,14 +124,14 @@ class _Loop:
         self.reason: str | None = None
         self.n_pending = 0
         self.turns: deque[int] = deque()  # ids in the order in which they will be told
-        self.arrived: dict[int, float] = {}  # values that wait for their turn
+        self.arrived: dict[int, Any] = {}  # values that wait for their turn
         self.gathered: list[TrialLike] = []  # a vectorized window's trials, for one shared call
         self.idling: IdleWatch | None = None
 
-    def run(self, top_up: bool, warn_of_idling: bool) -> str | None:
+    def run(self, elsewhere: Collection[int], top_up: bool, warn_of_idling: bool) -> str | None:
         self.idling = IdleWatch() if warn_of_idling and not self.asynchronous else None
         try:
-            self._resume(top_up)
+            self._resume(elsewhere, top_up)
             while self._step():
                 self.guard.release()
         except BaseException:
@@ -172,9 +178,9 @@ class _Loop:
         if self.reason is None:
             self.tasks.launch()
 
-    def _resume(self, top_up: bool) -> None:
-        pending = list(self.optimizer.pending_)
-        stored = self.journal.untold() if self.journal is not None else {}
+    def _resume(self, elsewhere: Collection[int], top_up: bool) -> None:
+        pending = [trial for trial in self.optimizer.pending_ if trial.id not in elsewhere]
+        stored = self.store.untold() if self.store is not None else {}
         self._expect([trial.id for trial in pending])
         for trial in pending:
             if trial.id in stored:
@@ -232,20 +238,22 @@ class _Loop:
             tasks, results = self.evaluator.receive(task, outcome)
         except Exception as error:
             note_params(error, self.optimizer, task.trial_ids)
+            if isinstance(error, ResultError) and error.usable is not None:
+                self._receive(task, outcome._replace(value=error.usable))
             raise
         # They belong to an older trial than those waiting, and the window moves with the oldest.
         self.tasks.add(tasks, first=True)
         self._keep(results)
 
-    def _keep(self, results: Sequence[Result]) -> None:
+    def _keep(self, results: Sequence[Finished]) -> None:
         try:
-            if results and self.journal is not None:
-                self.journal.store(results)
+            if results and self.store is not None:
+                self.store.store(results)
         finally:  # on a full disk the optimizer still gets them
             for result in results:
                 self._arrive(result.trial_id, result.value)
 
-    def _arrive(self, trial_id: int, value: float) -> None:
+    def _arrive(self, trial_id: int, value: Any) -> None:
         self.arrived[trial_id] = value
         if self.asynchronous:
             self.turns.append(trial_id)

@@ -1,4 +1,4 @@
-"""What the run loop knows of its partners: an optimizer, an evaluator and a journal."""
+"""What the run loop knows of its partners: an optimizer, an evaluator and a store."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Protocol
@@ -62,14 +62,15 @@ class Outcome(NamedTuple):
     finished: float
 
 
-class Result(NamedTuple):
+class Finished(NamedTuple):
     """What the optimizer is told of a trial, with what the journal notes beside it.
 
-    `details` is JSON data, such as ``status``, ``worker``, ``started`` and ``finished``.
+    `value` is a number or a `Result`. `details` holds any of ``status``, ``worker``, ``error``,
+    ``started``, ``finished`` and ``cost``.
     """
 
     trial_id: int
-    value: float
+    value: Any
     details: Mapping[str, Any]
 
 
@@ -80,10 +81,10 @@ class Evaluator(Protocol):
     def function(self) -> Callable[[Any], Any]:
         """What a worker calls on each task's payload. It is sent to a worker once."""
 
-    def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Result]]:
+    def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Finished]]:
         """Return the first tasks of trials just asked, and the results that need no task."""
 
-    def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Result]]:
+    def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Finished]]:
         """Return the tasks that an outcome calls for, and the results that it completes.
 
         A task comes here as ``"died"`` only once its retries are used up.
@@ -94,10 +95,17 @@ class Evaluator(Protocol):
 
 
 class Store(Protocol):
-    """The journal, which keeps results as they arrive, before their turn to be told."""
+    """The session, which keeps results as they arrive, before their turn to be told."""
 
-    def untold(self) -> Mapping[int, float]:
-        """Return the values, by trial id, that an earlier run stored for trials still pending."""
+    @property
+    def on_disk(self) -> bool:
+        """Whether it writes a journal, and so must have each result at once."""
 
-    def store(self, results: Sequence[Result]) -> None:
-        """Write results. Telling them later writes nothing more."""
+    def untold(self) -> Mapping[int, Any]:
+        """Return the results, by trial id, that an earlier run stored for trials still pending."""
+
+    def store(self, finished: Sequence[Finished]) -> None:
+        """Keep results, with their details."""
+
+    def note_call(self, started: Any, finished: Any, notes: Any = None) -> None:
+        """Take the times of the next batch to be told, in place of `store`: see `Results`."""

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from skde.execution.protocols import BatchLike, Outcome, Result, Task
+from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.model_selection.callbacks import FoldCallbacks
 from skde.model_selection.folds import Fold, FoldScorer, FoldTask
 from skde.model_selection.metric import Objective
@@ -68,7 +68,7 @@ class FoldEvaluator:
         """Return the candidates that have a result, in the order asked."""
         return [candidate for candidate in self.candidates.values() if candidate.status]
 
-    def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Result]]:
+    def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Finished]]:
         tasks, results = [], []
         for trial in batch:
             fresh = Candidate(trial.params, n_told_before=len(self._told))
@@ -82,7 +82,7 @@ class FoldEvaluator:
             results += [] if folds else [self._result(int(trial.id))]
         return tasks, results
 
-    def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Result]]:
+    def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Finished]]:
         (trial_id,), k = task.trial_ids, task.payload.fold
         candidate = self.candidates[trial_id]
         fold = self._fold(outcome)
@@ -174,7 +174,7 @@ class FoldEvaluator:
             "finished": outcome.finished,
         }
 
-    def _result(self, trial_id: int) -> Result:
+    def _result(self, trial_id: int) -> Finished:
         candidate = self.candidates[trial_id]
         folds = [fold for _, fold in sorted(candidate.folds.items())]
         details = {
@@ -184,4 +184,4 @@ class FoldEvaluator:
         }
         if errors := [fold["error"] for fold in folds if "error" in fold]:
             details["error"] = errors[0].strip().splitlines()[-1]
-        return Result(trial_id, candidate.value, details)
+        return Finished(trial_id, candidate.value, details)

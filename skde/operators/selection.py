@@ -5,7 +5,6 @@ both are infinite.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,9 @@ from skde.operators.streams import Stream, below
 
 # Targets of trials that have none of their own.
 WORST = -1  # takes a vacant place, or meets the worst member
-NOBODY = -2  # was bred for a population that is gone
+NOBODY = -2  # replaces no member, unless a selection of the algorithm's own says so
 
-# The rows of the log that `select` writes.
+# The rows of the log, which has a column for each result.
 WON, GAIN, BEFORE, AFTER, VIOLATION = range(5)
 LOG_ROWS = 5
 
@@ -52,40 +51,35 @@ def fitness_of(value: float, violation: float) -> tuple[float, float]:
 
 
 @lean_kernel
-def select(
+def meet_targets(
     stream: Stream,
     pool: FloatArray,
     members: FloatArray,
     trials: FloatArray,
     targets: IntArray,
-    first: int,
-    values: FloatArray,
-    violations: Any,
-    sign: float,
-    best: FloatArray,
+    start: int,
+    stop: int,
     log: FloatArray,
     at: int,
     n_filled: int,
     n_archived: int,
     archive_size: int,
     ties: bool,
-) -> tuple[int, int, bool]:
-    """Let the trials from row `first` on meet their targets, one for each of `values`.
+) -> tuple[int, int]:
+    """Compare the trials from row `start` to `stop` with their targets, and replace the beaten.
 
     `members` holds the value and violation of the pool's first rows; the archive follows those.
-    `violations` may be None. Outcomes go to `log` from column `at` on. Returns the new `n_filled`
-    and `n_archived`, and whether any result is better than `best`.
+    `log` holds the trials' from column `at` on, and gets the outcomes. Returns the new `n_filled`
+    and `n_archived`.
     """
-    size, n_dims, news = members.shape[1], pool.shape[1], False
-    for i in range(len(values)):
-        value, violation = fitness_of(
-            sign * values[i], 0.0 if violations is None else violations[i]
-        )
-        log[AFTER, at + i], log[VIOLATION, at + i] = value, violation
-        news |= better(value, violation, best[0], best[1])
-        target = targets[first + i]
+    size, n_dims = members.shape[1], pool.shape[1]
+    for i in range(stop - start):
+        value, violation, target = log[AFTER, at + i], log[VIOLATION, at + i], targets[start + i]
         if target == NOBODY:
+            log[WON, at + i] = log[GAIN, at + i] = 0.0
             continue
+        if not 0 <= target < size:
+            target = WORST
         vacant = target == WORST and n_filled < size
         if vacant:
             target = n_filled
@@ -110,6 +104,6 @@ def select(
             for j in range(n_dims):
                 pool[size + place, j] = pool[target, j]
         for j in range(n_dims):
-            pool[target, j] = trials[first + i, j]
+            pool[target, j] = trials[start + i, j]
         members[0, target], members[1, target] = value, violation
-    return n_filled, n_archived, news
+    return n_filled, n_archived

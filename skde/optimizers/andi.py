@@ -6,7 +6,7 @@ import numpy as np
 
 from skde._checks import check_choice, check_number
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Population
 from skde.operators.donors import BEST, TARGET
 from skde.operators.jit import kernel
 from skde.operators.neighbors import survey
@@ -86,12 +86,12 @@ class ANDiDE(Optimizer):
         check_number("alpha", self.alpha, 0, 1)
         check_number("beta", self.beta, 0, 1)
         check_number("p_min", self.p_min, 0, 1 / _K)
-        self._levels = self._run.space.levels * self._run.space.categorical
+        self._levels = population.space.levels * population.space.categorical
         self._quality = np.full(_K, 1 / _K)
         fixed = np.array([name == self.direction for name in DIRECTIONS], np.float64)
         self._chances = fixed if fixed.any() else np.full(_K, 1 / _K)
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         value = population.value
         if np.count_nonzero(population.violation):  # only ranks compare with such members
             value = np.argsort(population.order()).astype(np.float64)

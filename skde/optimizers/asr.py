@@ -6,9 +6,9 @@ import numpy as np
 
 from skde._checks import check_bool, check_int, check_number
 from skde._typing import BoolArray, FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Parts, Population
+from skde.local_search.focus import FocusedSearch
 from skde.operators.adaptation import draw_F_CR, lehmer_mean
-from skde.operators.focus import FocusedSearch
 from skde.operators.jit import kernel
 from skde.operators.leaders import among_best, current_to_leader, drift, pbest_partners, power_mean
 from skde.operators.streams import Stream, below, uniform
@@ -57,22 +57,24 @@ class ASRDE(Optimizer):
         self._n_best = max(round(check_number("q", self.q, 0, 1, above=True) * population.size), 1)
         self._stall = check_int("stall", self.stall, 1) * population.size
         self._disturbance = check_number("disturbance", self.disturbance, 0, 1)
-        self._ordered = ~self._run.space.categorical
+        self._ordered = ~population.space.categorical
         searched = self._ordered & check_bool("focused_search", self.focused_search)
         self._focus = FocusedSearch(population.box, searched, self.boundary is not None)
-        self._probing = False
         self._means = np.array([[0.5, 0.6]])
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
-        stream, order, n, run = population.stream, population.order(), len(targets), self._run
+    def _make_parts(self, population: Population) -> Parts:
+        return Parts(local_search=self._focus)
+
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
+        stream, order, n = population.stream, population.order(), len(targets)
         F, CR = draw_F_CR(stream, n, self._means)  # Eq. 15
         leaders = among_best(stream, order, self._n_best, n)
         rows = current_to_leader(stream, targets, leaders, population.size)  # Eq. 19
-        if run.history.n_evals - run.history.best_at >= self._stall:
+        if population.n_stalled >= self._stall:
             first = population.spare(n)
             pool, box = population.pool, population.box
             disturb(stream, pool, first, rows, box, self._ordered, self._disturbance)
-        partners = pbest_partners(stream, order, run.progress, n)  # Eq. 14
+        partners = pbest_partners(stream, order, population.progress, n)  # Eq. 14
         return population.trials(targets, rows, F, CR, partners=partners)
 
     def _adapt(self, population: Population, generation: Generation) -> None:
@@ -80,21 +82,6 @@ class ASRDE(Optimizer):
         means[0] = drift(stream, means[0], lehmer_mean(generation["F"], won), 0.0, 0.2)  # Eq. 17
         means[1] = drift(stream, means[1], power_mean(generation["CR"], won), 0.0, 0.1)  # Eq. 18
         self._focus.advance()
-        self._probing = bool(self._focus.due)
-
-    def _probe(self, population: Population) -> Brood | None:
-        best = population.best()
-        proposal = self._focus.propose(population.pool[best])
-        self._probing = bool(self._focus.due)
-        if proposal is None:
-            return None
-        x, coordinate, sign = proposal
-        return Brood(x[None], np.array([best]), {"move": np.array([[coordinate, sign]])})
-
-    def _probed(self, population: Population, outcomes: Generation) -> None:
-        if not outcomes.gain[0]:  # probes come one to a brood
-            self._focus.failed(*outcomes["move"][0].tolist())
-            self._probing = bool(self._focus.due)
 
     def _learned(self) -> Mapping[str, float]:
         return {"mean_F": self._means[0, 0], "mean_CR": self._means[0, 1]}

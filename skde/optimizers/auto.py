@@ -5,9 +5,12 @@ from skde.optimizers.auto_de import AutoDE
 from skde.optimizers.screened import ScreenedDE
 from skde.space import Space
 
+_MOST_MODELLED = 10_000  # dimensions, past which a model costs much and tells nothing
+
 
 def choose(space: Space, max_evals: int | None) -> Optimizer:
     """Return the optimizer that suits a space and a budget."""
     # AutoDE catches up sooner where its descents can move every coordinate.
     most_screened = 1000 if space.discrete else 500
-    return ScreenedDE() if max_evals is not None and max_evals <= most_screened else AutoDE()
+    few = max_evals is not None and max_evals <= most_screened
+    return ScreenedDE() if few and space.n_dims <= _MOST_MODELLED else AutoDE()

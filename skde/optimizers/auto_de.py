@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
-from skde.core.brood import Span
-from skde.core.plan import MAX_CELLS
+from skde.core import Generation, Offspring, Optimizer, Parts, Population
+from skde.core.config import MAX_CELLS
+from skde.core.two_populations import TwoPopulations
+from skde.local_search.stages import Finish, Stages
 from skde.operators.adaptation import lehmer_mean
-from skde.operators.newest import order_some
-from skde.optimizers.local import Finish, Opening, Stage
-from skde.optimizers.parents import Parents
+from skde.operators.two_populations import order_some
 
 _FINAL_SIZE, _MEMORY = 6, 5
 
@@ -40,41 +38,44 @@ class AutoDE(Optimizer):
 
     boundary: str | None = "resample"
 
-    _selects: ClassVar[bool] = True
-
     def _sizes(self, n_dims: int) -> tuple[int, int]:
         n_dims = max(n_dims, 1)
         return 4, population_for(n_dims, self.max_evals or _FIRST_EPOCH * n_dims)
 
     def _setup(self, population: Population) -> None:
-        self._n_dims, self._n_restarts = max(self._run.space.n_dims, 1), 0
-        self._begin_epoch(population, self._epoch_length())
+        self._population = population
+        self._n_dims, self._n_restarts = max(population.space.n_dims, 1), 0
+        self._parents = TwoPopulations(population, _MEMORY, first_CR=0.9)
+        self._stages = Stages()
+        self._begin_epoch(self._epoch_length())
+
+    def _make_parts(self, population: Population) -> Parts:
+        return Parts(selection=self._parents, local_search=self._stages)
 
     def _epoch_length(self) -> float:
-        plan, spent = self._run.plan, self._run.history.n_evals
-        if plan.limits.max_evals is not None and spent < plan.limits.max_evals:
-            return plan.limits.max_evals - spent
+        population = self._population
+        spent, budget = population.n_evals, population.budget
+        if self.max_evals is not None and spent < self.max_evals:
+            return self.max_evals - spent
         length = self._n_dims * min(_FIRST_EPOCH * 4**self._n_restarts, _LONGEST_EPOCH)
-        length = max(length, 20 * plan.pop_size)
-        return length if plan.budget - spent >= 3 * length else plan.budget - spent
+        length = max(length, 20 * population.first_size)
+        return length if budget - spent >= 3 * length else budget - spent
 
-    def _begin_epoch(self, population: Population, length: float) -> None:
-        now = self._run.history.n_evals
-        self._opens = length >= _OPENING_FROM * self._n_dims
-        self._first_eval, self._last_eval = now + self._opens * length / 10, now + length
+    def _begin_epoch(self, length: float) -> None:
+        now, opens = self._population.n_evals, length >= _OPENING_FROM * self._n_dims
+        self._first_eval, self._last_eval = now + opens * length / 10, now + length
         self._reserve = min(length / 5, _FINISH * self._n_dims)
-        self._first_size = population.size
-        self._parents = Parents(population, _MEMORY, first_CR=0.9)
-        self._mix = _Mix()
-        self._stage: Stage | None = None
-        self._probing, self._finished = self._opens, False
+        self._first_size = self._population.size
+        self._parents.reset()
+        self._mix, self._finished = _Mix(), False
+        self._stages.stage, self._stages.opens_until = None, self._first_eval if opens else None
 
     @property
     def _left(self) -> float:
         """The evaluations left in this epoch. `set_params` may have cut the budget."""
-        return min(self._last_eval, self._run.plan.budget) - self._run.history.n_evals
+        return min(self._last_eval, self._population.budget) - self._population.n_evals
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         parents, n, top = self._parents, len(targets), population.order()
         whole = n == population.size
         which = population.members if whole else population.rng.integers(population.size, size=n)
@@ -85,12 +86,9 @@ class AutoDE(Optimizer):
             population.stream, share, top, population.fitness, parents.fitness, parents.first_row,
             self._mix.memory, rows, F, CR, ordered,
         )  # fmt: skip
-        brood = parents.trials(which, rows, F, CR)
-        brood.notes["ordered"] = ordered
-        return brood
-
-    def _select(self, population: Population, span: Span, log: FloatArray, at: int) -> None:
-        self._parents.select(span, log, at)
+        offspring = parents.trials(which, rows, F, CR)
+        offspring.notes["ordered"] = ordered
+        return offspring
 
     def _adapt(self, population: Population, generation: Generation) -> None:
         ordered, CR, gain = generation["ordered"], generation["CR"], generation.gain
@@ -102,42 +100,33 @@ class AutoDE(Optimizer):
         to_go = min(max(left / (self._last_eval - self._first_eval), 0.0), 1.0)
         size = round(_FINAL_SIZE + (self._first_size - _FINAL_SIZE) * to_go)
         if max(size, _FINAL_SIZE) < population.size:
-            self._run.shrink(size)
+            population.resize(size)
             self._parents.shrink(size)
-        if self._stage is not None and not self._stage.over:
+        if self._stages.busy:
             return
         at_rest = _is_at_rest(population)
         if not self._finished and (at_rest or left <= self._reserve):
-            self._finished = self._probing = True
-            end = self._run.history.n_evals + min(left, 3 * _FINISH * self._n_dims)
-            self._stage = Finish(self._run, end)
-        elif left <= 0 or (at_rest and self._run.plan.limits.tol is None):
+            self._finished = True
+            end = population.n_evals + min(left, 3 * _FINISH * self._n_dims)
+            self._stages.stage = Finish(population, end)
+        elif left <= 0 or (at_rest and population.may_restart):
             self._restart()
 
     def _restart(self) -> None:
         self._n_restarts += 1
         length = self._epoch_length()
         size = min(population_for(self._n_dims, max(length, 0)), MAX_CELLS // self._n_dims)
-        size = size if self.pop_size is None else self._run.plan.pop_size
+        size = size if self.pop_size is None else self._population.first_size
         if length >= 10 * size:  # a new population needs some generations to be of any use
-            self._begin_epoch(self._run.restart(size), length)
+            self._population.restart(size)
+            self._begin_epoch(length)
         else:
             self._n_restarts -= 1
-
-    def _probe(self, population: Population) -> Brood | None:
-        if self._stage is None:
-            self._stage = Opening(self._run, self._first_eval)
-        self._probing = not self._stage.over
-        return self._stage.propose() if self._probing else None
-
-    def _probed(self, population: Population, outcomes: Generation) -> None:
-        if self._stage is not None:
-            self._stage.tell(outcomes)
 
     def _learned(self) -> Mapping[str, float]:
         return {
             "success_rate": self._parents.success_rate,
-            "pop_size": self._run.population.size,
+            "pop_size": self._population.size,
             "restarts": self._n_restarts,
         }
 

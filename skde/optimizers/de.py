@@ -4,7 +4,7 @@ import numpy as np
 
 from skde._checks import check_choice, check_F, check_number
 from skde._typing import IntArray
-from skde.core import Brood, Optimizer, Population
+from skde.core import Offspring, Optimizer, Population
 from skde.operators.donors import BEST, TARGET, fill_rows
 
 # The rows of ``base + F (a1 - b1) + ...``. A number k stands for the k-th random member.
@@ -66,7 +66,7 @@ class DifferentialEvolution(Optimizer):
         self._dither = (low, high) if low < high else None
         self._CR = np.array([check_number("CR", self.CR, 0, 1)])
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         best = population.best() if self._uses_best else 0
         rows = self._rows if targets is population.members else self._rows[: len(targets)]
         fill_rows(rows, population.stream, targets, population.size, self._pattern, best)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skde._checks import check_number
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Population
 from skde.operators.donors import draw_other
 from skde.operators.jit import kernel
 from skde.operators.selection import best_of, better
@@ -66,7 +66,7 @@ class DEGL(Optimizer):
         else:
             self._weights = np.full(size, check_number("weight", self.weight, 0, 1))
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         rows = global_and_local(population.stream, targets, population.fitness, self._radius)
         weights, F = blend(rows, self._weights, self._F, self.weight is None)
         return population.trials(targets, rows, F, self._CR, weight=weights)

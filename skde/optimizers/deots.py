@@ -1,12 +1,10 @@
 """DEOTS: differential evolution with optimal trajectory searching."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from skde._checks import check_choice, check_F, check_number
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Optimizer, Population
+from skde.core import Offspring, Optimizer, Parts, Population, Selection
 from skde.operators.jit import lean_kernel
 from skde.operators.selection import better
 
@@ -50,8 +48,6 @@ class DEOTS(Optimizer):
     F: float | tuple[float, float] = (0.0, 1.0)
     CR: float = 0.5
 
-    _accepts_ties: ClassVar[bool] = False
-
     def _sizes(self, n_dims: int) -> tuple[int, int]:
         check_choice("strategy", self.strategy, _PARENTS)
         return _PARENTS[self.strategy] + 1, 100
@@ -60,7 +56,10 @@ class DEOTS(Optimizer):
         self._F = check_F(self.F)
         self._CR = np.array([check_number("CR", self.CR, 0, 1)])
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _make_parts(self, population: Population) -> Parts:
+        return Parts(selection=Selection(accept_ties=False))
+
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         rows = population.draw(targets, _PARENTS[self.strategy])  # step I
         best_first(rows, population.fitness)  # step II
         F = population.rng.uniform(*self._F, len(targets))

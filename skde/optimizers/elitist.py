@@ -7,7 +7,7 @@ import numpy as np
 
 from skde._checks import check_int, check_number
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Population
 from skde.operators.adaptation import lehmer_mean
 from skde.operators.jit import kernel
 from skde.operators.leaders import among_best, current_to_leader, drift
@@ -65,12 +65,11 @@ class ElitistDE(Optimizer):
         self._escape = math.inf if self.escape is None else check_int("escape", self.escape, 1)
         self._mean_F = 0.5
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         stream, order, n = population.stream, population.order(), len(targets)
         leaders = other_elites(stream, targets, order, self._n_elite)
         rows = current_to_leader(stream, targets, leaders, population.size)  # Eq. 8
-        history = self._run.history
-        stalled = (history.n_evals - history.best_at) // population.size
+        stalled = population.n_stalled // population.size
         if stalled % (self._stall + self._escape) >= self._stall:  # Eq. 9
             first = population.spare(n)
             population.pool[first : first + n] = population.random_points(n)

@@ -1,13 +1,12 @@
 """JADE: adaptive differential evolution with an optional archive."""
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 
 from skde._checks import check_bool, check_number
 from skde._typing import IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Parts, Population, Selection
 from skde.operators.adaptation import draw_F_CR, lehmer_mean, weighted_mean
 from skde.operators.donors import current_to_pbest
 
@@ -40,8 +39,6 @@ class JADE(Optimizer):
     c: float = 0.1
     archive: bool = True
 
-    _accepts_ties: ClassVar[bool] = False
-
     def _sizes(self, n_dims: int) -> tuple[int, int]:
         return 4, 30 if n_dims <= 10 else 100 if n_dims < 100 else 400
 
@@ -52,7 +49,10 @@ class JADE(Optimizer):
         self._n_best = max(round(p * population.size), 1)
         self._means = np.array([[0.5, 0.5]])
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _make_parts(self, population: Population) -> Parts:
+        return Parts(selection=Selection(accept_ties=False))
+
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         stream, order = population.stream, population.order()
         F, CR = draw_F_CR(stream, len(targets), self._means)
         rows = current_to_pbest(stream, targets, order, self._n_best, population.n_archived)

@@ -1,13 +1,12 @@
 """jDE: each member carries its own F and CR."""
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 
 from skde._checks import check_number
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Parts, Population, Selection
 from skde.operators.jit import kernel, lean_kernel
 from skde.operators.streams import Stream, uniform
 
@@ -38,14 +37,15 @@ class JDE(Optimizer):
     tau_F: float = 0.1
     tau_CR: float = 0.1
 
-    _accepts_ties: ClassVar[bool] = False
-
     def _setup(self, population: Population) -> None:
         self._tau_F = check_number("tau_F", self.tau_F, 0, 1)
         self._tau_CR = check_number("tau_CR", self.tau_CR, 0, 1)
         self._settings = np.repeat([[0.5], [0.9]], population.size, axis=1)
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _make_parts(self, population: Population) -> Parts:
+        return Parts(selection=Selection(accept_ties=False))
+
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         F, CR = _vary(population.stream, targets, self._settings, self._tau_F, self._tau_CR)
         return population.trials(targets, population.draw(targets, 3), F, CR)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from skde._checks import check_int, check_number
 from skde._typing import IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Population
 from skde.operators.adaptation import draw_F_CR, lehmer_mean
 from skde.operators.donors import current_to_pbest
 
@@ -55,10 +55,10 @@ class LSHADE(Optimizer):
         check_number("archive_rate", self.archive_rate, 0, 10)
         self._memory = np.full((check_int("memory_size", self.memory_size, 1, 10_000), 2), 0.5)
         self._slot = 0
-        self._first_size = population.size
+        self._population = population
         population.keep_archive(round(self.archive_rate * population.size))
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         stream, n_best = population.stream, max(round(self.p * population.size), 2)
         F, CR = draw_F_CR(stream, len(targets), self._memory)
         rows = current_to_pbest(stream, targets, population.order(), n_best, population.n_archived)
@@ -70,11 +70,12 @@ class LSHADE(Optimizer):
             CR = lehmer_mean(generation["CR"], gain)
             self._memory[self._slot] = lehmer_mean(generation["F"], gain), CR or _TERMINAL
             self._slot = (self._slot + 1) % len(self._memory)
-        size = round(self._first_size + (_FINAL_SIZE - self._first_size) * self._run.progress)
+        first = population.first_size
+        size = round(first + (_FINAL_SIZE - first) * population.progress)
         if size < population.size:
-            self._run.shrink(size)
+            population.resize(size)
             population.keep_archive(round(self.archive_rate * size))
 
     def _learned(self) -> Mapping[str, float]:
         F, CR = np.maximum(self._memory, 0).sum(axis=0) / len(self._memory)
-        return {"mean_F": F, "mean_CR": CR, "pop_size": self._run.population.size}
+        return {"mean_F": F, "mean_CR": CR, "pop_size": self._population.size}

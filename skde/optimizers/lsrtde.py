@@ -1,13 +1,11 @@
 """L-SRTDE: F and the greed of the mutation follow the success rate."""
 
 from collections.abc import Mapping
-from typing import ClassVar
 
 from skde._checks import check_int
-from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
-from skde.core.brood import Span
-from skde.optimizers.parents import Parents
+from skde._typing import IntArray
+from skde.core import Generation, Offspring, Optimizer, Parts, Population
+from skde.core.two_populations import TwoPopulations
 
 _FINAL_SIZE = 4
 
@@ -47,28 +45,27 @@ class LSRTDE(Optimizer):
     boundary: str | None = "resample"
     memory_size: int = 5
 
-    _selects: ClassVar[bool] = True
-
     def _sizes(self, n_dims: int) -> tuple[int, int]:
         return _FINAL_SIZE, 20 * n_dims
 
     def _setup(self, population: Population) -> None:
         memory_size = check_int("memory_size", self.memory_size, 1, 10_000)
-        self._parents = Parents(population, memory_size, first_CR=1.0)
-        self._first_size = population.size
+        self._parents = TwoPopulations(population, memory_size, first_CR=1.0)
+        self._population = population
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _make_parts(self, population: Population) -> Parts:
+        return Parts(selection=self._parents)
+
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         which = population.rng.integers(population.size, size=len(targets))
         return self._parents.trials(which, *self._parents.draw(which, population.order()))
 
-    def _select(self, population: Population, span: Span, log: FloatArray, at: int) -> None:
-        self._parents.select(span, log, at)
-
     def _adapt(self, population: Population, generation: Generation) -> None:
         self._parents.learn(generation.won, generation["CR"], generation.gain)
-        size = int(self._first_size + (_FINAL_SIZE - self._first_size) * self._run.progress)
+        first = population.first_size
+        size = int(first + (_FINAL_SIZE - first) * population.progress)
         if size < population.size:
-            self._run.shrink(size)
+            population.resize(size)
             self._parents.shrink(size)
 
     def _learned(self) -> Mapping[str, float]:
@@ -76,5 +73,5 @@ class LSRTDE(Optimizer):
         return {
             "success_rate": parents.success_rate,
             "mean_CR": parents.memory.sum() / len(parents.memory),
-            "pop_size": self._run.population.size,
+            "pop_size": self._population.size,
         }

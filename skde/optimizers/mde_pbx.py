@@ -6,7 +6,7 @@ import numpy as np
 
 from skde._checks import check_number
 from skde._typing import IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Population
 from skde.operators.adaptation import draw_F_CR
 from skde.operators.jit import kernel
 from skde.operators.leaders import current_to_leader, drift, pbest_partners, power_mean
@@ -45,12 +45,12 @@ class MDEpBX(Optimizer):
         self._group = max(round(check_number("q", self.q, 0, 1, above=True) * population.size), 1)
         self._means = np.array([[0.5, 0.6]])
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         stream, order, n = population.stream, population.order(), len(targets)
         F, CR = draw_F_CR(stream, n, self._means)
         leaders = best_of_groups(stream, order, self._group, n)
         rows = current_to_leader(stream, targets, leaders, population.size)
-        partners = pbest_partners(stream, order, self._run.progress, n)
+        partners = pbest_partners(stream, order, population.progress, n)
         return population.trials(targets, rows, F, CR, partners=partners)
 
     def _adapt(self, population: Population, generation: Generation) -> None:

@@ -1,9 +1,10 @@
 """Optimizers as arguments, and the one-call way to run them."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from skde._checks import check_int, refusal
@@ -12,17 +13,38 @@ from skde.optimizers.auto import choose
 from skde.optimizers.registry import OPTIMIZERS
 from skde.space import as_space
 
+_COMMON = [*inspect.signature(Optimizer).parameters]
+_RUNNING = [*inspect.signature(Optimizer.fit).parameters][2:]
 
-def make_optimizer(
-    optimizer: str | Optimizer, space: Any, *, max_evals: int | None, **arguments: Any
-) -> Optimizer:
-    """Return a new optimizer for a name, "auto" or an instance.
 
-    An argument that is None leaves the optimizer's own setting alone.
+def make_optimizer(space: Any, optimizer: Any = "auto", **arguments: Any) -> Optimizer:
+    """Return the optimizer that `minimize` would run, for a loop of your own with ask and tell.
+
+    Parameters
+    ----------
+    space : list of (low, high), dict, or list of dicts
+        Where to search.
+    optimizer : str or Optimizer
+        "auto" picks from the budget, the space and the kind of problem. Otherwise a name in
+        `OPTIMIZERS`, or an instance, which is cloned.
+    **arguments
+        `x0`, and the arguments of `Optimizer`. Give `max_evals` if you can, since "auto" plans
+        for it. None leaves an instance's own setting alone, except for `boundary`.
+
+    Examples
+    --------
+    >>> import skde
+    >>> optimizer = skde.make_optimizer([(-5, 5)] * 2, max_evals=50, x0=[1, 2])
+    >>> optimizer.ask().params
+    array([1., 2.])
     """
-    arguments = {name: value for name, value in arguments.items() if value is not None}
-    if max_evals is not None:
-        arguments["max_evals"] = check_int("max_evals", max_evals, 1)
+    if isinstance(space, str | Optimizer) and not isinstance(optimizer, str | Optimizer):
+        space, optimizer = optimizer, space  # the order in which released programs give them
+    _check_names("make_optimizer", arguments, [*_COMMON, "x0"])
+    x0 = arguments.pop("x0", None)
+    arguments = {k: v for k, v in arguments.items() if v is not None or k == "boundary"}
+    if "max_evals" in arguments:
+        arguments["max_evals"] = check_int("max_evals", arguments["max_evals"], 1)
     if isinstance(optimizer, Optimizer):
         made = clone(optimizer)
     elif isinstance(optimizer, str) and optimizer == "auto":
@@ -34,15 +56,52 @@ def make_optimizer(
             f"an instance such as JADE(), 'auto', or one of {', '.join(map(repr, OPTIMIZERS))}"
         )
         raise ValueError(refusal("optimizer", optimizer, allowed))
-    return made.set_params(space=space, **arguments)
+    made.set_params(space=space, **arguments)
+    if x0 is not None:
+        _enqueue_all(made, x0)
+    return made
+
+
+def _check_names(function: str, arguments: dict[str, Any], known: list[str]) -> None:
+    for name in arguments.keys() - set(known):
+        raise TypeError(
+            f"{function} has no argument {name!r}. It takes {', '.join(known)}; an algorithm's "
+            "own arguments go to its instance, as in optimizer=JADE(p=0.1)."
+        )
+
+
+def _enqueue_all(optimizer: Optimizer, x0: Any) -> None:
+    """Enqueue a point or several, having checked all of them before the journal gets any."""
+    config = optimizer.__skde_session__().config
+    if hasattr(x0, "to_dict") and config.space.named:  # a row or the rows of a data frame
+        x0 = x0.to_dict("records") if hasattr(x0, "columns") else x0.to_dict()
+    elif hasattr(x0, "to_numpy"):
+        x0 = x0.to_numpy()
+    several = np.iterable(x0) and not isinstance(x0, Mapping | str)
+    if several:
+        x0 = list(x0)
+        several = not x0 or isinstance(x0[0], Mapping) or np.ndim(x0[0]) > 0
+    points = x0 if several else [x0]
+    for i, point in enumerate(points):
+        name = f"x0[{i}]" if several else "x0"
+        try:
+            params = config.locate(point)[1]
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{name} is not a point of the space: {error}") from None
+        if config.constraints is not None and (violation := config.constraints.violation(params)):
+            allowed = f"a point that meets the constraints (its violation is {violation:g})"
+            raise ValueError(refusal(name, point, allowed))
+    for point in points:
+        optimizer.enqueue(point)
 
 
 def minimize(
-    objective: Callable[[Any], Any],
+    objective: Callable[..., Any],
     space: Any,
     *,
     max_evals: int | None = None,
     optimizer: str | Optimizer = "auto",
+    x0: Any = None,
     **arguments: Any,
 ) -> Optimizer:
     """Search `space` for the parameters at which `objective` is least.
@@ -50,7 +109,7 @@ def minimize(
     Parameters
     ----------
     objective : callable
-        Takes an array in a box, or a dict in a named space, and returns a number.
+        Takes an array in a box, or a dict in a named space, and returns a number or a `Result`.
     space : list of (low, high), dict, or list of dicts
         Where to search.
     max_evals : int, optional
@@ -58,9 +117,11 @@ def minimize(
     optimizer : str or Optimizer
         "auto" picks from the budget and the space. Otherwise a name in `OPTIMIZERS`, or an
         instance, which is cloned.
+    x0 : point or list of points, optional
+        What to try first, such as the design that you have now.
     **arguments
         The arguments of `Optimizer`, such as `random_state`, `constraints` and `journal`, and
-        those of `Optimizer.fit`, such as `vectorized`, `n_jobs` and `backend`.
+        those of `Optimizer.fit`, such as `args`, `vectorized`, `n_jobs` and `backend`.
 
     Returns
     -------
@@ -76,15 +137,7 @@ def minimize(
     >>> skde.minimize(cost, space, max_evals=40, random_state=0).best_params_["shape"]
     'bowl'
     """
-    common = inspect.signature(Optimizer).parameters.keys()
-    running = [*inspect.signature(Optimizer.fit).parameters][2:]
-    for name in arguments.keys() - common - set(running):
-        raise TypeError(
-            f"minimize has no argument {name!r}. It takes {', '.join([*common, *running])}; an "
-            "algorithm's own arguments go to its instance, as in optimizer=JADE(p=0.1)."
-        )
-    settings = {name: arguments.pop(name) for name in running if name in arguments}
-    made = make_optimizer(optimizer, space, max_evals=max_evals, **arguments)
-    if "boundary" in arguments:  # here None is a setting, not the lack of one
-        made.set_params(boundary=arguments["boundary"])
+    _check_names("minimize", arguments, [*_COMMON, "x0", *_RUNNING])
+    settings = {name: arguments.pop(name) for name in _RUNNING if name in arguments}
+    made = make_optimizer(space, optimizer, max_evals=max_evals, x0=x0, **arguments)
     return made.fit(objective, **settings)

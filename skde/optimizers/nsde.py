@@ -4,7 +4,7 @@ import numpy as np
 
 from skde._checks import check_number
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Optimizer, Population
+from skde.core import Offspring, Optimizer, Population
 from skde.operators.jit import kernel
 from skde.operators.streams import Stream, cauchy, normal, uniform
 
@@ -33,7 +33,7 @@ class NSDE(Optimizer):
     def _setup(self, population: Population) -> None:
         self._p_normal = check_number("p_normal", self.p_normal, 0, 1)
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         F, CR = _draw(population.stream, len(targets), self._p_normal)
         return population.trials(targets, population.draw(targets, 3), F, CR)
 

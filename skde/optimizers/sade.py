@@ -6,7 +6,7 @@ import numpy as np
 
 from skde._checks import check_int
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Population
 from skde.operators.jit import kernel
 from skde.operators.strategies import MAX_PERIOD, StrategyMemory
 from skde.operators.streams import Stream, uniform
@@ -61,7 +61,7 @@ class SaDE(Optimizer):
         period = check_int("learning_period", self.learning_period, 1, MAX_PERIOD)
         self._memory = StrategyMemory(_FIRST_CR, period, population.size)
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         stream, drawn = population.stream, population.draw(targets, 5)
         strategy, F, CR = self._memory.draw(stream, len(targets))
         rows, weights = _donors(stream, strategy, targets, drawn, population.best(), F)

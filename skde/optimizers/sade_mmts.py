@@ -6,9 +6,9 @@ import numpy as np
 
 from skde._checks import check_bool, check_choice, check_int, check_number
 from skde._typing import IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, LocalSearch, Offspring, Optimizer, Parts, Population
+from skde.local_search.line_search import LineSearch, clearing, mean_distance
 from skde.operators.donors import current_to_pbest
-from skde.operators.line_search import LineSearch, clearing, mean_distance
 from skde.operators.strategies import EPSILON, MAX_PERIOD, StrategyMemory
 from skde.operators.trials import BINOMIAL, EXPONENTIAL
 
@@ -80,13 +80,12 @@ class SaDEMMTS(Optimizer):
         period = check_int("learning_period", self.learning_period, 1, MAX_PERIOD)
         self._n_best = max(round(p * population.size), 1)
         self._memory = StrategyMemory(_FIRST_CR, period, population.size)
-        self._search = LineSearch(population.box, population.categories)
-        n_dims = self._search.n_coordinates
-        self._share = 0.5 if check_bool("line_search", self.line_search) and n_dims else 0.0
-        self._cycle = min(_CYCLE * n_dims, self._run.plan.horizon / _LEAST_CYCLES)
-        self._new_cycle(population)
+        self._turns = Turns(population, check_bool("line_search", self.line_search))
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _make_parts(self, population: Population) -> Parts:
+        return Parts(local_search=self._turns)
+
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         stream, order = population.stream, population.order()
         strategy, F, CR = self._memory.draw(stream, len(targets))  # Table 1, step 2
         rows = current_to_pbest(stream, targets, order, self._n_best, population.n_archived)
@@ -96,46 +95,62 @@ class SaDEMMTS(Optimizer):
 
     def _adapt(self, population: Population, generation: Generation) -> None:
         self._memory.learn(generation["strategy"], generation["CR"], generation.won)
-        self._improved[_DE] += int(np.count_nonzero(generation.gain))
-        self._tried[_DE] += len(generation)
-        self._left -= len(generation)
-        if self._left <= 0 and self._share and not self._probing:
-            self._start_line_search(population)
+        self._turns.count(population, generation)
 
-    def _start_line_search(self, population: Population) -> None:
-        """Table 1, step 5."""
-        progress, unit = self._run.progress, self._search.to_unit(population.x)
-        distance = mean_distance(unit)  # AveDis
-        agents = clearing(unit, population.order(), _RADIUS * distance, round(4 - 3 * progress))
-        first = population.rng.choice(_FIRST_FACTORS, len(agents))
-        self._search.start(agents, (first + progress * (_LAST_FACTOR - first)) * distance)
-        population.archive_size = 0  # or an agent's every step would push a member out of it
-        self._probing, self._left = True, self._share * self._cycle
+    def _learned(self) -> Mapping[str, float]:
+        return self._memory.columns() | {"line_search_share": self._turns.share}
 
-    def _probe(self, population: Population) -> Brood | None:
-        if self._left <= 0:
-            self._share = line_search_share(self._improved, self._tried)
-            self._new_cycle(population)
-            return None
-        x, members, ids = self._search.propose(
-            population.stream, population.pool, population.boundary
-        )
-        return Brood(x, members, {"agent": ids}) if len(x) else None
 
-    def _probed(self, population: Population, outcomes: Generation) -> None:
-        ids = outcomes["agent"]
-        self._improved[_MMTS] += self._search.advance(ids, outcomes.won, outcomes.gain)
-        self._tried[_MMTS] += len(ids)
-        self._left -= len(ids)
+class Turns(LocalSearch):
+    """Splits each cycle between DE and the line search, and runs the line search in its turn."""
+
+    def __init__(self, population: Population, enabled: bool) -> None:
+        self._search = LineSearch(population.box, population.categories)
+        n_dims = self._search.n_coordinates
+        self.share = 0.5 if enabled and n_dims else 0.0
+        self._cycle = min(_CYCLE * n_dims, population.horizon / _LEAST_CYCLES)
+        self._new_cycle(population)
 
     def _new_cycle(self, population: Population) -> None:
         population.keep_archive(population.size)
         self._improved, self._tried = [0, 0], [0, 0]
         # Every result counts against the phase under way, so a lost probe cannot hold it up.
-        self._probing, self._left = False, (1 - self._share) * self._cycle
+        self._searching, self._left = False, (1 - self.share) * self._cycle
 
-    def _learned(self) -> Mapping[str, float]:
-        return self._memory.columns() | {"line_search_share": self._share}
+    def count(self, population: Population, generation: Generation) -> None:
+        """Count a generation of DE, and start the line search when DE's turn is over."""
+        self._improved[_DE] += int(np.count_nonzero(generation.gain))
+        self._tried[_DE] += len(generation)
+        self._left -= len(generation)
+        if self._left <= 0 and self.share and not self._searching:
+            self._start(population)
+
+    def _start(self, population: Population) -> None:
+        """Table 1, step 5."""
+        progress, unit = population.progress, self._search.to_unit(population.x)
+        distance = mean_distance(unit)  # AveDis
+        agents = clearing(unit, population.order(), _RADIUS * distance, round(4 - 3 * progress))
+        first = population.rng.choice(_FIRST_FACTORS, len(agents))
+        self._search.start(agents, (first + progress * (_LAST_FACTOR - first)) * distance)
+        population.archive_size = 0  # or an agent's every step would push a member out of it
+        self._searching, self._left = True, self.share * self._cycle
+
+    def propose(self, population: Population) -> Offspring | None:
+        if self._searching and self._left <= 0:
+            self.share = line_search_share(self._improved, self._tried)
+            self._new_cycle(population)
+        if not self._searching:
+            return None
+        x, members, ids = self._search.propose(
+            population.stream, population.pool, population.boundary
+        )
+        return Offspring(x, members, {"agent": ids}) if len(x) else None
+
+    def tell(self, population: Population, outcomes: Generation) -> None:
+        ids = outcomes["agent"]
+        self._improved[_MMTS] += self._search.advance(ids, outcomes.won, outcomes.gain)
+        self._tried[_MMTS] += len(ids)
+        self._left -= len(ids)
 
 
 def line_search_share(improved: list[int], tried: list[int]) -> float:

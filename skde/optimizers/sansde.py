@@ -6,7 +6,7 @@ import numpy as np
 
 from skde._checks import check_int
 from skde._typing import FloatArray, IntArray
-from skde.core import Brood, Generation, Optimizer, Population
+from skde.core import Generation, Offspring, Optimizer, Population
 from skde.operators.adaptation import normal_CR
 from skde.operators.jit import kernel, lean_kernel
 from skde.operators.streams import Stream, cauchy, normal, uniform
@@ -49,7 +49,7 @@ class SaNSDE(Optimizer):
         self._gains = np.zeros(2)  # the sums of gain times CR, and of gain
         self._CR = _draw_CR(population.stream, population.size, self._mean_CR)
 
-    def _breed(self, population: Population, targets: IntArray) -> Brood:
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
         drawn, best = population.draw(targets, 3), population.best()
         rows, F, options = _donors(population.stream, targets, drawn, best, self._p)
         return population.trials(targets, rows, F, self._CR[targets], options=options)

@@ -12,8 +12,8 @@ from sklearn.exceptions import NotFittedError
 from skde._checks import refusal
 from skde._typing import FloatArray
 from skde.core import Optimizer
-from skde.core.journal.columns import load
-from skde.core.journal.lines import Contents, StoredTrial
+from skde.journal.contents import Contents, load
+from skde.journal.events import StoredTrial
 from skde.space import as_space
 
 
@@ -59,8 +59,7 @@ class Source:
             if "scoring" in self._header()["fingerprint"]:
                 self.quantity = "mean test score"
         elif isinstance(run, Optimizer):
-            # Reading an attribute would start a run, and so create its journal.
-            if run._state is None and not (run.journal and os.path.exists(run.journal)):
+            if not (self._is_started() or (run.journal and os.path.exists(run.journal))):
                 raise NotFittedError(f"This {self.name} has no results: call fit, or ask and tell.")
             self.maximize = run.maximize
         else:
@@ -68,9 +67,14 @@ class Source:
             self._is_search = self.maximize = True
             self.quantity = f"mean test {self._metric}"
 
+    def _is_started(self) -> bool:
+        return self._run.__sklearn_is_fitted__() or (
+            not self._run.journal and self._run.n_evals_ > 0
+        )
+
     def best_so_far(self) -> tuple[np.ndarray, FloatArray]:
         """Return counts of evaluations and the best value after each, NaN while there is none."""
-        if self._is_path or (not self._is_search and self._run._state is None):
+        if self._is_path or (not self._is_search and not self._is_started()):
             counts, best = _replayed_best(self._journal(), -1 if self.maximize else 1)
         else:
             history = self._run.history_
@@ -154,9 +158,10 @@ def _status(trial: StoredTrial) -> str:
 def _replayed_best(contents: Contents, sign: int) -> tuple[np.ndarray, FloatArray]:
     """Follow the best result as the optimizer did, the least violation first."""
     best, curve = (math.inf, math.nan), []
-    for event, subject in [*contents.events, *(("tell", i) for i in sorted(contents.untold))]:
+    told = set(contents.told)
+    untold = [t for t in contents.trials.values() if t.value is not None and t.id not in told]
+    for event, trial in [*contents.events, *(("tell", trial) for trial in untold)]:
         if event in ("tell", "add"):
-            trial: Any = contents.trials[subject] if event == "tell" else subject
             if sign * trial.value < math.inf and trial.violation < math.inf:
                 best = min(best, (max(trial.violation, 0.0), sign * trial.value))
         if event == "tell":

@@ -58,6 +58,8 @@ class Recorder:
 
 
 class MemoryStore:
+    on_disk = True
+
     def __init__(self, untold=()):
         self._untold = dict(untold)
         self.results = {}
@@ -75,7 +77,7 @@ def drive(optimizer, objective, journal=None, *, window=None, top_up=False, **ar
     """Run the loop with the arguments of `fit`."""
     own = {name: arguments.pop(name) for name in ("vectorized", "on_error") if name in arguments}
     evaluator, settings = ObjectiveEvaluator(objective, **own), RunSettings(**arguments)
-    return run(optimizer, evaluator, settings, window=window, journal=journal, top_up=top_up)
+    return run(optimizer, evaluator, settings, window=window, store=journal, top_up=top_up)
 
 
 @contextlib.contextmanager

@@ -46,8 +46,10 @@ def test_a_collapsed_population_breeds_its_own_point_exactly():
 def test_the_donor_is_crossed_with_the_partner():
     members = population(6)
     partners = np.roll(members.members, 1)
-    brood = members.trials(members.members, members.draw(partners, 3), 0.5, 0.0, partners=partners)
-    assert ((brood.x != members.x[partners]).sum(axis=1) == 1).all()
+    offspring = members.trials(
+        members.members, members.draw(partners, 3), 0.5, 0.0, partners=partners
+    )
+    assert ((offspring.x != members.x[partners]).sum(axis=1) == 1).all()
 
 
 @pytest.mark.parametrize("CR", [0.1, 0.5, 0.9])

@@ -32,7 +32,7 @@ def learning_rates(algorithm, name, mean, **settings):
         optimizer = started(algorithm, 10, seed, **settings)
         before = optimizer._learned()[f"mean_{name}"]
         batch = optimizer.ask_batch()
-        drawn = optimizer._run.ledger.pending()[batch.ids[0]][0].note(name)
+        drawn = optimizer.__skde_session__().run.pending.by_id()[batch.ids[0]][0].note(name)
         won = np.arange(10) < 3
         optimizer.tell_batch(batch, np.where(won, 0.0, 1e9))
         after = optimizer._learned()[f"mean_{name}"]

@@ -65,11 +65,16 @@ def test_credit_is_the_mean_relative_gain_whatever_the_targets_sign():
 def test_chances_follow_the_credit(direction, expected):
     optimizer = started(ANDiDE, 40, direction=direction)
     batch = optimizer.ask_batch()
-    chosen = optimizer._run.ledger.pending()[batch.ids[0]][0].note("direction")
+    chosen = optimizer.__skde_session__().run.pending.by_id()[batch.ids[0]][0].note("direction")
     optimizer.tell_batch(batch, np.arange(1, 41) * np.array([0.7, 0.9, 2, 2])[chosen])
     assert chances(optimizer) == pytest.approx(expected)
-    drawn = [optimizer._breed(p := optimizer._run.population, p.members) for _ in range(100)]
-    counts = np.bincount(np.ravel([brood.note("direction") for brood in drawn]), minlength=4)
+    drawn = [
+        optimizer._breed(p := optimizer.__skde_session__().run.population, p.members)
+        for _ in range(100)
+    ]
+    counts = np.bincount(
+        np.ravel([offspring.note("direction") for offspring in drawn]), minlength=4
+    )
     assert counts / 4000 == pytest.approx(expected, abs=0.03)
 
 

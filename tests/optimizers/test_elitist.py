@@ -42,7 +42,9 @@ def test_escape_limits_how_long_real_rand_lasts():
 
 def test_real_rand_adds_the_way_from_an_elite_to_a_random_point(monkeypatch):
     optimizer = started(ElitistDE, 20, CR=1.0, stall=1, elite=0.1)
-    monkeypatch.setattr(optimizer._run.population, "random_points", lambda n: np.full((n, 20), 2))
+    monkeypatch.setattr(
+        optimizer.__skde_session__().run.population, "random_points", lambda n: np.full((n, 20), 2)
+    )
     donor = losing(optimizer, 2)[1, 0]  # of the best member, whose elite is the second best
     F = (donor[0] - 1) / 2
     assert donor[1] == pytest.approx(F)

@@ -58,11 +58,11 @@ def test_table_1_moves_the_target_towards_one_of_the_best():
 
 def test_a_third_of_the_trials_take_each_crossover():
     optimizer = on_unit_vectors(SaDEMMTS, 60)
-    population = optimizer._run.population
+    population = optimizer.__skde_session__().run.population
     population.x[:] = population.random_points(60)
-    brood = optimizer._breed(population, population.members)
-    changed = brood.x != population.x
-    exp, bin_, none = (changed[brood.note("strategy") == k] for k in range(3))
+    offspring = optimizer._breed(population, population.members)
+    changed = offspring.x != population.x
+    exp, bin_, none = (changed[offspring.note("strategy") == k] for k in range(3))
     assert len(exp) == len(bin_) == len(none) == 20
     assert ((exp != np.roll(exp, 1, axis=1)).sum(axis=1) <= 2).all()
     assert bin_.mean() == pytest.approx(0.2, abs=0.08)

@@ -51,11 +51,11 @@ def test_a_long_run_follows_a_slanted_valley_then_restarts_and_stays_small():
 
     optimizer = ScreenedDE(BOX, random_state=0)
     drive(optimizer, valley, 120)
-    size = len(pickle.dumps(optimizer._memory))
+    size = len(pickle.dumps(optimizer._screening.memory))
     drive(optimizer, valley, 500)
     assert optimizer.best_value_ < 1e-10
     assert optimizer.history_["restarts"][-1] >= 1
-    assert len(pickle.dumps(optimizer._memory)) <= size + 10
+    assert len(pickle.dumps(optimizer._screening.memory)) <= size + 10
 
 
 def test_many_added_results_are_no_reason_to_restart():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from skde import JADE, LSHADE, LSRTDE
-from skde.operators.newest import new_to_ptop, order_some
 from skde.operators.streams import new_stream
+from skde.operators.two_populations import new_to_ptop, order_some
 
 CUBE = [(-5, 5)] * 5
 
@@ -19,7 +19,11 @@ def first_generation(optimizer):
     design = optimizer.ask_batch()
     optimizer.tell_batch(design, spheres(design.params))
     batch = optimizer.ask_batch()
-    return spheres(design.params), batch, optimizer._run.ledger.pending()[batch.ids[0]][0].notes
+    return (
+        spheres(design.params),
+        batch,
+        optimizer.__skde_session__().run.pending.by_id()[batch.ids[0]][0].notes,
+    )
 
 
 def lehmer(values, weights):

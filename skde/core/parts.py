@@ -1,0 +1,89 @@
+"""The parts of a run that an algorithm may replace.
+
+Results reach a part in groups of any size, and it must end up the same however they were grouped.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from skde._typing import IntArray
+from skde.core.offspring import Generation, Offspring
+from skde.core.population import Population
+
+Breed = Callable[[Population, IntArray], Offspring]
+
+
+class Selection:
+    """Decides which results become members.
+
+    By default each trial is compared with its target, and replaces it if it is better, or with
+    `accept_ties` if it is no worse. A trial without a target fills a vacant place, or is compared
+    with the worst member.
+    """
+
+    def __init__(self, accept_ties: bool = True) -> None:
+        self.accept_ties = accept_ties
+
+    def check(self, population: Population) -> None:
+        """Refuse a kind of problem that this selection cannot serve."""
+        if population.n_objectives > 1:
+            raise ValueError("This optimizer needs n_objectives=1. Use optimizer='auto'.")
+
+    def select(self, population: Population, outcomes: Generation) -> None:
+        """Take in results of trials that were made together, of whatever origin.
+
+        A selection of your own calls `Population.put`, and fills in ``outcomes.won``,
+        ``outcomes.gain`` and ``outcomes.before`` for `_adapt`.
+        """
+        population.meet_targets(outcomes, self.accept_ties)
+
+
+class Proposer(ABC):
+    """Makes the trials after the starting points, in place of one generation after another.
+
+    Attributes
+    ----------
+    max_pending : int
+        How many trials are in flight, unless the user says otherwise.
+    """
+
+    max_pending: int = 4
+
+    @abstractmethod
+    def propose(self, population: Population, breed: Breed) -> Offspring | None:
+        """Return one or more trials that `Population.admits`, or None for a random point.
+
+        `breed` is the algorithm's own `_breed`. Results may still be missing, even all of them.
+        """
+
+    def observe(self, population: Population, outcomes: Generation) -> None:  # noqa: B027
+        """See every result, added ones included, after selection."""
+
+
+class LocalSearch(ABC):
+    """Makes probes, which go before all other trials and belong to no generation."""
+
+    @abstractmethod
+    def propose(self, population: Population) -> Offspring | None:
+        """Return the probes that can be made now, if any.
+
+        It is called once the population is whole. After None, it is called again only when
+        another result has come in.
+        """
+
+    @abstractmethod
+    def tell(self, population: Population, outcomes: Generation) -> None:
+        """Take in the results of probes, after selection.
+
+        One that is infeasible or a repeat comes back as failed. One may also never come back.
+        """
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What `_make_parts` returns."""
+
+    selection: Selection = field(default_factory=Selection)
+    proposer: Proposer | None = None
+    local_search: LocalSearch | None = None

@@ -1,0 +1,205 @@
+"""Keeps a run in step with its journal: on opening it, and as other processes write to it."""
+
+import math
+import secrets
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from skde._typing import FloatArray, Params
+from skde.core.config import RunConfig
+from skde.core.run import Run
+from skde.journal import Journal
+from skde.journal.events import Event, StoredTrial
+from skde.results import Results
+from skde.space.text import stable_text
+
+
+class Follower:
+    """Replays events while the run asks for the same trials, and else takes them in as known.
+
+    Without `replay`, every event is taken in as known, which is quick whatever an ask costs.
+    """
+
+    def __init__(self, journal: Journal, config: RunConfig, seed: int | None, replay: bool) -> None:
+        self.journal = journal
+        self._config, self._seed, self._replay = config, seed, replay
+        self._in_step = True
+        self._given: Counter[str] = Counter()  # the user's points in the journal
+        self._claimed: Counter[str] = Counter()  # and those that this program has given
+
+    def open(self, algorithm: Any, restart: bool = True) -> Run:
+        """Return the run as it stood when the journal ended, or else one that knows its results.
+
+        In that case, and with `restart`, the journal will say that replay begins anew from here.
+        """
+        n_known: float = 0 if self._replay else math.inf
+        seed = self._seed
+        while True:  # each pass knows more of where the last restart is, and whether replay works
+            run, last_restart = self._read(algorithm, n_known, seed)
+            if self._replay and self._seed is None and self.journal.seed not in (None, run.seed):
+                seed, n_known = self.journal.seed, last_restart
+            elif last_restart > n_known:
+                n_known = last_restart
+            elif not self._in_step:
+                n_known = math.inf
+            else:
+                break
+        self._in_step = n_known < math.inf
+        if self.journal.seed is None:
+            self.journal.begin(_describe(algorithm), run.seed)
+        elif restart and self._replay and not self._in_step:
+            for trial in list(self.journal.pending.values()):
+                if trial.results is not None:  # a restart line tells these
+                    self._absorb(algorithm, run, Event("tell", trial))
+            self.journal.restart(_describe(algorithm), run.seed)
+            self._in_step = True
+        return run
+
+    def _read(self, algorithm: Any, n_known: float, seed: int | None) -> tuple[Run, int]:
+        """Take in the first `n_known` events as known, and replay the rest.
+
+        Returns the run, and the number of events up to the last restart.
+        """
+        run, last_restart = None, 0
+        self._in_step, self._given = True, Counter()
+        for count, event in enumerate(self.journal.from_the_start(), 1):
+            run = run or self._new_run(algorithm, n_known, seed)
+            last_restart = count if event.kind == "restart" else last_restart
+            self._note(event)
+            if count <= n_known:
+                self._absorb(algorithm, run, event)
+            elif self._in_step:
+                self._in_step = self._repeat(algorithm, run, event)
+        return run or self._new_run(algorithm, 0, seed), last_restart
+
+    def _new_run(self, algorithm: Any, n_known: float, seed: int | None) -> Run:
+        seed = self.journal.seed if seed is None else seed
+        if seed is None:
+            seed = secrets.randbits(48)
+        elif not self._replay:  # or each opening would draw the same numbers
+            seed = int(np.random.SeedSequence([seed, self.journal.size]).generate_state(1)[0])
+        run = Run(algorithm, self._config, self.journal.fields, seed)
+        if n_known:  # the same seed could lead to points that were already paid for
+            run.filter.forbid_repeats()
+        return run
+
+    def catch_up(self, algorithm: Any, run: Run) -> Run:
+        """Return the run with what other writers have done. Call it during the journal's turn."""
+        journal = self.journal
+        events, journal.unread = journal.unread, []
+        if journal.outdated or not self._follow(algorithm, run, events):
+            return self.open(algorithm, restart=False)
+        return run
+
+    def _follow(self, algorithm: Any, run: Run, events: Iterable[Event]) -> bool:
+        for event in events:
+            self._note(event)
+            if not self._in_step:
+                self._absorb(algorithm, run, event)
+            elif not self._repeat(algorithm, run, event):
+                return False
+        return True
+
+    def _note(self, event: Event) -> None:
+        if event.kind in ("enqueue", "add"):
+            self._given[self.journal.given_key(event.trial.point, event.trial.results)] += 1
+
+    def is_stored(self, params: Params, results: Results | None) -> bool:
+        """Whether an earlier run of the program, or another process, gave this point already."""
+        key = self.journal.given_key(params, results)
+        return self._claimed[key] < self._given[key]
+
+    def count_given(self, params: Params, results: Results | None) -> None:
+        """Note that this program has given a point, which the journal now holds."""
+        key = self.journal.given_key(params, results)
+        self._claimed[key] += 1
+        self._given[key] = max(self._given[key], self._claimed[key])
+
+    def _repeat(self, algorithm: Any, run: Run, event: Event) -> bool:
+        """Do what the journal's run did. Returns False if this run goes another way."""
+        kind, trial = event
+        if kind == "ask":
+            own = run.ask_one(algorithm)
+            return own is not None and run.space.to_json(own.params) == trial.params
+        if kind == "restart" or (kind == "enqueue" and _misses(run, trial.point)):
+            return False
+        if kind == "tell" and trial.id in run.pending.by_id():
+            given = run.pending.singles[trial.id][0].notes.get("params") is not None
+            results = checked(run, trial.point, trial.results) if given else trial.results
+            run.tell_many(algorithm, [trial.id], results)
+        else:
+            self._absorb(algorithm, run, event)
+        return True
+
+    def _absorb(self, algorithm: Any, run: Run, event: Event) -> None:
+        """Take in an event that the run would not have led to. Trials count against its budget."""
+        kind, trial = event
+        if kind == "ask":
+            enqueued, same = run.queue.enqueued, run.space.same_params
+            for point in [p for p in enqueued if same(p.notes["params"], trial.point)][:1]:
+                enqueued.remove(point)
+            run.adopt(_coordinates(run, trial), trial.point)
+        elif kind == "tell" and trial.id in run.pending.by_id():
+            run.tell_many(algorithm, [trial.id], checked(run, trial.point, trial.results))
+        elif kind == "add":
+            results = checked(run, trial.point, trial.results)
+            run.add(algorithm, _coordinates(run, trial), trial.point, results)
+        elif kind == "enqueue" and not _misses(run, trial.point):
+            run.enqueue(_coordinates(run, trial), trial.point)
+
+    def drop_infeasible(self, run: Run) -> None:
+        """Keep pending trials from being evaluated if the constraints now rule them out."""
+        stored = self.journal.pending.values()
+        ids = [t.id for t in stored if t.results is None and _misses(run, t.point)]
+        if ids := [i for i in ids if run.pending.by_id().pop(i, None)]:
+            warnings.warn(
+                f"The journal's pending trials {ids} do not meet the constraints as they are now, "
+                "and will not be evaluated.",
+                stacklevel=2,
+            )
+
+
+def checked(run: Run, params: Params, results: Results) -> Results:
+    """Return a result from elsewhere, with what its point misses the cheap constraints by."""
+    if not (missed := _misses(run, params)):
+        return results
+    results = results[:]
+    reported = 0.0 if results.violations is None else results.violations
+    results.violations = np.maximum(reported, np.zeros(1)) + missed
+    return results
+
+
+def _misses(run: Run, params: Params) -> float:
+    constraints = run.config.constraints
+    return 0.0 if constraints is None else constraints.violation(params)
+
+
+def _coordinates(run: Run, trial: StoredTrial) -> FloatArray:
+    space = run.space
+    x = space.encode(trial.point, bounded=False) if space.named else np.nan_to_num(trial.point)
+    # The earlier run may have had no bounds.
+    return x if run.config.boundary is None else np.clip(x, space.low, space.high)
+
+
+def _describe(algorithm: Any) -> dict[str, Any]:
+    """Note the algorithm for the reader. Replay does not depend on it."""
+    arguments = algorithm.get_params(deep=False)
+    for name in ("space", "journal", "random_state"):
+        arguments.pop(name, None)
+
+    def text(value: Any) -> Any:
+        plain = type(value) in (bool, int, str, type(None))
+        return (
+            value
+            if plain or (type(value) is float and math.isfinite(value))
+            else stable_text(value)
+        )
+
+    return {
+        "name": type(algorithm).__name__,
+        "arguments": {k: text(v) for k, v in arguments.items()},
+    }

@@ -1,0 +1,105 @@
+"""A journal read whole: as a table, or as its trials and events."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from skde.journal.events import Event, StoredTrial
+from skde.journal.file import check_path
+from skde.journal.reader import Reader
+from skde.results import ResultFields
+from skde.results.table import Columns, TrialTable
+from skde.space import Space
+
+
+def read_journal(path: str | os.PathLike) -> Columns:
+    """Return a journal's trials as columns, which `pandas.DataFrame` accepts.
+
+    The run may still be going on.
+
+    Parameters
+    ----------
+    path : str or path
+        The journal.
+
+    Returns
+    -------
+    dict of ndarray
+        A row per trial in the order asked, then one per added result, with `id` -1. The columns
+        are ``id``, ``value``, ``violation``, ``status`` ("complete", "failed", "timeout",
+        "raced_out", "pending" or "added"), ``worker``, ``started`` and ``finished`` (seconds since
+        the epoch), ``error``, ``cost``, and ``param_<name>`` for each name, or ``param_0`` and so
+        on in a box. A `Result` adds ``constraint_<name>``, ``equality_<name>`` and
+        ``info_<name>``. Several objectives give ``value_0`` and so on. A choice that JSON cannot
+        hold appears as text. What is missing is NaN or None.
+
+    Examples
+    --------
+    >>> import skde, tempfile
+    >>> path = tempfile.mkdtemp() + "/run.jsonl"
+    >>> _ = skde.minimize(sum, [(0, 1)], max_evals=3, journal=path)
+    >>> skde.read_journal(path)["id"].tolist()
+    [0, 1, 2]
+    """
+    reader = Reader(check_path(path, "path"))
+    return tabulate(reader, read_events(reader))
+
+
+def read_events(reader: Reader) -> Iterator[Event]:
+    """Yield the events that `reader` has not yet seen, without locking or changing the file."""
+    with open(reader.file.path, "rb", buffering=0) as handle:
+        yield from reader.read(handle)
+
+
+def tabulate(reader: Reader, events: Iterable[Event]) -> Columns:
+    """Return the table of all the `events` of a `reader`."""
+
+    def pack(points: list[Any]) -> Columns:
+        params = [point for some in points for point in some]
+        return {} if reader.events is None else reader.events.space.json_columns(params)
+
+    table = TrialTable(ResultFields(), pack)
+    for kind, trial in events:
+        if kind in ("result", "add") and table.add(trial.id, [trial.params], trial.results):
+            table.flush()
+    table.flush()
+    pending = []
+    if reader.events is not None:
+        table.fields = reader.events.fields
+        pending = [(t.id, [t.params]) for t in reader.events.pending.values() if t.results is None]
+    return table.columns(pending, lambda stored: {k: c for k, c in stored.items() if k != "id"}, [])
+
+
+@dataclass
+class Contents:
+    """Everything in a journal, for those who need more than the table, such as a search's folds.
+
+    Attributes
+    ----------
+    trials : dict of int to StoredTrial
+        By id, in the order asked.
+    told : list of int
+        The ids of the results that were told, in that order.
+    """
+
+    header: dict[str, Any] | None = None
+    space: Space | None = None
+    events: list[Event] = field(default_factory=list)
+    trials: dict[int, StoredTrial] = field(default_factory=dict)
+    told: list[int] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, reader: Reader, events: Iterable[Event]) -> "Contents":
+        """Gather all the `events` of a `reader`."""
+        listed = list(events)
+        trials = {trial.id: trial for kind, trial in listed if kind == "ask"}
+        told = [trial.id for kind, trial in listed if kind == "tell"]
+        space = None if reader.events is None else reader.events.space
+        return cls(reader.header, space, listed, trials, told)
+
+
+def load(path: str | os.PathLike) -> Contents:
+    """Read a journal without locking or changing it."""
+    reader = Reader(check_path(path, "path"))
+    return Contents.of(reader, read_events(reader))

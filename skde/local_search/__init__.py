@@ -1,0 +1,1 @@
+"""The local searches that algorithms run beside their populations."""

@@ -1,0 +1,125 @@
+"""The one record of results inside skde: arrays with a row per trial."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skde._typing import BoolArray, FloatArray
+
+_OPTIONAL = {
+    "violations": 0.0,
+    "told_violations": 0.0,
+    "constraints": math.nan,
+    "equalities": math.nan,
+}
+
+
+@dataclass(slots=True, eq=False)
+class Results:
+    """Checked results. A field that none of them has is None.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n,), or (n, k) with several objectives
+        As the user gave them.
+    violations : ndarray of shape (n,)
+        The sum of `told_violations` and of what `constraints` and `equalities` miss by.
+    constraints, equalities : ndarray of shape (n, m)
+        In the order of the run's `ResultFields`.
+    cost : ndarray of shape (n,)
+        As the objective reported it, and NaN where it did not. See `costs`.
+    started, finished : ndarray of shape (n,), or float
+        Seconds since the epoch. One float stands for one call that evaluated them all.
+    notes : list of dict
+        Any of ``info``, ``status``, ``worker`` and ``error``, for each trial.
+    """
+
+    values: FloatArray
+    started: Any = None
+    finished: Any = None
+    violations: FloatArray | None = None
+    told_violations: FloatArray | None = None
+    constraints: FloatArray | None = None
+    equalities: FloatArray | None = None
+    cost: FloatArray | None = None
+    notes: list[Mapping[str, Any]] | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice) -> "Results":
+        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        if type(self.started) is float:
+            fields["cost"] = self.costs()  # a part must not bear the whole call's time
+        return Results(
+            **{
+                name: field if field is None or type(field) is float else field[rows]
+                for name, field in fields.items()
+            }
+        )
+
+    def costs(self) -> FloatArray:
+        """Return the reported costs, or else each trial's share of the seconds, or else NaN."""
+        seconds = np.full(len(self), math.nan)
+        if self.started is not None:
+            sharing = len(self) if type(self.started) is float else 1
+            seconds[:] = np.subtract(self.finished, self.started) / sharing
+        return seconds if self.cost is None else np.where(np.isnan(self.cost), seconds, self.cost)
+
+    def annotate(self, notes: Sequence[Mapping[str, Any]]) -> None:
+        """Add to each trial's notes."""
+        own = self.notes or [{}] * len(self)
+        self.notes = [{**old, **new} for old, new in zip(own, notes, strict=True)]
+
+    @staticmethod
+    def join(parts: Sequence["Results"]) -> "Results":
+        """Return several as one."""
+        if len(parts) == 1:
+            return parts[0]
+        joined = Results(np.concatenate([part.values for part in parts]))
+        sizes = [len(part.values) for part in parts]
+        for name, missing in _OPTIONAL.items():
+            setattr(joined, name, _stack([getattr(part, name) for part in parts], sizes, missing))
+        started, finished = [part.started for part in parts], [part.finished for part in parts]
+        joined.started = _stack(started, sizes, math.nan)
+        joined.finished = _stack(finished, sizes, math.nan)
+        joined.cost = _stack([part.cost for part in parts], sizes, math.nan)
+        if joined.started is not None:
+            sharing = [
+                n if type(time) is float else 1 for time, n in zip(started, sizes, strict=True)
+            ]
+            seconds = (joined.finished - joined.started) / np.repeat(sharing, sizes)
+            reported = seconds if joined.cost is None else joined.cost
+            joined.cost = np.where(np.isnan(reported), seconds, reported)
+        if any(part.notes for part in parts):
+            joined.notes = [note for part in parts for note in part.notes or [{}] * len(part)]
+        return joined
+
+
+def _stack(fields: list[Any], sizes: list[int], missing: float) -> Any:
+    """Join one field of several `Results`, in some of which it may be None or a single float."""
+    kinds = set(map(type, fields))
+    if kinds == {type(None)}:
+        return None
+    if kinds <= {float, type(None)}:
+        return np.repeat([missing if field is None else field for field in fields], sizes)
+    if kinds & {float, type(None)}:
+        shape = next(np.shape(field)[1:] for field in fields if np.ndim(field))
+        fields = [
+            field if np.ndim(field) else np.full((n, *shape), missing if field is None else field)
+            for field, n in zip(fields, sizes, strict=True)
+        ]
+    return np.concatenate(fields)
+
+
+def failed(values: FloatArray, violations: FloatArray | None, signs: FloatArray) -> BoolArray:
+    """Return which results count as failed, wherever they came from.
+
+    A result has failed if a value is NaN, `inf` when minimizing or `-inf` when maximizing, or if
+    its violation is NaN or `inf`. `operators.selection.fitness_of` is the same rule in a kernel.
+    """
+    sound = (values.reshape(-1, len(signs)) * signs < math.inf).all(axis=1)
+    return ~sound if violations is None else ~(sound & (violations < math.inf))

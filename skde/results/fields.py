@@ -1,0 +1,199 @@
+"""Reads what objectives return and users tell, and holds a run's results to one form."""
+
+import dataclasses
+import math
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from skde._checks import as_value, as_values, refusal
+from skde._typing import FloatArray
+from skde.results.batch import Results, failed
+from skde.results.info import plain_info
+from skde.results.result import Result, ResultError
+from skde.results.vectors import Names, numbered, read_row, read_rows
+
+_FLOAT = np.dtype(np.float64)
+_VECTORS = ("constraints", "equalities")
+
+
+class ResultFields:
+    """The form of one run's results. The first that succeeds sets the constraints' names.
+
+    Attributes
+    ----------
+    signs : ndarray of shape (n_objectives,)
+        1 for an objective that is minimized, and -1 for one that is maximized.
+    names : dict of str to tuple, or None
+        The names of the ``"constraints"`` and of the ``"equalities"``, once they are known.
+    plain : bool
+        Whether bare numbers are known to be whole results.
+    """
+
+    def __init__(self, signs: Sequence[float] = (1.0,), equality_tol: float = 1e-4) -> None:
+        self.signs = np.array(signs, np.float64)
+        self.equality_tol = equality_tol
+        self.names: dict[str, Names] | None = None
+        self.plain = False
+
+    def one(self, result: Any, violation: Any = 0.0, *, earlier: bool = False) -> Results:
+        """Read one trial's result. An `earlier` one may lack the constraints that others have."""
+        told = None
+        if not (type(violation) is float and violation == 0.0):
+            told = np.array([as_value(violation, "violation")])
+        if self.plain and isinstance(result, float):
+            return Results(np.array([result]), None, None, told, told)
+        given = result if isinstance(result, Result) else Result(result)
+        results = Results(
+            np.array([self._value(given.value, "The objective's value")]), None, None, told, told
+        )
+        if given.cost is not None:
+            results.cost = _checked_cost(np.array([as_value(given.cost, "Result.cost")]))
+        vectors = {name: read_row(name, getattr(given, name)) for name in _VECTORS}
+        self._attach(results, vectors, earlier, result)
+        if given.info is not None:
+            results.notes = _notes([given.info], given)
+        return results
+
+    def many(self, values: Any, n: int, violations: Any = None, name: str = "values") -> Results:
+        """Read `n` results: numbers, a `Result` for each, or one `Result` with a row for each."""
+        told = None if violations is None else as_values(violations, n, "violations")
+        bare = type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (n,)
+        if bare and self.plain:
+            return Results(values.copy(), None, None, told, told)
+        if np.iterable(values) and not hasattr(values, "__len__"):
+            values = list(values)
+        if not bare and _holds_results(values) and len(values) == n:
+            each = zip(values, [0.0] * n if told is None else told.tolist(), strict=True)
+            return Results.join([self.one(*pair) for pair in each])
+        given = values if isinstance(values, Result) else Result(values)
+        results = Results(self._values(given.value, n, name), None, None, told, told)
+        if given.cost is not None:
+            results.cost = _checked_cost(as_values(given.cost, n, "Result.cost"))
+        vectors = {field: read_rows(field, getattr(given, field), n) for field in _VECTORS}
+        self._attach(results, vectors, False, values)
+        if given.info is not None:
+            results.notes = _notes(_info_rows(given, n), given)
+        return results
+
+    def gather(self, results: Results) -> Any:
+        """Undo `many`: return the values if that is all, or else one `Result` with rows."""
+        given = Result(results.values, cost=results.cost)
+        for field in _VECTORS:
+            if self.names and (matrix := getattr(results, field)) is not None:
+                setattr(given, field, dict(zip(self.names[field], matrix.T, strict=True)))
+        if results.notes and any("info" in note for note in results.notes):
+            given.info = [note.get("info") for note in results.notes]
+        bare = given.cost is None and not (given.info or given.constraints or given.equalities)
+        return results.values if bare else given
+
+    def split(self, results: Results) -> list[Any]:
+        """Undo `one` for each result: return its value if that is all, or else a `Result`."""
+        whole = self.gather(results)
+        if whole is results.values:
+            return results.values.tolist()
+        each = [Result(value) for value in results.values.tolist()]
+        for i, result in enumerate(each):
+            for field in _VECTORS:
+                if columns := getattr(whole, field):
+                    setattr(result, field, {name: float(c[i]) for name, c in columns.items()})
+            result.info = whole.info and whole.info[i]
+            if whole.cost is not None and not math.isnan(whole.cost[i]):
+                result.cost = float(whole.cost[i])
+        return each
+
+    def _value(self, value: Any, name: str) -> Any:
+        k = len(self.signs)
+        if k == 1:
+            return as_value(value, name)
+        if (
+            value is None
+            or value is np.ma.masked
+            or (isinstance(value, float) and math.isnan(value))
+        ):
+            return [math.nan] * k
+        if isinstance(value, str | Mapping) or not np.iterable(value) or len(value) != k:
+            raise ValueError(refusal(name, value, f"{k} numbers, as n_objectives is {k}"))
+        return [as_value(item, f"{name}[{i}]") for i, item in enumerate(value)]
+
+    def _values(self, values: Any, n: int, name: str) -> FloatArray:
+        k = len(self.signs)
+        if k == 1:
+            return as_values(values, n, name)
+        if type(values) is np.ndarray and values.dtype.kind in "fiu" and values.shape == (n, k):
+            return values.astype(np.float64, order="C")
+        if not np.iterable(values) or len(values) != n:
+            raise ValueError(refusal(name, values, f"{n} rows of {k} numbers, a row per trial"))
+        return np.array([self._value(row, f"{name}[{i}]") for i, row in enumerate(values)])
+
+    def _attach(
+        self, results: Results, vectors: dict[str, tuple[Names, Any]], earlier: bool, given: Any
+    ) -> None:
+        """Give `results` their constraints and equalities, and the violations that follow."""
+        names = {field: names for field, (names, _) in vectors.items()}
+        lacking = not any(names.values())
+        if lacking and (self.plain or earlier or failed(results.values, None, self.signs).all()):
+            return
+        self.names = self.names or names
+        self.plain = len(self.signs) == 1 and not any(self.names.values())
+        for field, (now, matrix) in vectors.items():
+            before = self.names[field]
+            if now != before and sorted(now) != sorted(before):
+                raise ResultError(
+                    f"Result.{field} must keep its length and names throughout a run. Earlier "
+                    f"results had {_listed(before)}, and this one has {_listed(now)}: "
+                    f"{given!r:.400}. "
+                    "For an evaluation that failed, give None as the value."
+                )
+            if now:
+                matrix = matrix if now == before else matrix[:, list(map(now.index, before))]
+                setattr(results, field, matrix)
+                excess = matrix if field == "constraints" else np.abs(matrix) - self.equality_tol
+                missed = np.maximum(excess, 0).sum(axis=1)
+                other = results.violations
+                results.violations = missed if other is None else missed + np.maximum(other, 0)
+
+
+def _holds_results(values: Any) -> bool:
+    listed = isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object)
+    return listed and np.iterable(values) and Result in set(map(type, values))
+
+
+def _listed(names: Names) -> str:
+    if names and names != numbered(len(names)):
+        return f"the names {reprlib.repr(list(names))}"
+    return f"{len(names) or 'no'} value{'s' * (len(names) != 1)}"
+
+
+def _checked_cost(cost: FloatArray) -> FloatArray:
+    if (wrong := (cost < 0) | (cost == math.inf)).any():
+        raise ResultError(refusal("Result.cost", float(cost[wrong][0]), "a finite number >= 0"))
+    return cost
+
+
+def _info_rows(given: Result, n: int) -> list[Any]:
+    info = given.info
+    columns = dict(info.items()) if hasattr(info, "columns") or isinstance(info, Mapping) else None
+    for column in [info] if columns is None else columns.values():
+        if isinstance(column, str) or not np.iterable(column) or len(column) != n:
+            cause = f"info must have {n} rows, one per trial, got {reprlib.repr(column)}"
+            raise _info_error(cause, given)
+    if columns is None:
+        return list(info)
+    rows = zip(*columns.values(), strict=True) if columns else [()] * n
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _notes(infos: list[Any], given: Result) -> list[Mapping[str, Any]]:
+    try:
+        return [{} if info is None else {"info": plain_info(info)} for info in infos]
+    except ValueError as error:
+        raise _info_error(str(error), given) from None
+
+
+def _info_error(cause: str, given: Result) -> ResultError:
+    error = ResultError(f"Result.{cause}.")
+    error.usable = dataclasses.replace(given, info=None)
+    return error

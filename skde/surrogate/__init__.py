@@ -1,0 +1,1 @@
+"""A model of the objective, and the proposer that picks trials by it."""
