@@ -19,7 +19,7 @@ def test_imports_point_down_the_layers():
 
 
 def test_importing_skde_loads_nothing_heavy():
-    loaded = python("-c", "import skde, sys; print(*sys.modules)").split()
+    loaded = python("-c", "import skde, sys; skde.minimize; print(*sys.modules)").split()
     assert "skde.core" in loaded
     assert not {"numba", "ray", "optuna", "matplotlib", "sklearn.model_selection"} & set(loaded)
 

@@ -33,7 +33,7 @@ class RunConfig:
         if arguments["space"] is None:
             allowed = "a list of (low, high) pairs, a dict of dimensions or a list of such dicts"
             raise ValueError(refusal("space", None, allowed))
-        self.space = space = as_space(arguments["space"])
+        self.space = space = as_space(arguments["space"], warn_of_lists=True)
         self.signs = _signs(arguments["maximize"], arguments["n_objectives"])
         self.equality_tol = check_number("equality_tol", arguments["equality_tol"], 0)
         self.set_limits(arguments, to_end)

@@ -22,11 +22,8 @@ class PendingTrials:
         self.batches.clear()
         return self.singles
 
-    def __len__(self) -> int:
-        return len(self.singles) + sum(stop - start for _, start, stop in self.batches.values())
-
     def pop_run(self, ids: Sequence[int], first: int) -> Span:
-        """Remove ``ids[first]`` and the ids after it that are its neighbours in the same offspring."""
+        """Remove ``ids[first]``, and those after it that are the next rows of its offspring."""
         pending = self.by_id()
         offspring, start, stop = pending.pop(ids[first])
         for i in range(first + 1, len(ids)):

@@ -4,6 +4,7 @@ Both treat a batch exactly as they would its trials one by one. That is what mak
 independent of its backend, and lets a journal be replayed.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,12 +19,14 @@ from skde.core.population import Population
 from skde.core.trial import Batch, Trial
 from skde.core.trial_filter import TrialFilter
 from skde.core.trial_queue import TrialQueue
+from skde.operators.jit import expect_long_run
 from skde.operators.selection import LOG_ROWS
 from skde.results import ResultFields, Results
 from skde.results.history import History
 from skde.results.table import Columns, TrialTable, row_limit
 
 _BRED, _PROBE, _GIVEN = Kind.BRED, Kind.PROBE, Kind.GIVEN
+_LONG_RUN = 50_000  # trials times dimensions, from which the kernels are compiled at once
 
 
 class Run:
@@ -53,6 +56,8 @@ class Run:
         self.halted: str | None = None
         self._exact: dict[int, Params] = {}  # the user's points by id, as given
         self._n_added = 0
+        if _LONG_RUN < config.budget * self.space.n_dims < math.inf:
+            expect_long_run()
         algorithm._setup(population)
         # It is looked up on the class, because a variant may have an attribute of the same name.
         self.parts = self.queue.parts = type(algorithm)._make_parts(algorithm, population)

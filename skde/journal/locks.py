@@ -51,7 +51,7 @@ def without_older_writer(journal: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def running_fit(journal: Path) -> Iterator[str]:
-    """Yield a new name for a fit, which `running_fits` lists until the block or the process ends."""
+    """Yield a new name for a fit, which `running_fits` lists until the block or process ends."""
     name, descriptor = secrets.token_hex(4), None
     with contextlib.suppress(PermissionError):  # then other fits cannot know of this one
         descriptor = _open(_fit_file(journal, name))

@@ -52,8 +52,8 @@ class FoldEvaluator:
 
     def resume(self, journal: Any, space: Space) -> None:
         """Take over what earlier runs stored, and store each fold from now on."""
-        self._journal = journal
-        for trial_id, stored in journal.trials.items():
+        self._journal, contents = journal, journal.contents()
+        for trial_id, stored in contents.trials.items():
             params = space.from_json(stored.params)
             candidate = Candidate(params, stored.n_told_before, dict(stored.parts))
             for fold in candidate.folds.values():
@@ -61,7 +61,7 @@ class FoldEvaluator:
             if stored.value is not None:
                 candidate.status, candidate.value = stored.details["status"], stored.value
             self.candidates[trial_id] = candidate
-        for trial_id in journal.told:
+        for trial_id in contents.told:
             self.told(trial_id)
 
     def finished(self) -> list[Candidate]:

@@ -211,17 +211,17 @@ class DESearchCV(_sklearn.BaseSearchCV):
         callbacks = self._announce(root, routed, space, len(work.splits), settings)
         evaluator = FoldEvaluator(work, objective, callbacks, racing=bool(self.racing))
         problem = None if self.journal is None else fingerprint(self, work)
-        with optimizer._session(problem=problem) as journal:
-            if journal is not None:
-                evaluator.resume(journal, space)
-            for point in first:
-                optimizer.enqueue(point)
-            try:
-                reason = _drive(optimizer, evaluator, settings)
-            except KeyboardInterrupt:
-                if any(not math.isnan(candidate.value) for candidate in evaluator.finished()):
-                    self._publish(evaluator, work, objective, optimizer, "interrupted")
-                raise
+        session = optimizer.__skde_start__(to_end=True, problem=problem)
+        if session.journal is not None:
+            evaluator.resume(session.journal, space)
+        for point in first:
+            optimizer.enqueue(point)
+        try:
+            reason = _drive(optimizer, evaluator, settings)
+        except KeyboardInterrupt:
+            if any(not math.isnan(candidate.value) for candidate in evaluator.finished()):
+                self._publish(evaluator, work, objective, optimizer, "interrupted")
+            raise
         finished = evaluator.finished()
         folds = [fold for candidate in finished for _, fold in sorted(candidate.folds.items())]
         errors = [{"fit_error": fold.get("error")} for fold in folds]
@@ -372,9 +372,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
 
 def _drive(optimizer: Optimizer, evaluator: FoldEvaluator, settings: RunSettings) -> str | None:
     """Run the search, and return why it stopped."""
-    optimizer._drive(evaluator, settings)
+    optimizer.__skde_session__().drive(optimizer, evaluator, settings)
     reason = optimizer.stop_reason_
     if not evaluator.finished():  # max_time ran out, and a search without a result is of no use
         until_one = dataclasses.replace(settings, max_time=None, verbose=0, callback=lambda _: True)
-        optimizer._drive(evaluator, until_one)
+        optimizer.__skde_session__().drive(optimizer, evaluator, until_one)
     return reason

@@ -161,9 +161,8 @@ def _replayed_best(contents: Contents, sign: int) -> tuple[np.ndarray, FloatArra
     told = set(contents.told)
     untold = [t for t in contents.trials.values() if t.value is not None and t.id not in told]
     for event, trial in [*contents.events, *(("tell", trial) for trial in untold)]:
-        if event in ("tell", "add"):
-            if sign * trial.value < math.inf and trial.violation < math.inf:
-                best = min(best, (max(trial.violation, 0.0), sign * trial.value))
+        if event in ("tell", "add") and sign * trial.value < math.inf > trial.violation:
+            best = min(best, (max(trial.violation, 0.0), sign * trial.value))
         if event == "tell":
             curve.append(sign * best[1])
     return np.arange(1, len(curve) + 1), np.array(curve)

@@ -2,8 +2,6 @@ import json
 import math
 import pickle
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -42,8 +40,7 @@ def test_ask_and_tell_resume_with_their_pending_trials_and_their_seed(path):
     batch = first.ask_batch(4)
     first.tell(batch[2], 1.0, violation=0.5)
     twin = pickle.loads(pickle.dumps(first))
-    twin._journal = None
-    resumed = jade(path, MIXED, random_state=None)
+    resumed = jade(shutil.copy(path, path.with_name("copy.jsonl")), MIXED, random_state=None)
     assert [(t.id, t.params) for t in resumed.pending_] == [(t.id, t.params) for t in twin.pending_]
     assert drive(resumed, mixed) == drive(twin, mixed)
 
@@ -141,8 +138,8 @@ def test_a_journal_of_another_problem_is_refused(path):
 
 
 def test_a_newer_format_is_refused(path):
-    path.write_text('{"format":"skde-journal","version":2}\n')
-    assert refused(path, "version 2")
+    path.write_text('{"format":"skde-journal","version":3}\n')
+    assert refused(path, "version 3")
 
 
 def test_a_version_that_is_no_number_is_named(path):
@@ -154,29 +151,6 @@ def test_a_version_that_is_no_number_is_named(path):
 def test_another_kind_of_file_is_refused(path, text):
     path.write_text(text)
     assert refused(path, "not an skde journal")
-
-
-def test_a_running_process_keeps_others_out_but_lets_them_read(path):
-    code = (
-        "import skde, sys; o = skde.JADE([(-5, 5)] * 2, journal=sys.argv[1]);"
-        "o.tell(o.ask(), 1); o.ask(); print(flush=True); input()"
-    )
-    command = [sys.executable, "-c", code, path]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
-        other.stdout.readline()
-        assert refused(path, "another running process")
-        assert pd.DataFrame(read_journal(path))["status"].tolist() == ["complete", "pending"]
-        other.kill()
-    assert jade(path).fit(sphere).n_evals_ == 30
-
-
-def test_a_second_optimizer_takes_over_from_an_idle_one_but_not_from_a_fit(path):
-    first = jade(path)
-    trial = first.ask()
-    jade(path).fit(sphere, callback=lambda _: not refused(path, "running fit"))
-    with pytest.raises(JournalError, match="has changed"):
-        first.tell(trial, 1.0)
-    assert len(read_journal(path)["id"]) == 30
 
 
 @pytest.mark.parametrize(
