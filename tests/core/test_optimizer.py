@@ -157,8 +157,11 @@ def test_infeasible_points_of_the_user_are_never_handed_out_or_best():
 def test_an_enqueued_point_of_a_finite_space_is_still_tried_once():
     jade = JADE({"n": range(6)}, random_state=0)
     first = jade.ask()
-    for n in (first.params["n"], 5, 5, 0):
-        jade.enqueue({"n": n})
+    other = (first.params["n"] + 1) % 6
+    jade.enqueue({"n": other})
+    for n in (first.params["n"], other):
+        with pytest.warns(UserWarning, match="tried or enqueued before"):
+            jade.enqueue({"n": n})
     assert sorted([key(first.params), *drive(jade, lambda p: 0)]) == [(("n", n),) for n in range(6)]
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from skde.local_search.descent import Descent, _direction
 from skde.local_search.sweep import Sweep
-from skde.operators import rounds
+from skde.local_search import base
 
 
 def make(kind, function, x, columns=None):
@@ -79,7 +79,7 @@ def test_the_direction_is_that_of_the_dense_bfgs_update():
 
 def test_a_large_round_comes_in_parts_with_the_same_probes(monkeypatch):
     whole = finish(make(Descent, rosenbrock, [0.0] * 5).start(0.1), rosenbrock)
-    monkeypatch.setattr(rounds, "_MAX_CELLS", 5)
+    monkeypatch.setattr(base, "_MAX_CELLS", 5)
     assert len(make(Descent, rosenbrock, [0.0] * 5).start(0.1).propose()[0]) == 2
     parts = finish(make(Descent, rosenbrock, [0.0] * 5).start(0.1), rosenbrock)
     np.testing.assert_array_equal(parts, whole)

@@ -21,7 +21,10 @@ def test_it_finds_the_few_dimensions_that_matter():
 def test_pending_trials_spread_out():
     optimizer = ScreenedDE(BOX, random_state=0)
     drive(optimizer, sphere, 12)
-    assert pdist(optimizer.ask_batch(8).params).min() > 0.02
+    twin = pickle.loads(pickle.dumps(optimizer))
+    batch = optimizer.ask_batch(8).params
+    np.testing.assert_array_equal(batch, [twin.ask().params for _ in range(8)])
+    assert pdist(batch[:4]).min() > 0.1
 
 
 def test_it_learns_where_evaluations_fail():
