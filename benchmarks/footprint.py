@@ -9,6 +9,7 @@ from pathlib import Path
 
 import skde
 from benchmarks.runner import markdown_table
+from skde.operators.jit import expect_long_run
 
 BOX = [(-5, 5)] * 10
 FIT = (
@@ -47,6 +48,7 @@ def replay(algorithm: type[skde.Optimizer], n: int, folder: str) -> float:
 
 
 def main() -> None:
+    expect_long_run()
     single = min(ask_and_tell(skde.DifferentialEvolution(BOX), 20_000) for _ in range(5)) * 50
     extra = min(in_new_process("import sklearn.base", "import skde")[0] for _ in range(3))
     rows = [
@@ -54,8 +56,9 @@ def main() -> None:
         ["`import skde`, after `import sklearn.base`", f"{extra:.2f} s"],
     ]
     with tempfile.TemporaryDirectory() as folder:
-        for name in ("the first `fit` ever, which compiles", "the first `fit` of a later process"):
-            seconds, _ = in_new_process("import skde", FIT.format(500), NUMBA_CACHE_DIR=folder)
+        for name in ("compiling, in the first long `fit` ever", "loading that in a later process"):
+            setup = "import skde; skde.operators.jit.expect_long_run()"
+            seconds, _ = in_new_process(setup, FIT.format(500), NUMBA_CACHE_DIR=folder)
             rows.append([name, f"{seconds:.1f} s"])
         for n in (10**6, 10**7):
             _, peak = in_new_process("import skde", FIT.format(n), NUMBA_CACHE_DIR=folder)

@@ -19,6 +19,7 @@ import skde
 from benchmarks.runner import markdown_table
 from benchmarks.tuning.searchers import Objective, mean_and_error
 from benchmarks.tuning.tables import ASIDE, BUDGETS, DEVELOPMENT, load
+from skde.operators.jit import expect_long_run
 
 Choices = dict[str, list[Any]]
 Search = Callable[[Objective, Choices, int, int], None]
@@ -67,6 +68,7 @@ def measure(search: Search, table: str, seed: int) -> list[float]:
 def report(tables: tuple[str, ...], n_seeds: int) -> str:
     """Return the table of mean regrets and median times."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
+    expect_long_run()
     results = np.empty((len(SEARCHES), len(tables), n_seeds, len(BUDGETS) + 1))
     with threadpool_limits(1):
         for t, table in enumerate(tables):

@@ -22,6 +22,7 @@ from scipy.optimize import LinearConstraint, rosen
 
 import skde
 from benchmarks.runner import Record, markdown_table, run_jobs
+from skde.operators.jit import expect_long_run
 
 LIBRARIES = {"scipy": scipy.optimize.differential_evolution, "skde": skde.differential_evolution}
 BOUNDS = [(0, 2)] * 10
@@ -64,6 +65,7 @@ def clock_cost(n: int = 5000) -> float:
 def solve(library: str, case: str, seed: int) -> Record:
     """Run one call, after a short one that compiles and imports."""
     function = LIBRARIES[library]
+    expect_long_run()
     function(rosen, BOUNDS, rng=0, **CASES[case] | {"maxiter": 1})
     timed, start = Timed(rosen), time.process_time()
     result = function(timed, BOUNDS, rng=seed, **CASES[case])

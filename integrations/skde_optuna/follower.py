@@ -11,12 +11,15 @@ from skde_optuna.distributions import Distribution
 from skde_optuna.outcomes import Outcomes
 from skde_optuna.study_space import Layout, StudySpace
 
+Point = dict[str, Any]
+_Key = tuple[tuple[str, Any], ...]
+
 
 class Proposal(NamedTuple):
     """The point asked for a trial, in the layout of that time."""
 
     layout: Layout
-    point: dict[str, Any]
+    point: Point
 
 
 class Follower:
@@ -36,6 +39,7 @@ class Follower:
         self._read: set[int] = set()
         self._n_watched: dict[int, int] = {}
         self.told: set[int] = set()
+        self._attempts: dict[int, tuple[_Key, TrialState]] = {}  # in a finite space
 
     def read(self, trials: Sequence[FrozenTrial]) -> None:
         """Bring the space up to date."""
@@ -68,11 +72,28 @@ class Follower:
             if not layout:
                 return None
             self._search, self._layout = begin(layout.space), layout
-            self._n_watched, self.told = {}, set()
+            self._n_watched, self.told, self._attempts = {}, set(), {}
         for trial in trials:
             if trial.number not in self.told:
                 self._pass_on(trial, self._search, self._layout)
         return self._search, self._layout
+
+    def without_result(self, claimed: Sequence[Point]) -> tuple[Point | None, bool]:
+        """Return the point most worth another trial, and whether that is known to be a repeat.
+
+        A trial whose process was killed stays running for ever, or is marked as failed by its
+        heartbeat. So the points of unfinished trials come first, with those that such trials have
+        only `claimed`. Then each point that has failed once gets a second attempt.
+        """
+        states: dict[_Key, list[TrialState]] = {_key(point): [] for point in claimed}
+        for _, (key, state) in sorted(self._attempts.items()):
+            states.setdefault(key, []).append(state)
+        unfinished = [key for key, own in states.items() if not any(s.is_finished() for s in own)]
+        failed = [key for key, own in states.items() if own == [TrialState.FAIL]]
+        if not (unfinished or failed):
+            return None, True
+        key = min(unfinished or failed, key=lambda key: len(states[key]))
+        return dict(key), not unfinished or len(states[key]) > 1
 
     def _pass_on(self, trial: FrozenTrial, search: HostedSearch, layout: Layout) -> None:
         number, finished = trial.number, trial.state.is_finished()
@@ -88,11 +109,18 @@ class Follower:
             search.tell(number, point, *self._outcomes.of(trial))
         else:
             search.watch(number, point)
+        self._attempts.pop(number, None)
+        if point is not None and layout.space.size is not None:
+            self._attempts[number] = _key(layout.space.locate(point)[1]), trial.state
         self._n_watched[number] = len(params)
         if finished:
             self.told.add(number)
             del self._n_watched[number]
             self.proposals.pop(number, None)
+
+
+def _key(point: Point) -> _Key:
+    return tuple(sorted(point.items()))
 
 
 def _distributions(trial: FrozenTrial) -> dict[str, Distribution]:

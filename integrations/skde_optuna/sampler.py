@@ -22,7 +22,7 @@ from skde.hosted import HostedSearch, check_optimizer, pick_seed
 from skde.space import Space
 from skde.space.text import digest
 from skde_optuna.distributions import value_at
-from skde_optuna.follower import Follower, Proposal
+from skde_optuna.follower import Follower, Point, Proposal
 from skde_optuna.outcomes import CONSTRAINTS
 from skde_optuna.study_space import Layout
 
@@ -109,14 +109,18 @@ class DESampler(BaseSampler):
             if (found := self._follower.search(trials, search_space, begin)) is None:
                 return {}
             search, layout = found
-            point = _ask_unclaimed(study, trial, search, layout, self._follower.told)
+            point, claimed = _ask_unclaimed(study, trial, search, layout, self._follower.told)
+            repeats = False
+            if point is None:
+                point, repeats = self._follower.without_result(claimed)
             if point is not None:
                 self._follower.proposals[trial.number] = Proposal(layout, point)
-        if point is None:
+        if repeats:
             warnings.warn(
-                "DESampler has tried every point of the space, and now repeats them at random.",
+                "DESampler has tried every point of the space, and now repeats them.",
                 stacklevel=1,  # so that it is shown once, whichever line of the objective asks
             )
+        if point is None:
             return {n: self.sample_independent(study, trial, n, d) for n, d in search_space.items()}
         steady = {name: d for name, d in layout.steady.items() if name in point}
         return {name: layout.value(point, name, d) for name, d in steady.items()}
@@ -164,12 +168,13 @@ class DESampler(BaseSampler):
 
 def _ask_unclaimed(
     study: Study, trial: FrozenTrial, search: HostedSearch, layout: Layout, told: set[int]
-) -> dict[str, Any] | None:
+) -> tuple[Point | None, list[Point]]:
     """Ask for a point. In a finite space, see to it that no other process just took the same.
 
     Each process writes its claim before it reads the others', so of two that clash one will know.
+    Also returns the points that were passed over for that.
     """
-    avoided: list[tuple[str, int]] = []
+    avoided: list[Point] = []
     point = search.ask(trial.number)
     while point is not None and layout.space.size is not None and len(avoided) < _MAX_CLAIMS:
         claim = digest(repr(sorted(point.items())))
@@ -177,12 +182,12 @@ def _ask_unclaimed(
         rivals = (t for t in _trials(study) if t.number not in told and t.number != trial.number)
         if all(rival.system_attrs.get(_CLAIM) != claim for rival in rivals):
             break
-        avoided.append(("avoided", len(avoided)))
-        search.watch(avoided[-1], point)
+        search.watch(("avoided", len(avoided)), point)
+        avoided.append(point)
         point = search.ask(trial.number)
-    for key in avoided:
-        search.withdraw(key)
-    return point
+    for i in range(len(avoided)):
+        search.withdraw(("avoided", i))
+    return point, avoided
 
 
 def _trials(study: Study) -> list[FrozenTrial]:

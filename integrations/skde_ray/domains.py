@@ -1,6 +1,7 @@
 """Tune's numeric domains as skde's dimensions, with the same values."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from skde._checks import refusal
 from skde.space import Integer, Real
 from skde.space.axes import Axis
 from skde.space.dimensions import Dimension
-from skde.space.distributions import distribution_axis
+from skde.space.distributions import FAR_TAIL, distribution_axis
 from skde.space.labels import Labels
 
-_REACH = 6  # standard deviations, past which a normal distribution has no weight worth listing
+_REACH = -NormalDist().inv_cdf(FAR_TAIL)  # in standard deviations
 _MAX_LISTED = 10_000
 
 

@@ -4,7 +4,7 @@ import math
 import sys
 import warnings
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -96,6 +96,9 @@ class DESearcher(Searcher):
         self._points: deque[dict[str, Any]] = deque()  # the wishes, once the space is known
         self._params: dict[str, dict[str, Any]] = {}  # by trial
         self._latest: dict[str, tuple[Any, Any]] = {}  # what running trials last reported
+        self._running: set[str] = set()
+        self._abandoned: set[str] = set()  # running in an earlier experiment, and silent since
+        self._in_experiment = False
         self._search: HostedSearch | None = None
         self._space: TuneSpace | None = None
         self._has_own_space = space is not None
@@ -140,6 +143,7 @@ class DESearcher(Searcher):
         self._metric, self._mode = self._metric or metric, self._mode or mode
         if self._budget is None and 1 < spec.get("num_samples", 1) < sys.maxsize:
             self._budget = spec["num_samples"]  # 1 is Tune's default, and maxsize its "no limit"
+        self._abandoned, self._in_experiment = set(self._running), "num_samples" in spec
         return True
 
     def _started(self) -> tuple[HostedSearch, TuneSpace]:
@@ -176,13 +180,19 @@ class DESearcher(Searcher):
             params = self._points.popleft()
             search.watch(trial_id, params)
         elif (params := search.ask(trial_id)) is None:
-            return Searcher.FINISHED
+            # The last points of a finite space may be held by trials that will never report.
+            while self._abandoned:
+                search.withdraw(self._abandoned.pop())
+            if (params := search.ask(trial_id)) is None:
+                return Searcher.FINISHED
+        self._running.add(trial_id)
         self._params[trial_id] = params
         config = space.config(params)
         return config if self._has_own_space else space.searched(config)
 
     def on_trial_result(self, trial_id: str, result: Config) -> None:
         """Note a running trial's latest value."""
+        self._abandoned.discard(trial_id)
         value, violation = self._latest.get(trial_id, (None, None))
         self._latest[trial_id] = (
             result.get(self._metric or DEFAULT_METRIC, value),
@@ -195,6 +205,7 @@ class DESearcher(Searcher):
         """Learn from a trial's last value. An error, NaN or no value at all is a failure."""
         self.on_trial_result(trial_id, result or {})
         value, violation = self._latest.pop(trial_id)
+        self._running.discard(trial_id)
         if trial_id not in self._params:  # suggested after the state that was restored
             return
         search, _ = self._started()
@@ -227,7 +238,12 @@ class DESearcher(Searcher):
 
     def restore(self, checkpoint_path: str) -> None:
         """Go on from what `save` wrote, pending trials included."""
+        # Tuner.restore sets up its experiment first, and itself resumes the unfinished trials.
+        resumed = self._in_experiment
         vars(self).update(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
+        self._in_experiment = resumed
+        if not resumed:
+            self._abandoned = set(self._running)
 
 
 def _on_point(constraint: Constraint, space: TuneSpace, params: dict[str, Any]) -> Any:
@@ -242,7 +258,7 @@ def _check_goal(metric: Any, mode: Any) -> None:
 
 def _check_constraints(constraints: Any) -> list[Constraint]:
     listed = [] if constraints is None else [constraints] if callable(constraints) else constraints
-    if not isinstance(listed, list | tuple) or not all(map(callable, listed)):
+    if not isinstance(listed, Collection) or not all(map(callable, listed)):
         raise TypeError(refusal("constraints", constraints, "a callable or a list of callables"))
     return list(listed)
 

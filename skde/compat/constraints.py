@@ -9,6 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from skde._checks import refusal
 from skde._typing import FloatArray
+from skde.compat.objective import unmasked
 from skde.operators.jit import kernel
 
 _KINDS = (NonlinearConstraint, LinearConstraint, Bounds)
@@ -37,13 +38,11 @@ class Constraints:
     """
 
     def __init__(self, constraints: Any, point: FloatArray, vectorized: bool) -> None:
-        listed = [constraints] if isinstance(constraints, _KINDS) else constraints
-        if isinstance(listed, np.ndarray):
-            listed = listed.tolist()
-        if not isinstance(listed, list | tuple) or not all(isinstance(c, _KINDS) for c in listed):
-            allowed = "a NonlinearConstraint, LinearConstraint or Bounds, or a list of them"
+        is_collection = hasattr(constraints, "__len__") and np.iterable(constraints)
+        self.listed = list(constraints) if is_collection else [constraints]
+        if not all(isinstance(constraint, _KINDS) for constraint in self.listed):
+            allowed = "a NonlinearConstraint, LinearConstraint or Bounds, or a collection of them"
             raise ValueError(refusal("constraints", constraints, allowed))
-        self.listed = list(listed)
         self._vectorized = vectorized
         self._parts: list[tuple[Callable[[FloatArray], Any], slice]] = []
         limits = np.empty((2, 0))
@@ -62,11 +61,11 @@ class Constraints:
         for index, (function, columns) in enumerate(self._parts):
             size = columns.stop - columns.start
             if self._vectorized:
-                found = np.asarray(function(points.T.copy()), np.float64)
+                found = unmasked(function(points.T.copy()))
                 fits = found.shape == (size, n) or (1 in (size, n) and found.size == size * n)
                 found = found.T
             else:
-                found = np.array([function(points[i].copy()) for i in range(n)], np.float64)
+                found = unmasked([function(points[i].copy()) for i in range(n)])
                 fits = found.size == size * n
             if not fits:
                 wanted, got = ((size, n), found.T) if self._vectorized else ((size,), found[0])

@@ -12,6 +12,7 @@ from scipy.optimize import Bounds
 
 from skde._checks import check_choice, check_int, refusal
 from skde._typing import FloatArray
+from skde.compat.objective import unmasked
 from skde.operators.jit import lean_kernel
 from skde.operators.sampling import sample
 from skde.space.box import Box
@@ -105,7 +106,7 @@ class Frame:
 def _as_floats(data: Any) -> FloatArray:
     """Return `data` as an array, which is empty if it is anything but numbers."""
     try:
-        return np.array(data, np.float64)
+        return np.array(unmasked(data))
     except (TypeError, ValueError):
         return np.empty(0)
 

@@ -13,6 +13,7 @@ from skde.compat.constraints import Constraints
 from skde.compat.evolution import Evolution
 from skde.compat.frame import Frame
 from skde.compat.immediate import ImmediateEvolution
+from skde.compat.objective import never_masked
 from skde.compat.polish import can_polish, improve, polisher
 from skde.compat.result import Report
 from skde.compat.strategies import Custom, Named
@@ -56,7 +57,7 @@ def differential_evolution(
     Parameters
     ----------
     func : callable
-        ``func(x, *args)`` returns a number. NaN counts as infinity.
+        ``func(x, *args)`` returns a number. NaN and a masked value count as infinity.
     bounds : sequence of (min, max), or Bounds
         Finite limits for each coordinate.
     args : tuple
@@ -92,7 +93,7 @@ def differential_evolution(
         `backend` and `vectorized` need "deferred", and switch to it with a warning.
     workers : int or callable
         A number of processes, -1 for all cores, or a map called as ``workers(func, points)``.
-    constraints : NonlinearConstraint, LinearConstraint or Bounds, or a list of them
+    constraints : NonlinearConstraint, LinearConstraint or Bounds, or a collection of them
         During the search, `func` is called only where they are met.
     x0 : array of shape (N,), optional
         Takes the place of the first member.
@@ -152,9 +153,10 @@ def differential_evolution(
 
     result = report.result(*evolution.breeder.members(), evolution.message, evolution.success)
     if callable(polish) and can_polish(result, frame):
-        improve(result, polish, func, frame, constraints)
+        improve(result, polish, never_masked(func), frame, constraints, limits.violations)
     elif polish and can_polish(result, frame):
-        improve(result, polisher(bool(limits.listed), disp), evaluation.at, frame, limits.listed)
+        search = polisher(bool(limits.listed), disp)
+        improve(result, search, evaluation.at, frame, limits.listed, limits.violations)
     return report.conclude(result, evolution.success)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
+from skde._typing import FloatArray
 from skde.compat.frame import Frame
 
 
@@ -31,6 +32,7 @@ def improve(
     function: Callable[..., Any],
     frame: Frame,
     constraints: Any,
+    violations: Callable[[FloatArray], FloatArray],
 ) -> None:
     """Run `search` from the result's point, and take its answer if that is sound and better."""
     if result.get("maxcv"):
@@ -48,6 +50,9 @@ def improve(
             f"{type(found).__name__}."
         )
     result.nfev += found.get("nfev", 0)
-    if found.fun < result.fun and found.success and np.all((low <= found.x) & (found.x <= high)):
+    better = found.fun < result.fun and found.success
+    within = better and np.all((low <= found.x) & (found.x <= high))
+    # SciPy's searches pass over a constraint that is NaN or masked.
+    if within and np.isfinite(violations(np.array(found.x, np.float64, ndmin=2))).all():
         result.update(x=found.x, fun=found.fun, jac=found.get("jac"))
         result.population[0], result.population_energies[:1] = found.x, found.fun

@@ -31,7 +31,8 @@ def _scatter(values: FloatArray) -> tuple[float, float]:
     for value in values:  # measured from the first, so that equal values give exactly 0
         shift += (value - values[0]) / len(values)
     for value in values:
-        squares += (value - values[0] - shift) ** 2 / len(values)
+        deviation = value - values[0] - shift
+        squares += deviation * deviation / len(values)
     return (math.sqrt(squares), abs(values[0] + shift)) if squares < math.inf else (math.inf, 0.0)
 
 

@@ -69,3 +69,34 @@ def test_threads_share_one_sampler():
     study.optimize(grid, n_trials=1)
     study.optimize(grid, n_trials=49, n_jobs=4)
     assert len(set(points(study))) == 50
+
+
+def six_points(trial):
+    return trial.suggest_int("a", 0, 2) + trial.suggest_int("b", 0, 1)
+
+
+@pytest.mark.filterwarnings("error:DESampler")
+@pytest.mark.parametrize("optimizer", ["auto", "de"])
+@pytest.mark.parametrize(
+    "before_the_kill",
+    [six_points, lambda trial: trial.suggest_int("a", 0, 2), lambda trial: trial.relative_params],
+)
+def test_the_point_of_a_killed_trial_is_tried_before_any_repeat(before_the_kill, optimizer):
+    storage = optuna.storages.InMemoryStorage()
+    optuna.create_study(study_name="s", storage=storage)
+    for seed in range(2):
+        join(storage, seed=seed, optimizer=optimizer).optimize(six_points, n_trials=1)
+        before_the_kill(join(storage, seed=seed, optimizer=optimizer).ask())
+    study = join(storage, seed=0, optimizer=optimizer)
+    study.optimize(six_points, n_trials=4)
+    assert len({repr(trial.params) for trial in study.trials if trial.value is not None}) == 6
+
+
+def test_a_point_that_failed_is_the_first_repeat():
+    study = new_study()
+    trial = study.ask()
+    six_points(trial)
+    study.tell(trial, state=optuna.trial.TrialState.FAIL)
+    with pytest.warns(UserWarning, match="has tried every point"):
+        study.optimize(six_points, n_trials=6)
+    assert study.trials[-1].params == trial.params

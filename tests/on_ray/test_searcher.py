@@ -295,3 +295,15 @@ def test_without_tune_the_backend_imports_and_the_searcher_gives_the_install_com
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert ended.stdout == "1\n"
     assert ended.stderr.rstrip().endswith('pip install "ray[tune]"')
+
+
+@pytest.mark.parametrize("tune_resumes_it", [False, True])
+def test_the_config_of_a_trial_that_was_killed_is_run_exactly_once(tune_resumes_it, tmp_path):
+    first, second = new_searcher(GRID), DESearcher()
+    killed = first.suggest("killed")
+    first.save(tmp_path / "state")
+    if tune_resumes_it:
+        second.set_search_properties("loss", "min", GRID, num_samples=20)
+    second.restore(tmp_path / "state")
+    configs = drive(second, 20, lambda config: {"loss": config["a"]})
+    assert (len(configs), killed in configs) == ((11, False) if tune_resumes_it else (12, True))
