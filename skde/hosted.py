@@ -1,6 +1,7 @@
 """An optimizer inside another tool, such as Optuna or Ray Tune.
 
-The host owns the budget and the names of trials, and may run something else than it was given.
+That tool, the host, owns the budget and names the trials. It may run other parameters than those
+that it was given, and may never report on a trial.
 """
 
 import secrets
@@ -28,6 +29,10 @@ def check_optimizer(optimizer: Any) -> str | Optimizer:
             if (value := getattr(optimizer, name)) is not None:
                 allowed = "None, since storage, constraints and stopping are set up on the study"
                 raise ValueError(refusal(f"optimizer.{name}", value, allowed))
+        for name in "n_objectives", "fidelity":
+            if (value := getattr(optimizer, name, None)) not in (None, 1):
+                allowed = "left unset, since each trial here has one value, at full fidelity"
+                raise ValueError(refusal(f"optimizer.{name}", value, allowed))
         if not isinstance(optimizer.init, str):
             raise ValueError(refusal("optimizer.init", optimizer.init, "the name of a design"))
         optimizer = clone(optimizer)
@@ -36,7 +41,7 @@ def check_optimizer(optimizer: Any) -> str | Optimizer:
 
 
 def pick_seed(seed: Any, optimizer: str | Optimizer) -> int:
-    """Return what `seed` stands for; without it, the optimizer's own or a random one."""
+    """Return `seed` as an int. With None, return the optimizer's own seed or a random one."""
     try:
         drawn = draw_seed(getattr(optimizer, "random_state", None) if seed is None else seed)
     except (TypeError, ValueError) as error:
@@ -45,7 +50,7 @@ def pick_seed(seed: Any, optimizer: str | Optimizer) -> int:
 
 
 def positions(choices: Sequence[Any], when: dict[str, Any] | None) -> Ordinal | Categorical:
-    """Return a dimension of the positions in `choices`: in order if all are numbers, as a list."""
+    """Return a dimension of the positions in `choices`, ordered by size if all are numbers."""
     if len(choices) and all(map(is_number, choices)):
         first = {choice: i for i, choice in reversed(list(enumerate(choices)))}
         return Ordinal([first[choice] for choice in sorted(first)], when=when)
@@ -79,6 +84,7 @@ class HostedSearch:
         self._arguments = {"maximize": maximize, "constraints": constraints}
         self._entries: dict[Hashable, _Entry] = {}
         self._added: list[tuple[Params, float]] = []
+        self._withdrawn: list[Params] = []  # in a finite space
         self._plan_for(budget or getattr(optimizer, "max_evals", None) or _FIRST_BUDGET)
 
     def _plan_for(self, budget: int) -> None:
@@ -106,14 +112,26 @@ class HostedSearch:
         try:
             trial = self.optimizer.ask()
         except SearchExhausted:
-            return None
+            return self._ask_withdrawn(key)
         self._entries[key] = _Entry(trial.params.copy(), trial.id)
         return trial.params
+
+    def _ask_withdrawn(self, key: Hashable) -> Params | None:
+        """Return a point that was withdrawn after the optimizer had counted it as used up."""
+        while self._withdrawn:
+            params = self._withdrawn.pop()
+            if not self._is_taken(params):
+                self.watch(key, params)
+                return params.copy()
+        return None
+
+    def _is_taken(self, params: Params) -> bool:
+        return any(params == other for other, *_ in (*self._entries.values(), *self._added))
 
     def watch(self, key: Hashable, params: Params) -> None:
         """Count the trial `key` as pending at `params`, whatever was asked for it."""
         session, entry = self.optimizer.__skde_session__(), self._entries.get(key)
-        params = session.config.locate(params)[1]
+        params = self._space.locate(params)[1]
         if entry is not None and entry.result is None and entry.params == params:
             return
         self.withdraw(key)
@@ -139,5 +157,7 @@ class HostedSearch:
         if entry is None or entry.result is not None:
             return
         del self._entries[key]
-        known = (params for params, *_ in (*self._entries.values(), *self._added))
-        self.optimizer.__skde_session__().withdraw(entry.trial_id, entry.params not in known)
+        is_free = not self._is_taken(entry.params)
+        self.optimizer.__skde_session__().withdraw(entry.trial_id, is_free)
+        if is_free and self._space.size is not None:
+            self._withdrawn.append(entry.params)

@@ -58,3 +58,12 @@ def test_trials_from_elsewhere_stand_in_for_the_rest_of_the_design():
         return search.ask("next")
 
     assert after_others(1) != after_others(-1)
+
+
+@pytest.mark.parametrize("optimizer", ["de", "screened"])
+def test_a_point_withdrawn_after_the_space_was_used_up_is_asked_again(optimizer):
+    search = new_search(optimizer, high=3)
+    first = search.ask("first")
+    assert len(ask_all(search)) == 2
+    search.withdraw("first")
+    assert (search.ask("again"), search.ask("more")) == (first, None)

@@ -20,7 +20,7 @@ class Outcomes:
         self._any_infeasible = False
 
     def see(self, trial: FrozenTrial) -> None:
-        """Take in a complete trial, as a yardstick for pruned ones."""
+        """Take in a complete trial, from which pruned ones are estimated."""
         value, violation = self.of(trial)
         if violation > 0:
             self._any_infeasible = True

@@ -1,4 +1,4 @@
-"""The sampler: Optuna's calls, answered from a `Follower` of the study."""
+"""The sampler, which answers Optuna's calls with the help of a `StudyTracker`."""
 
 import secrets
 import threading
@@ -22,9 +22,9 @@ from skde.hosted import HostedSearch, check_optimizer, pick_seed
 from skde.space import Space
 from skde.space.text import digest
 from skde_optuna.distributions import value_at
-from skde_optuna.follower import Follower, Point, Proposal
 from skde_optuna.outcomes import CONSTRAINTS
 from skde_optuna.study_space import Layout
+from skde_optuna.tracker import Point, Proposal, StudyTracker
 
 _CLAIM = "skde:claim"
 _MAX_CLAIMS = 8
@@ -74,7 +74,7 @@ class DESampler(BaseSampler):
         self._constraints_func = constraints_func
         self._seed = pick_seed(seed, optimizer)
         self._study: Any = None  # what identifies the study that is being followed
-        self._follower = Follower(1.0)
+        self._tracker = StudyTracker(1.0)
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,9 +90,9 @@ class DESampler(BaseSampler):
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
         """Return the latest distribution of every name so far, conditional ones included."""
         with self._lock:
-            trials = self._follow(study)
-            self._follower.read(trials)
-            return self._follower.space.steady()
+            trials = self._track(study)
+            self._tracker.read(trials)
+            return self._tracker.space.static()
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, Any]
@@ -105,16 +105,16 @@ class DESampler(BaseSampler):
             return HostedSearch(self._optimizer, space, budget=self._budget, seed=seed)
 
         with self._lock:
-            trials = self._follow(study)
-            if (found := self._follower.search(trials, search_space, begin)) is None:
+            trials = self._track(study)
+            if (found := self._tracker.search(trials, search_space, begin)) is None:
                 return {}
             search, layout = found
-            point, claimed = _ask_unclaimed(study, trial, search, layout, self._follower.told)
+            point, claimed = _ask_unclaimed(study, trial, search, layout, self._tracker.told)
             repeats = False
             if point is None:
-                point, repeats = self._follower.without_result(claimed)
+                point, repeats = self._tracker.without_result(claimed)
             if point is not None:
-                self._follower.proposals[trial.number] = Proposal(layout, point)
+                self._tracker.proposals[trial.number] = Proposal(layout, point)
         if repeats:
             warnings.warn(
                 "DESampler has tried every point of the space, and now repeats them.",
@@ -122,18 +122,18 @@ class DESampler(BaseSampler):
             )
         if point is None:
             return {n: self.sample_independent(study, trial, n, d) for n, d in search_space.items()}
-        steady = {name: d for name, d in layout.steady.items() if name in point}
-        return {name: layout.value(point, name, d) for name, d in steady.items()}
+        static = {name: d for name, d in layout.static.items() if name in point}
+        return {name: layout.value(point, name, d) for name, d in static.items()}
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: Any
     ) -> Any:
         """Answer for a range that depends on the trial. Draw what is not yet known at random."""
         _check_single_objective(study)
-        if proposal := self._follower.proposals.get(trial.number):
+        if proposal := self._tracker.proposals.get(trial.number):
             layout, point = proposal
             fits = (
-                param_name in layout.moving or layout.steady.get(param_name) == param_distribution
+                param_name in layout.dynamic or layout.static.get(param_name) == param_distribution
             )
             if fits and param_name in point:
                 return layout.value(point, param_name, param_distribution)
@@ -155,14 +155,14 @@ class DESampler(BaseSampler):
         stored = [float(result) for result in results]
         study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, stored)
 
-    def _follow(self, study: Study) -> list[FrozenTrial]:
+    def _track(self, study: Study) -> list[FrozenTrial]:
         """Return the study's trials. If it is not the study followed so far, start afresh."""
         _check_single_objective(study)
         trials = _trials(study)
         identity = study.study_name, trials[0].datetime_start if trials else None
         if identity != self._study:
             sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-            self._study, self._follower = identity, Follower(sign)
+            self._study, self._tracker = identity, StudyTracker(sign)
         return trials
 
 

@@ -14,7 +14,8 @@ from skde_optuna import distributions as convert
 from skde_optuna.conditions import Clause, Conditions, switch_values
 from skde_optuna.distributions import Distribution
 
-# A range that was replaced this soon, this often, depends on the trial. Any other was edited.
+# A range that was twice replaced within three trials is taken to depend on the trial. Any other
+# change is taken as an edit.
 _SHORT_LIFE, _SHORT_LIVES = 3, 2
 
 
@@ -25,14 +26,14 @@ class StudySpace:
     ----------
     latest : dict
         Each name's last distribution.
-    moving : dict
+    dynamic : dict
         The names whose range depends on the trial, as in ``suggest_int("b", 0, a)``. These are
         searched by their place within the range, in this many steps; 0 is a continuum.
     """
 
     def __init__(self) -> None:
         self.latest: dict[str, Distribution] = {}
-        self.moving: dict[str, int] = {}
+        self.dynamic: dict[str, int] = {}
         self.conditions = Conditions()
         self._age: Counter[str] = Counter()
         self._short_lives: Counter[str] = Counter()
@@ -45,36 +46,36 @@ class StudySpace:
             self._short_lives[name] += self._age.pop(name) <= _SHORT_LIFE
         self._age[name] += 1
         if self._short_lives[name] >= _SHORT_LIVES:
-            counts = [self.moving.get(name, 1), _n_places(last), _n_places(distribution)]
-            self.moving[name] = max(counts) if all(counts) else 0
+            counts = [self.dynamic.get(name, 1), _n_places(last), _n_places(distribution)]
+            self.dynamic[name] = max(counts) if all(counts) else 0
 
-    def steady(self) -> dict[str, Distribution]:
+    def static(self) -> dict[str, Distribution]:
         """Return the distributions that the next trial is expected to use."""
-        return {name: d for name, d in self.latest.items() if name not in self.moving}
+        return {name: d for name, d in self.latest.items() if name not in self.dynamic}
 
-    def layout(self, steady: Mapping[str, Distribution]) -> "Layout":
-        """Return the space of these distributions and the moving ranges."""
-        steady = {name: d for name, d in steady.items() if name not in self.moving}
+    def layout(self, static: Mapping[str, Distribution]) -> "Layout":
+        """Return the space of these distributions and the dynamic ranges."""
+        static = {name: d for name, d in static.items() if name not in self.dynamic}
         clauses = {name: own for name, own in self.conditions.clauses.items() if own}
-        return Layout(steady, dict(self.moving), clauses)
+        return Layout(static, dict(self.dynamic), clauses)
 
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
     """One state of a `StudySpace`, which turns trials into points of `space` and back."""
 
-    steady: dict[str, Distribution]
-    moving: dict[str, int]
+    static: dict[str, Distribution]
+    dynamic: dict[str, int]
     clauses: dict[str, tuple[Clause, ...]]
 
     @functools.cached_property
     def _dimensions(self) -> dict[str, Dimension]:
         dimensions = {
             name: convert.as_dimension(distribution, self._when(name))
-            for name, distribution in self.steady.items()
+            for name, distribution in self.static.items()
             if not distribution.single()
         }
-        for name, n in self.moving.items():
+        for name, n in self.dynamic.items():
             when = self._when(name)
             dimensions[name] = Integer(0, n - 1, when=when) if n else Real(0, 1, when=when)
         return dimensions
@@ -96,15 +97,15 @@ class Layout:
     def _when(self, name: str) -> dict[str, list[int]] | None:
         when = {}
         for parent, allowed in self.clauses.get(name, ()):
-            if values := [v for v in switch_values(self.steady.get(parent)) if v in allowed]:
+            if values := [v for v in switch_values(self.static.get(parent)) if v in allowed]:
                 when[parent] = values
         return when or None
 
     def value(self, point: Mapping[str, Any], name: str, distribution: Distribution) -> Any:
-        """Return what a point proposes for `name`. Only a moving range uses `distribution`."""
-        if name not in self.moving:
-            return convert.to_optuna(self.steady[name], point[name])
-        n = self.moving[name]
+        """Return what a point proposes for `name`. Only a dynamic range uses `distribution`."""
+        if name not in self.dynamic:
+            return convert.to_optuna(self.static[name], point[name])
+        n = self.dynamic[name]
         return convert.value_at(distribution, (point[name] + 0.5) / n if n else point[name])
 
     def point(
@@ -122,12 +123,12 @@ class Layout:
             distribution = distributions[name]
             if name in proposed and self.value(proposed, name, distribution) == value:
                 continue
-            if name in self.moving:
+            if name in self.dynamic:
                 own = convert.share_of(distribution, value)
-                if own is not None and (n := self.moving[name]):
+                if own is not None and (n := self.dynamic[name]):
                     own = min(int(own * n), n - 1)
-            elif name in self.steady:
-                own = convert.from_optuna(self.steady[name], value)
+            elif name in self.static:
+                own = convert.from_optuna(self.static[name], value)
             else:
                 continue
             if own is None:

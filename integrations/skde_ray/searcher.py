@@ -92,8 +92,8 @@ class DESearcher(Searcher):
         self._constraints = _check_constraints(constraints)
         self._violation = violation
         self._seed = pick_seed(seed, optimizer)
-        self._wishes, self._records = _check_points(points_to_evaluate, evaluated_rewards)
-        self._points: deque[dict[str, Any]] = deque()  # the wishes, once the space is known
+        self._to_try, self._evaluated = _check_points(points_to_evaluate, evaluated_rewards)
+        self._points: deque[dict[str, Any]] = deque()  # those to try, once the space is known
         self._params: dict[str, dict[str, Any]] = {}  # by trial
         self._latest: dict[str, tuple[Any, Any]] = {}  # what running trials last reported
         self._running: set[str] = set()
@@ -110,20 +110,20 @@ class DESearcher(Searcher):
             allowed = "a dict with at least one domain, such as tune.uniform(0, 1)"
             raise ValueError(refusal("The search space", space.template, allowed))
         rng, points = np.random.default_rng(self._seed), deque[dict[str, Any]]()
-        for i, wish in enumerate(self._wishes):
+        for i, config in enumerate(self._to_try):
             try:
-                points.append(self._feasible_point(space, wish, rng))
+                points.append(self._feasible_point(space, config, rng))
             except ValueError as error:
                 raise ValueError(f"points_to_evaluate[{i}] can't be tried: {error}") from None
         self._space, self._points = space, points
 
-    def _feasible_point(self, space: TuneSpace, wish: Config, rng: Any) -> dict[str, Any]:
+    def _feasible_point(self, space: TuneSpace, config: Config, rng: Any) -> dict[str, Any]:
         constraints = Constraints(self._on_points(space), space.space)
-        for _ in range(1000):  # what the wish leaves out is drawn anew each time
-            params = space.params(wish, rng)
+        for _ in range(1000):  # what the config leaves out is drawn anew each time
+            params = space.params(config, rng)
             if not constraints.violation(params):
                 return params
-        raise ValueError(f"{wish} does not meet the constraints.")
+        raise ValueError(f"{config} does not meet the constraints.")
 
     def _on_points(self, space: TuneSpace) -> list[Constraint]:
         return [partial(_on_point, function, space) for function in self._constraints]
@@ -164,8 +164,8 @@ class DESearcher(Searcher):
                 constraints=self._on_points(self._space) or None,
                 seed=self._seed,
             )
-        while self._records:
-            config, value = self._records.popleft()
+        while self._evaluated:
+            config, value = self._evaluated.popleft()
             try:
                 self._search.add(self._space.params(config), value)
             except ValueError as error:
@@ -230,7 +230,7 @@ class DESearcher(Searcher):
         """Learn from a config that was run elsewhere. One outside of the space gives a warning."""
         if value is None and intermediate_values:
             value = intermediate_values[-1]
-        self._records.append((parameters, math.nan if error else as_value(value, "value")))
+        self._evaluated.append((parameters, math.nan if error else as_value(value, "value")))
 
     def save(self, checkpoint_path: str) -> None:
         """Write the whole state as a pickle, which the same release of skde can restore."""

@@ -69,8 +69,8 @@ class TuneSpace:
     def params(self, config: Config, rng: np.random.Generator | None = None) -> dict[str, Any]:
         """Return the point that a config stands for.
 
-        With `rng` the config is a wish: missing values are drawn, and the rest must all be
-        possible. Without, it is a record: it must be whole, and its constants don't matter.
+        With `rng`, the config is one to try: missing values are drawn, and all others must be
+        possible. Without, it has been run already: it must be whole, and its constants are ignored.
         """
         params = _Matcher(rng).match(self.template, "", config, chosen=False)
         self.space.encode(params)

@@ -88,7 +88,7 @@ def _settings(workers: Any, backend: Any) -> RunSettings:
 def _overridden(
     updating: str | None, workers: Any, vectorized: bool, backend: Any
 ) -> tuple[bool, bool]:
-    """Return whether updating is immediate and `func` vectorized, warning of what gave way."""
+    """Return whether updating is immediate and `func` vectorized, and warn of any override."""
     if updating is not None:
         check_choice("updating", updating, ("immediate", "deferred"))
     if vectorized and workers != 1 and backend is None:

@@ -12,10 +12,10 @@ from skde.execution.protocols import BatchLike
 
 
 class Breeder(Protocol):
-    """An algorithm in the unit cube. Each `propose` is followed by one `learn`."""
+    """An algorithm that makes trials in the unit cube. One `learn` follows each `propose`."""
 
     @property
-    def halted(self) -> str | None:
+    def stop_reason(self) -> str | None:
         """The name of a stopping rule of its own that is met, or None."""
 
     def propose(self, n_tried: int) -> FloatArray:
@@ -31,7 +31,7 @@ class Breeder(Protocol):
 class Evolution:
     """Hands out a breeder's feasible trials, and ends an iteration after each `size` trials.
 
-    It serves the loop's plainest mode: one batch at a time, told in the order asked.
+    The run loop must ask for one batch at a time, and tell its results in the order asked.
     """
 
     def __init__(self, breeder: Breeder, report: Report, size: int, vectorized: bool) -> None:
@@ -54,14 +54,14 @@ class Evolution:
     def pending_(self) -> list[Trial]:
         if self.n_evals_ >= self._ids.stop:
             return []
-        points = self.report.frame.points(self._trials)[self._feasible]
+        points = self.report.cube.points(self._trials)[self._feasible]
         return list(Batch(self._ids, points))[self.n_evals_ - self._ids.start :]
 
     def ask_batch(self, n: int | None = None) -> BatchLike:
         report = self.report
         while not self.done:
             self._trials = self.breeder.propose(self.n_tried)
-            points = report.frame.points(self._trials)
+            points = report.cube.points(self._trials)
             self._violations = report.constraints.violations(points)
             self._feasible: Any = slice(None)
             if report.constraints.size and np.count_nonzero(self._violations):
@@ -72,7 +72,7 @@ class Evolution:
                 self._ids = range(self.n_evals_, self.n_evals_ + len(points))
                 return Batch(self._ids, points)
             self._learn()
-        return Batch(range(0), np.empty((0, report.frame.n_dims)))
+        return Batch(range(0), np.empty((0, report.cube.n_dims)))
 
     def tell(self, trial: Any, value: float, /) -> None:
         self.tell_batch([trial], [value])
@@ -101,7 +101,7 @@ class Evolution:
             if message := report.iteration(*self.breeder.members()):
                 self.done, self.message, self.success = True, message, message == CONVERGED
                 return
-        if rule := self.breeder.halted:
+        if rule := self.breeder.stop_reason:
             self.done, self.success = True, True
             self.message = f"The optimizer stopped by its own rule: {rule}."
         elif not report.maxiter:

@@ -1,4 +1,4 @@
-"""The call itself."""
+"""The function `differential_evolution`, which checks its arguments and runs the search."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from skde.compat.adapter import OptimizerAdapter
 from skde.compat.arguments import Evaluation, random_source, warn_overridden
-from skde.compat.borrowed import Borrowed
-from skde.compat.classic import Classic
 from skde.compat.constraints import Constraints
 from skde.compat.evolution import Evolution
-from skde.compat.frame import Frame
 from skde.compat.immediate import ImmediateEvolution
 from skde.compat.objective import never_masked
 from skde.compat.polish import can_polish, improve, polisher
+from skde.compat.population import ScipyPopulation
 from skde.compat.result import Report
-from skde.compat.strategies import Custom, Named
+from skde.compat.strategies import CallableStrategy, NamedStrategy
+from skde.compat.unit_cube import UnitCube
 from skde.core import Optimizer
 from skde.core.config import draw_seed
 from skde.execution import run
@@ -124,23 +124,24 @@ def differential_evolution(
     """
     updates = updating if optimizer is None else None
     evaluation = Evaluation(func, args, updates, workers, vectorized, backend)
-    frame = Frame(bounds, integrality)
+    cube = UnitCube(bounds, integrality)
     source = random_source(rng, seed)
     generator = np.random.default_rng(draw_seed(source))
-    start = frame.start(init, popsize, x0, generator)
-    limits = Constraints(constraints, frame.points(start[:1])[0], evaluation.vectorized)
-    report = Report(frame, limits, maxiter, tol, atol, callback, disp)
+    start = cube.start(init, popsize, x0, generator)
+    limits = Constraints(constraints, cube.points(start[:1])[0], evaluation.vectorized)
+    report = Report(cube, limits, maxiter, tol, atol, callback, disp)
 
     if optimizer is not None:
         if (strategy, np.ravel(mutation).tolist(), recombination) != ("best1bin", [0.5, 1], 0.7):
             warn_overridden("optimizer", "strategy, mutation and recombination", 3)
-        borrowed = Borrowed(optimizer, start, (report.maxiter + 1) * len(start), generator)
-        evolution = Evolution(borrowed, report, len(start), evaluation.vectorized)
+        adapter = OptimizerAdapter(optimizer, start, (report.maxiter + 1) * len(start), generator)
+        evolution = Evolution(adapter, report, len(start), evaluation.vectorized)
     elif callable(strategy):
-        evolution = _classic(Custom(strategy, frame, source), start, report, evaluation)
+        custom = CallableStrategy(strategy, cube, source)
+        evolution = _with_strategy(custom, start, report, evaluation)
     else:
-        named = Named(strategy, mutation, recombination, frame, len(start), generator)
-        evolution = _classic(named, start, report, evaluation)
+        named = NamedStrategy(strategy, mutation, recombination, cube, len(start), generator)
+        evolution = _with_strategy(named, start, report, evaluation)
     # Ctrl-C can't wait for ask to return: that takes many iterations if no trial is feasible.
     # The warning of idle workers would name arguments that this call lacks.
     run(
@@ -152,19 +153,22 @@ def differential_evolution(
     )
 
     result = report.result(*evolution.breeder.members(), evolution.message, evolution.success)
-    if callable(polish) and can_polish(result, frame):
-        improve(result, polish, never_masked(func), frame, constraints, limits.violations)
-    elif polish and can_polish(result, frame):
+    if callable(polish) and can_polish(result, cube):
+        improve(result, polish, never_masked(func), cube, constraints, limits.violations)
+    elif polish and can_polish(result, cube):
         search = polisher(bool(limits.listed), disp)
-        improve(result, search, evaluation.at, frame, limits.listed, limits.violations)
+        improve(result, search, evaluation.at, cube, limits.listed, limits.violations)
     return report.conclude(result, evolution.success)
 
 
-def _classic(
-    strategy: Named | Custom, start: np.ndarray, report: Report, evaluation: Evaluation
+def _with_strategy(
+    strategy: NamedStrategy | CallableStrategy,
+    start: np.ndarray,
+    report: Report,
+    evaluation: Evaluation,
 ) -> Evolution:
     n_components = report.constraints.size
-    breeder = Classic(strategy, start, n_components, evaluation.immediate)
-    if evaluation.immediate and isinstance(strategy, Named) and not n_components:
+    breeder = ScipyPopulation(strategy, start, n_components, evaluation.immediate)
+    if evaluation.immediate and isinstance(strategy, NamedStrategy) and not n_components:
         return ImmediateEvolution(breeder, strategy, report)
     return Evolution(breeder, report, len(start), evaluation.vectorized)

@@ -1,9 +1,9 @@
 """The short cut for SciPy's default: a named strategy, immediate updating and no constraints.
 
 Each trial must be bred from the members as they are after the result before it. But most trials
-lose, and change nothing. So a block of trials is bred ahead, a loser costs one comparison, and a
-winner has those trials bred again whose donors read a row that it changed. They keep their rows,
-and draw only crossover and repair anew, so they are distributed as if bred one by one.
+lose, and change nothing. So a block of trials is bred ahead. When one wins, the later trials that
+were built from a member that it changed are bred again. They keep their parents' rows, and draw
+only crossover and repair anew, so they are distributed as if they had been bred one by one.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.compat.classic import Classic, meet
 from skde.compat.evolution import Evolution
-from skde.compat.frame import fill_points
+from skde.compat.population import ScipyPopulation, select_trials
 from skde.compat.result import Report
-from skde.compat.strategies import Named
+from skde.compat.strategies import NamedStrategy
+from skde.compat.unit_cube import fill_points
 from skde.core import Trial
 from skde.execution.protocols import BatchLike
 from skde.operators.jit import lean_kernel
 from skde.operators.streams import Stream
 from skde.operators.trials import RESAMPLE, make_trials
 
-BLOCK = 64  # a new best spoils the rest of a block, and a new block costs a few Python calls
+BLOCK = 64  # a new best outdates the rest of a block, and each block costs a few Python calls
 _NO_VIOLATIONS = np.empty((1, 0))
 
 
@@ -42,22 +42,22 @@ def _replace(
     F: FloatArray,
     CR: FloatArray,
     crossover: IntArray,
-    cube: FloatArray,
+    limits: FloatArray,
     scratch: FloatArray,
     no_violations: FloatArray,
 ) -> None:
-    """Let the block's trial `k` take its target's place, and renew the trials that this spoils."""
+    """Replace the target of the block's trial `k`, and breed the trials again that depend on it."""
     target, scratch[0] = targets[k], value
-    promoted = meet(x, scores, target, trials[k : k + 1], scratch, no_violations)
+    promoted = select_trials(x, scores, target, trials[k : k + 1], scratch, no_violations)
     for later in range(k + 1, len(targets)):
-        spoilt = False
+        outdated = False
         for column in range(rows.shape[1]):
             row = rows[later, column]
-            spoilt |= (row == target) | ((row == 0) & (promoted > 0))
-        if spoilt:
+            outdated |= (row == target) | ((row == 0) & (promoted > 0))
+        if outdated:
             one = slice(later, later + 1)
             make_trials(
-                trials[one], stream, x, targets[one], rows[one], F, CR, crossover, cube, RESAMPLE,
+                trials[one], stream, x, targets[one], rows[one], F, CR, crossover, limits, RESAMPLE,
                 None, scratch,
             )  # fmt: skip
             fill_points(points[one], trials[one], table)
@@ -84,9 +84,9 @@ class _Single:
 class ImmediateEvolution(Evolution):
     """After the first members, every batch is one trial."""
 
-    def __init__(self, breeder: Classic, strategy: Named, report: Report) -> None:
+    def __init__(self, breeder: ScipyPopulation, strategy: NamedStrategy, report: Report) -> None:
         super().__init__(breeder, report, len(breeder.x), vectorized=False)
-        self._classic, self._strategy = breeder, strategy
+        self._population, self._strategy = breeder, strategy
         self._member_values: Any = breeder.scores.reshape(-1).data  # read without a NumPy scalar
         self._first = self._k = self._n_block = 0
         self._single = _Single()
@@ -97,7 +97,7 @@ class ImmediateEvolution(Evolution):
             return super().pending_
         if self.n_evals_ > self._single.id:
             return []
-        return [Trial(self.n_evals_, self.report.frame.points(self._trials)[self._k])]
+        return [Trial(self.n_evals_, self.report.cube.points(self._trials)[self._k])]
 
     def ask_batch(self, n: int | None = None) -> BatchLike:
         if self._k == self._n_block:
@@ -112,7 +112,7 @@ class ImmediateEvolution(Evolution):
         if not self._n_block:
             return super().tell_batch(batch, values)
         k, value = self._k, values[0]
-        if not value > self._member_values[self._first + k]:  # the kernel judges a NaN
+        if not value > self._member_values[self._first + k]:  # so a NaN goes to the kernel
             _replace(k, float(value), *self._arrays)
         self.n_evals_ += 1
         self._k = k = k + 1
@@ -122,13 +122,14 @@ class ImmediateEvolution(Evolution):
         return None
 
     def _breed_block(self) -> None:
-        classic, s, frame = self._classic, self._strategy, self.report.frame
+        population, strategy, cube = self._population, self._strategy, self.report.cube
         self._first = first = self.n_tried % self.size
-        targets = classic.targets[first : first + BLOCK]
+        targets = population.targets[first : first + BLOCK]
         self._k, self._n_block = 0, len(targets)
-        self._trials = s.breed(classic.x, targets)
-        self._points = frame.points(self._trials)
+        self._trials = strategy.breed(population.x, targets)
+        self._points = cube.points(self._trials)
         self._arrays = (
-            self._points, self._trials, targets, s.rows, classic.x, classic.scores, frame.table,
-            s.stream, s.F, s.CR, s.crossover, s.cube, s.scratch, _NO_VIOLATIONS,
+            self._points, self._trials, targets, strategy.rows, population.x, population.scores,
+            cube.table, strategy.stream, strategy.F, strategy.CR, strategy.crossover, cube.limits,
+            strategy.scratch, _NO_VIOLATIONS,
         )  # fmt: skip

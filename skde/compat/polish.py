@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from skde._typing import FloatArray
-from skde.compat.frame import Frame
+from skde.compat.unit_cube import UnitCube
 
 
 def polisher(constrained: bool, disp: bool) -> Callable[..., OptimizeResult]:
@@ -21,16 +21,16 @@ def polisher(constrained: bool, disp: bool) -> Callable[..., OptimizeResult]:
     return functools.partial(minimize, method=method)
 
 
-def can_polish(result: OptimizeResult, frame: Frame) -> bool:
+def can_polish(result: OptimizeResult, cube: UnitCube) -> bool:
     """Whether any coordinate is continuous, and there is a slope or a violation to follow."""
-    return not frame.integral.all() and bool(math.isfinite(result.fun) or result.get("maxcv"))
+    return not cube.integral.all() and bool(math.isfinite(result.fun) or result.get("maxcv"))
 
 
 def improve(
     result: OptimizeResult,
     search: Callable[..., Any],
     function: Callable[..., Any],
-    frame: Frame,
+    cube: UnitCube,
     constraints: Any,
     violations: Callable[[FloatArray], FloatArray],
 ) -> None:
@@ -42,7 +42,7 @@ def improve(
             UserWarning,
             stacklevel=3,
         )
-    low, high = np.where(frame.integral, result.x, [frame.low, frame.high])
+    low, high = np.where(cube.integral, result.x, [cube.low, cube.high])
     found = search(function, result.x.copy(), bounds=Bounds(low, high), constraints=constraints)
     if not isinstance(found, OptimizeResult):
         raise ValueError(

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 from skde._checks import check_int, refusal
 from skde._typing import FloatArray
 from skde.compat.constraints import Constraints
-from skde.compat.frame import Frame
+from skde.compat.unit_cube import UnitCube
 from skde.operators.jit import lean_kernel
 
 # Programs compare these, so they are SciPy's to the letter.
@@ -25,7 +25,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 
 @lean_kernel
-def _scatter(values: FloatArray) -> tuple[float, float]:
+def _deviation_and_level(values: FloatArray) -> tuple[float, float]:
     """Return the standard deviation, infinite if a value is, and the size of the mean."""
     shift = squares = 0.0
     for value in values:  # measured from the first, so that equal values give exactly 0
@@ -41,7 +41,7 @@ class Report:
 
     def __init__(
         self,
-        frame: Frame,
+        cube: UnitCube,
         constraints: Constraints,
         maxiter: Any,
         tol: Any,
@@ -49,20 +49,20 @@ class Report:
         callback: Any,
         disp: Any,
     ) -> None:
-        self.frame = frame
+        self.cube = cube
         self.constraints = constraints
         self.maxiter = 1000 if maxiter is None else check_int("maxiter", maxiter, 0)
         self._tol, self._atol = _as_tolerance("tol", tol), _as_tolerance("atol", atol)
-        self._callback = None if callback is None else _unified(callback)
+        self._callback = None if callback is None else _taking_result(callback)
         self._disp = disp
         self.nit = self.nfev = 0
 
     def iteration(self, x: FloatArray, values: FloatArray) -> str | None:
-        """Count an iteration that left these members. Returns why it is the last, or None."""
+        """Count an iteration that left these members. Return the reason to stop, or None."""
         self.nit += 1
         if self._disp:
             print(f"differential_evolution step {self.nit}: f(x)= {values[0]}")
-        deviation, level = _scatter(values)
+        deviation, level = _deviation_and_level(values)
         if self._callback is not None:
             result = self.result(x, values, IN_PROGRESS, success=True)
             result.convergence = self._tol / (deviation / (level + _EPSILON) + _EPSILON)
@@ -79,7 +79,7 @@ class Report:
         self, x: FloatArray, values: FloatArray, message: str, success: bool
     ) -> OptimizeResult:
         """Describe members, of which the first is the best."""
-        population = self.frame.points(x)
+        population = self.cube.points(x)
         result = OptimizeResult(
             x=population[0].copy(),
             fun=values[0],
@@ -95,7 +95,7 @@ class Report:
         return result
 
     def conclude(self, result: OptimizeResult, success: bool) -> OptimizeResult:
-        """Give the last word on a result, whose point the polish may have moved."""
+        """Set the final `success` and `message`, since the polish may have moved the point."""
         self._add_violations(result)
         result.success = False
         if maxcv := result.get("maxcv"):
@@ -113,13 +113,13 @@ class Report:
 
 
 def _as_tolerance(name: str, value: Any) -> float:
-    """Any number passes: a negative one is the usual way to switch the rule off."""
+    """Accept any number: a negative one is the usual way to switch the rule off."""
     if not isinstance(value, Real) or math.isnan(value):
         raise ValueError(refusal(name, value, "a number"))
     return float(value)
 
 
-def _unified(callback: Any) -> Callable[[OptimizeResult], Any]:
+def _taking_result(callback: Any) -> Callable[[OptimizeResult], Any]:
     """Return a function of the result, for a callback of either signature."""
     allowed = "None, callback(intermediate_result) or callback(x, convergence)"
     if not callable(callback):

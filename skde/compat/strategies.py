@@ -8,7 +8,7 @@ import numpy as np
 from skde._checks import check_number, refusal
 from skde._typing import FloatArray, IntArray
 from skde.compat.arguments import Random
-from skde.compat.frame import Frame
+from skde.compat.unit_cube import UnitCube
 from skde.operators.donors import draw_rows
 from skde.operators.streams import new_stream
 from skde.operators.trials import BINOMIAL, EXPONENTIAL, RESAMPLE, make_trials
@@ -21,15 +21,15 @@ STRATEGIES = {
 }
 
 
-class Named:
-    """A strategy such as "best1bin". After `breed`, `rows` names the members of each donor."""
+class NamedStrategy:
+    """A strategy such as "best1bin". After `breed`, `rows` holds each trial's parents."""
 
     def __init__(
         self,
         name: Any,
         mutation: Any,
         recombination: Any,
-        frame: Frame,
+        cube: UnitCube,
         size: int,
         rng: np.random.Generator,
     ) -> None:
@@ -48,8 +48,8 @@ class Named:
         self.F = np.empty((1, 1))
         self.CR = np.array([check_number("recombination", recombination, 0, 1)])
         self.crossover = np.array([crossover])
-        self.cube = frame.cube
-        self.scratch = np.empty(frame.n_dims)
+        self.limits = cube.limits
+        self.scratch = np.empty(cube.n_dims)
 
     def breed(self, x: FloatArray, targets: IntArray) -> FloatArray:
         """Return a trial for each target. F is drawn once a generation, at its first target."""
@@ -60,22 +60,22 @@ class Named:
         trials = np.empty((len(targets), x.shape[1]))
         make_trials(
             trials, self.stream, x, targets, self.rows, self.F, self.CR, self.crossover,
-            self.cube, RESAMPLE, None, self.scratch,
+            self.limits, RESAMPLE, None, self.scratch,
         )  # fmt: skip
         return trials
 
 
-class Custom:
+class CallableStrategy:
     """A function ``strategy(candidate, population, rng=None)``, which works on points."""
 
-    def __init__(self, function: Callable[..., Any], frame: Frame, rng: Random) -> None:
+    def __init__(self, function: Callable[..., Any], cube: UnitCube, rng: Random) -> None:
         self._function = function
-        self._frame = frame
+        self._cube = cube
         self._rng = rng
 
     def breed(self, x: FloatArray, targets: IntArray) -> FloatArray:
         """Return a trial for each target."""
-        population = self._frame.points(x)
+        population = self._cube.points(x)
         points = np.empty((len(targets), x.shape[1]))
         for k, target in enumerate(targets.tolist()):
             point = self._function(target, population, rng=self._rng)
@@ -83,7 +83,7 @@ class Custom:
                 name = "What strategy(candidate, population, rng=None) returns"
                 raise RuntimeError(refusal(name, point, f"an array of shape {x.shape[1:]}"))
             points[k] = point
-        trials = self._frame.unit(points)
+        trials = self._cube.unit(points)
         outside = ~((trials >= 0) & (trials <= 1))
         trials[outside] = self._rng.random(np.count_nonzero(outside))
         return trials

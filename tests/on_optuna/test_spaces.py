@@ -9,8 +9,8 @@ from tests.on_optuna.studies import bowl, new_study, optuna, points, run
 
 
 def inferred(study):
-    space = study.sampler._follower.space
-    return space.layout(space.steady()).space.describe()["dimensions"]
+    space = study.sampler._tracker.space
+    return space.layout(space.static()).space.describe()["dimensions"]
 
 
 def kernels(trial):

@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.optimize import Bounds, rosen
 
 import skde
 from skde.operators import compiler, jit, trial_arrays, trials
@@ -76,6 +77,20 @@ def test_every_optimizer_asks_the_same_as_python_and_compiled(name, as_python):
     as_python()
     assert [search(name, *problem) for problem in problems] == compiled
     assert 0 < jit._seconds_left < 600
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{}, {"strategy": "rand2exp", "constraints": Bounds(0, 9), "integrality": [0, 1, 0]}],
+)
+def test_scipys_call_is_the_same_as_python_and_compiled(arguments, as_python):
+    def solve():
+        box, options = [(-2, 2)] * 3, {"maxiter": 6, "popsize": 4, "polish": False, "rng": 0}
+        return state(skde.differential_evolution(rosen, box, **options, **arguments).population)
+
+    compiled = solve()
+    as_python()
+    assert solve() == compiled
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -24,7 +24,7 @@ _LOW, _HIGH, _CENTRE, _WIDTH, _INTEGRAL = range(5)
 
 @lean_kernel
 def fill_points(points: FloatArray, unit: FloatArray, table: FloatArray) -> None:
-    """Write the points that rows of the cube stand for. `table` is a `Frame`'s."""
+    """Write the points that rows of the cube stand for. `table` is a `UnitCube`'s."""
     for i in range(len(unit)):
         for j in range(unit.shape[1]):
             value = table[_CENTRE, j] + (unit[i, j] - 0.5) * table[_WIDTH, j]
@@ -32,7 +32,7 @@ def fill_points(points: FloatArray, unit: FloatArray, table: FloatArray) -> None
             points[i, j] = min(max(value, table[_LOW, j]), table[_HIGH, j])
 
 
-class Frame:
+class UnitCube:
     """Checks `bounds` and `integrality`, and converts between points and the cube."""
 
     def __init__(self, bounds: Any, integrality: Any) -> None:
@@ -48,7 +48,7 @@ class Frame:
             )
         width = self.high - self.low + integral  # the outer integers get a whole share too
         self.table = np.array([self.low, self.high, (self.low + self.high) / 2, width, integral])
-        self.cube = np.repeat([[0.0], [1.0]], self.n_dims, axis=1)
+        self.limits = np.repeat([[0.0], [1.0]], self.n_dims, axis=1)
 
     def points(self, unit: FloatArray) -> FloatArray:
         """Return the points that rows of the cube stand for."""
@@ -81,7 +81,7 @@ class Frame:
             return qmc.Halton(self.n_dims, rng=rng).random(size)
         if init == "sobol":
             size = 1 << (size - 1).bit_length()
-        return sample(rng, size, self.cube, _DESIGNS[init])
+        return sample(rng, size, self.limits, _DESIGNS[init])
 
     def _as_members(self, init: Any) -> FloatArray:
         members = _as_floats(init)

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.compat.strategies import Custom, Named
+from skde.compat.strategies import CallableStrategy, NamedStrategy
 from skde.operators.jit import lean_kernel
 from skde.operators.selection import better
 
 
 @lean_kernel
-def meet(
+def select_trials(
     x: FloatArray,
     scores: FloatArray,
     first: int,
@@ -19,10 +19,11 @@ def meet(
     values: FloatArray,
     violations: FloatArray,
 ) -> int:
-    """Let trials meet the members from `first` on. Returns the row that then swaps with row 0.
+    """Compare each trial with its target, from row `first` on, and replace the target if it wins.
 
     A row of `scores` is a value, infinite if infeasible, and then the violations. So the rule of
-    Lampinen (2002) comes down to this: a trial wins if it is worse in no column.
+    Lampinen (2002) comes down to this: a trial wins if it is worse in no column. The best member
+    is then swapped into row 0, and the row that it came from is returned.
     """
     best, least = 0, 0.0
     for m in range(violations.shape[1]):
@@ -48,13 +49,17 @@ def meet(
     return best
 
 
-class Classic:
+class ScipyPopulation:
     """A `Breeder` whose members take turns as targets. The best is kept in row 0."""
 
-    halted = None
+    stop_reason = None
 
     def __init__(
-        self, strategy: Named | Custom, start: FloatArray, n_components: int, immediate: bool
+        self,
+        strategy: NamedStrategy | CallableStrategy,
+        start: FloatArray,
+        n_components: int,
+        immediate: bool,
     ) -> None:
         self.strategy = strategy
         self.x = start
@@ -70,7 +75,7 @@ class Classic:
         return self._trials
 
     def learn(self, values: FloatArray, violations: FloatArray) -> None:
-        meet(self.x, self.scores, self._first, self._trials, values, violations)
+        select_trials(self.x, self.scores, self._first, self._trials, values, violations)
 
     def members(self) -> tuple[FloatArray, FloatArray]:
         return self.x, self.scores[:, 0].copy()

@@ -8,8 +8,18 @@ from skde._checks import refusal
 from skde._typing import FloatArray
 from skde.optimizers.minimize import make_optimizer
 
+# The arguments of an optimizer that SciPy's call has no place for, with the values that pass.
+_NOT_SERVED: dict[str, tuple[Any, ...]] = {
+    "maximize": (False,),
+    "journal": (None,),
+    "constraints": (None,),
+    "n_objectives": (1, None),
+    "noisy": (False,),
+    "fidelity": (None,),
+}
 
-class Borrowed:
+
+class OptimizerAdapter:
     """A `Breeder` that asks and tells an `Optimizer`, which searches the unit cube."""
 
     def __init__(
@@ -18,16 +28,16 @@ class Borrowed:
         cube = [(0.0, 1.0)] * start.shape[1]
         seed = int(rng.integers(2**48))
         made = make_optimizer(cube, optimizer, max_evals=budget, init=start, random_state=seed)
-        for name, unset in (("maximize", False), ("journal", None), ("constraints", None)):
-            if getattr(made, name) is not unset:
-                allowed = f"{unset} in differential_evolution (skde.minimize takes it)"
-                raise ValueError(refusal(f"optimizer.{name}", getattr(made, name), allowed))
-        # Beyond the cube every point would be clipped to the bounds, and the objective be flat.
+        for name, unset in _NOT_SERVED.items():
+            if (value := getattr(made, name, unset[0])) not in unset:
+                allowed = f"{unset[0]} in differential_evolution (skde.minimize takes it)"
+                raise ValueError(refusal(f"optimizer.{name}", value, allowed))
+        # Beyond the cube every point is clipped to the bounds, so the objective would be flat.
         self._optimizer = made.set_params(boundary=made.boundary or "clip")
         self._population = made.__skde_session__().run.population
 
     @property
-    def halted(self) -> str | None:
+    def stop_reason(self) -> str | None:
         reason = self._optimizer.stop_reason_
         return None if reason == "max_evals" else reason
 
@@ -45,6 +55,6 @@ class Borrowed:
         best_x, best_fitness = population.best_so_far
         rows = population.order()[: max(population.n_filled, 1)]
         x, (values, violations) = population.x[rows], population.fitness[:, rows]
-        if best_x is not None:  # a restart may have left the best behind
+        if best_x is not None:  # after a restart, the best point may be no member
             x[0], (values[0], violations[0]) = best_x, best_fitness
         return x, np.where(violations > 0, np.inf, values)

@@ -22,7 +22,7 @@ class Proposal(NamedTuple):
     point: Point
 
 
-class Follower:
+class StudyTracker:
     """Learns from the study's trials alone, whoever ran them.
 
     When the space changes, a new search takes in all trials that fit the new one.
@@ -62,12 +62,12 @@ class Follower:
     def search(
         self,
         trials: Sequence[FrozenTrial],
-        steady: Mapping[str, Distribution],
+        static: Mapping[str, Distribution],
         begin: Callable[[Space], HostedSearch],
     ) -> tuple[HostedSearch, Layout] | None:
         """Return a search that knows all `trials`, or None while nothing is known to vary."""
         self.read(trials)
-        layout = self.space.layout(steady)
+        layout = self.space.layout(static)
         if self._layout is None or self._search is None or layout != self._layout:
             if not layout:
                 return None
