@@ -57,7 +57,7 @@ def main() -> None:
     ]
     with tempfile.TemporaryDirectory() as folder:
         for name in ("compiling, in the first long `fit` ever", "loading that in a later process"):
-            setup = "import skde; skde.operators.jit.expect_long_run()"
+            setup = "import skde.optimizers, skde.operators.jit as jit; jit.expect_long_run()"
             seconds, _ = in_new_process(setup, FIT.format(500), NUMBA_CACHE_DIR=folder)
             rows.append([name, f"{seconds:.1f} s"])
         for n in (10**6, 10**7):

@@ -37,7 +37,7 @@ def slope(x):
         (slope, {"workers": map, "updating": "deferred"}),
         (slope, {"optimizer": "jade"}),
         (slope, {"polish": minimize}),
-        (lambda x: 1 + x[0], {"constraints": NonlinearConstraint(slope, 0, 9)}),
+        (lambda x: 1 + x[0], {"constraints": NonlinearConstraint(slope, 0, 9), "polish": False}),
     ],
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")

@@ -148,7 +148,7 @@ def test_what_numba_rounds_differently_never_runs_as_python(function):
 
 def test_a_short_search_leaves_numba_unimported():
     code = (
-        "import sys, skde; skde.operators.jit._seconds_left = 60;"
+        "import sys, skde, skde.operators.jit as jit; jit._seconds_left = 60;"
         "space = {'x': skde.Real(0, 1), 'n': skde.Integer(1, 9), 'c': ['a', 'b']};"
         "skde.minimize(lambda p: p['x'], space, max_evals=50); sys.exit('numba' in sys.modules)"
     )
