@@ -1,6 +1,7 @@
 """Runs calls as Ray tasks, and turns their ends into the futures that the run loop expects."""
 
 import contextlib
+import functools
 import itertools
 import math
 import threading
@@ -17,7 +18,7 @@ from skde.execution.retries import WorkerLost
 from skde_ray import remotes
 from skde_ray.capacity import Capacity
 from skde_ray.placement import Placement, pinned_to
-from skde_ray.transport import Transport, translate
+from skde_ray.transport import Transport, node_short_of_memory, translate
 from skde_ray.worker.task import Message
 
 _TICK = 0.05  # seconds between looks at the clocks
@@ -54,15 +55,18 @@ class Calls:
         self._placement = placement
         self._timeout = timeout
         self._capacity = capacity
-        remote = remotes.EVALUATE_IN_NEW_WORKER if "GPU" in placement.needs else remotes.EVALUATE
-        extra = {"runtime_env": dict(runtime_env)} if runtime_env else {}
-        self._remote = remote.options(**placement.options, **extra)
-        self._lent_remote = remote.options(**placement.lent_options, **extra)
+        self._with_options = functools.partial(
+            (remotes.EVALUATE_ONCE if "GPU" in placement.needs else remotes.EVALUATE).options,
+            **({"runtime_env": dict(runtime_env)} if runtime_env else {}),
+        )
+        self._remote = self._with_options(**placement.options)
+        self._lent_remote = self._with_options(**placement.lent_options)
         self._free_loans = list(range(len(placement.lent_gpus)))
         self._numbers = itertools.count()
         self._calls: dict[int, _Call] = {}  # by the number of their task, oldest first
         self._unconfirmed: dict[int, _Call] = {}  # those that may still be in Ray's queue
         self._failure: BaseException | None = None
+        self._killed_on: dict[bytes, set[str]] = {}  # by payload, the nodes that lacked memory
         self._closed = False
         self._work: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
         self._notices: Any = None
@@ -129,6 +133,9 @@ class Calls:
         if self._free_loans:
             call.loan = self._free_loans.pop()
             remote, gpus = self._lent_remote, self._placement.lent_gpus[call.loan]
+        elif avoided := self._killed_on.get(call.messages[0][0]):
+            options = self._placement.options_avoiding(avoided, self._capacity.nodes)
+            remote = self._with_options(**options)
         notice = None if self._notices is None else (self._notices, call.number)
         call.reply, call.large_values = remote.remote(
             self._transport.run, call.messages, notice, gpus
@@ -154,6 +161,9 @@ class Calls:
         try:
             results = self._transport.results(reply.result(), call.large_values)
         except BaseException as error:
+            if node := node_short_of_memory(error):
+                for pickled, _ in call.messages:
+                    self._killed_on.setdefault(pickled, set()).add(node)
             _settle(call.future.set_exception, translate(error) if reply.exception() else error)
         else:
             _settle(call.future.set_result, results if call.is_group else results[0])

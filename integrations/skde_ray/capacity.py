@@ -57,11 +57,11 @@ class Capacity:
         return max(is_probing, self.slots // 8)
 
     def _count(self) -> int:
-        self._nodes = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
-        return self._placement.count_slots(self._nodes)
+        self.nodes = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
+        return self._placement.count_slots(self.nodes)
 
     def _shortage(self) -> str:
-        needs, nodes = self._placement.needs, self._nodes.values()
+        needs, nodes = self._placement.needs, self.nodes.values()
         most = {name: max((node.get(name, 0) for node in nodes), default=0) for name in needs}
         if any(count_fitting(needs, node) for node in nodes):
             return f"One evaluation needs {_show(needs)}, and the caller of the run holds too much."

@@ -4,6 +4,7 @@ Such a caller holds resources while it waits, and callers together may hold all 
 it lends what it holds to its own evaluations, which therefore always have somewhere to run.
 """
 
+import random
 from collections.abc import Mapping
 from typing import Any
 
@@ -94,6 +95,17 @@ class Placement:
             return 0
         offers = {**nodes, self.node: _without(nodes.get(self.node, {}), self._held)}
         return n_lent + sum(count_fitting(self.needs, offer) for offer in offers.values())
+
+    def options_avoiding(self, avoided: set[str], nodes: Mapping[str, Resources]) -> dict[str, Any]:
+        """Return the options of a retry that should go to another node, if there is one.
+
+        A node that kills its tasks always has room, so Ray would choose it again and again.
+        """
+        others = [id_ for id_ in nodes.keys() - avoided if count_fitting(self.needs, nodes[id_])]
+        if not others or self._group_slots is not None:
+            return self.options
+        choice = random.SystemRandom().choice(others)  # which leaves the user's seed alone
+        return _options(self.needs, NodeAffinitySchedulingStrategy(choice, soft=True))
 
     def _count_in_bundles(self, bundles: list[Resources]) -> int:
         offers = list(bundles)
