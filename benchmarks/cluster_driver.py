@@ -18,6 +18,7 @@ import skde
 from benchmarks.cluster import BOX, WORKERS
 from benchmarks.local_ray import local_cluster
 from benchmarks.runner import markdown_table
+from skde.operators.jit import expect_long_run
 
 N_TASKS = 3000
 
@@ -125,6 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3, help="rounds on Ray; medians are shown")
     repeats = parser.parse_args().repeats
+    expect_long_run()
     print(simulated_table(), end="\n\n", flush=True)
     with local_cluster(WORKERS // 2, WORKERS // 2):
         print(ray_table(repeats))

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.runner import markdown_table
 from skde import DESearchCV
+from skde.operators.jit import expect_long_run
 
 FIT_SECONDS = 0.02
 SPACE = {"a": loguniform(1e-3, 1e3), "b": uniform(0, 1), "c": randint(1, 50), "d": list("xyz")}
@@ -74,6 +75,7 @@ def main() -> None:
     parser.add_argument("--n-iter", type=int, default=50, help="candidates, of 5 folds each")
     parser.add_argument("--runs", type=int, default=3)
     arguments = parser.parse_args()
+    expect_long_run()
     with threadpool_limits(1):
         measure(15, 0)  # compiles the kernels, or loads them
         runs = [measure(arguments.n_iter, seed) for seed in range(arguments.runs)]

@@ -9,7 +9,7 @@ from skde_ray.worker.task import evaluate
 
 # The run loop does the retrying, so that every backend behaves alike.
 EVALUATE: Any = ray.remote(num_returns=2, max_retries=0, max_calls=0)(evaluate)
-# A worker per task, because GPU frameworks keep their memory and ignore a later change of CUDA_VISIBLE_DEVICES.
+# A new worker for each task: GPU frameworks keep their memory, and the GPU that they first saw.
 EVALUATE_ONCE: Any = ray.remote(num_returns=2, max_retries=0, max_calls=1)(evaluate)
 PING: Any = ray.remote(num_cpus=0, max_retries=0)(lambda: None)
 START_NOTICES: Any = ray.remote(num_cpus=0)(StartNotices)

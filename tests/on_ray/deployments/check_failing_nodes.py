@@ -1,0 +1,91 @@
+"""Nodes that run short of memory, stop answering, or leave with values on them."""
+
+import threading
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import skde
+from benchmarks.local_ray import MEGABYTE, add_node_short_of_memory, local_cluster
+from tests.execution import backend_suite as suite
+
+ray = pytest.importorskip("ray")
+pytestmark = pytest.mark.filterwarnings("error:Trial .* counts as failed")
+
+
+@pytest.fixture(scope="module")
+def head():
+    with local_cluster(0) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def add_node(head):
+    """Adds a healthy node with one CPU. Every node but the head is removed afterwards."""
+    yield lambda: head.add_node(num_cpus=1, object_store_memory=100 * MEGABYTE)
+    for node in list(head.worker_nodes):
+        head.remove_node(node)
+    suite.waiter()(lambda: sum(node["Alive"] for node in ray.nodes()) == 1)
+
+
+def test_trials_outlast_memory_pressure_and_then_avoid_the_node(head, add_node, tmp_path):
+    wait_until, starts = suite.waiter(), tmp_path / "starts"
+    starts.touch()
+    short = add_node_short_of_memory(head, 2).node_id
+
+    def objective(x):
+        if ray.get_runtime_context().get_node_id() == short:
+            with starts.open("a") as file:
+                file.write("x")
+            time.sleep(600)
+        return 1
+
+    # By the seventh start, one of the two trials has died three times.
+    relief = threading.Thread(
+        target=lambda: wait_until(lambda: starts.stat().st_size > 6) or add_node()
+    )
+    relief.start()
+    optimizer = skde.JADE(suite.BOX, max_evals=6).fit(objective, backend="ray", max_pending=2)
+    relief.join()
+    assert optimizer.n_evals_ == 6
+
+
+def test_a_node_that_stops_answering_is_no_timeout(head, add_node, tmp_path):
+    doomed, wait_until = add_node(), suite.waiter()
+    doomed_id, raylet = (
+        doomed.node_id,
+        psutil.Process(doomed.all_processes["raylet"][0].process.pid),
+    )
+
+    def objective(x):
+        if ray.get_runtime_context().get_node_id() == doomed_id:
+            (tmp_path / "started").touch()
+            time.sleep(600)
+        return 1
+
+    def freeze():
+        wait_until((tmp_path / "started").exists)
+        for process in [raylet, *raylet.children(recursive=True)]:
+            process.suspend()
+        add_node()
+
+    freezer = threading.Thread(target=freeze)
+    freezer.start()
+    optimizer = skde.JADE(suite.BOX, max_evals=1).fit(objective, backend="ray", eval_timeout=3)
+    freezer.join()
+    for process in [*raylet.children(recursive=True), raylet]:
+        process.kill()
+    assert optimizer.best_value_ == 1
+
+
+def test_a_large_value_stays_on_its_node_and_is_lost_with_it(head, add_node):
+    from skde.execution import RunSettings, run_all
+    from skde.execution.large_value import LargeValue, LostValueError
+
+    node = add_node()
+    (value,) = run_all(lambda n: LargeValue(np.ones(n)), [1_000_000], RunSettings("ray"))
+    head.remove_node(node, allow_graceful=False)
+    with pytest.raises(LostValueError):
+        value.fetch()
