@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from skde.optimizers.degl import DEGL
     from skde.optimizers.deots import DEOTS
     from skde.optimizers.elitist import ElitistDE
+    from skde.optimizers.gde3 import GDE3
     from skde.optimizers.jade import JADE
     from skde.optimizers.jde import JDE
     from skde.optimizers.lshade import LSHADE
@@ -37,6 +38,7 @@ __all__ = [
     "ASRDE",
     "DEGL",
     "DEOTS",
+    "GDE3",
     "JADE",
     "JDE",
     "LSHADE",
@@ -91,6 +93,7 @@ _HOMES = {
     "DEGL": "skde.optimizers.degl",
     "DEOTS": "skde.optimizers.deots",
     "ElitistDE": "skde.optimizers.elitist",
+    "GDE3": "skde.optimizers.gde3",
     "JADE": "skde.optimizers.jade",
     "JDE": "skde.optimizers.jde",
     "LSHADE": "skde.optimizers.lshade",

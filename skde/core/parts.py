@@ -14,21 +14,31 @@ from skde.core.population import Population
 Breed = Callable[[Population, IntArray], Offspring]
 
 
-class Selection:
+class Part:
+    """What all parts share."""
+
+    def check(self, population: Population) -> None:
+        """Refuse a kind of problem that this part cannot serve: by default, several objectives."""
+        if population.n_objectives > 1:
+            raise ValueError(
+                f"This optimizer cannot serve n_objectives={population.n_objectives}, because its "
+                f"{type(self).__name__} compares single values. Use optimizer='auto' or 'gde3'."
+            )
+
+
+class Selection(Part):
     """Decides which results become members.
 
     By default each trial is compared with its target, and replaces it if it is better, or with
     `accept_ties` if it is no worse. A trial without a target fills a vacant place, or is compared
-    with the worst member.
+    with the worst member. With several objectives, `ParetoSelection` takes its place.
     """
 
     def __init__(self, accept_ties: bool = True) -> None:
         self.accept_ties = accept_ties
 
-    def check(self, population: Population) -> None:
-        """Refuse a kind of problem that this selection cannot serve."""
-        if population.n_objectives > 1:
-            raise ValueError("This optimizer needs n_objectives=1. Use optimizer='auto'.")
+    def follow(self, population: Population, rows: IntArray | None) -> None:
+        """Follow the members to their new `rows` after a resize, or with None after a restart."""
 
     def select(self, population: Population, outcomes: Generation) -> None:
         """Take in results of trials that were made together, of whatever origin.
@@ -39,7 +49,7 @@ class Selection:
         population.meet_targets(outcomes, self.accept_ties)
 
 
-class Proposer(ABC):
+class Proposer(Part, ABC):
     """Makes the trials after the starting points, in place of one generation after another.
 
     Attributes
@@ -57,11 +67,11 @@ class Proposer(ABC):
         `breed` is the algorithm's own `_breed`. Results may still be missing, even all of them.
         """
 
-    def observe(self, population: Population, outcomes: Generation) -> None:  # noqa: B027
+    def observe(self, population: Population, outcomes: Generation) -> None:
         """See every result, added ones included, after selection."""
 
 
-class LocalSearch(ABC):
+class LocalSearch(Part, ABC):
     """Makes probes, which go before all other trials and belong to no generation."""
 
     @abstractmethod

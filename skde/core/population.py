@@ -37,7 +37,7 @@ class Population(Members):
         history: History,
         pending: PendingTrials,
         trial_filter: TrialFilter,
-        on_change: Callable[[IntArray | None], None],
+        on_change: Callable[["Population", IntArray | None], None],
     ) -> None:
         super().__init__(config.space, config.pop_size, config.boundary, trial_filter.rng)
         self.space, self.bounded = config.space, config.boundary is not None
@@ -119,7 +119,7 @@ class Population(Members):
             self.pool[size : size + self.n_archived] = archive
         self.fitness, self.members = fitness, np.arange(size)
         self.size, self.n_filled = size, min(self.n_filled, size)
-        self._on_change(rows)
+        self._on_change(self, rows)
         return rows
 
     def restart(self, size: int | None = None) -> None:
@@ -129,4 +129,4 @@ class Population(Members):
         """
         most = MAX_CELLS // max(self.space.n_dims, 1)
         self._empty(self.size if size is None else check_int("size", size, 1, most))
-        self._on_change(None)
+        self._on_change(self, None)

@@ -14,6 +14,7 @@ from skde._typing import FloatArray, Params
 from skde.core.algorithm import Algorithm
 from skde.core.config import RunConfig
 from skde.core.offspring import Generation, Kind, Offspring, Span
+from skde.core.pareto import fit_to_problem
 from skde.core.pending import PendingTrials
 from skde.core.population import Population
 from skde.core.trial import Batch, Trial
@@ -60,8 +61,8 @@ class Run:
             expect_long_run()
         algorithm._setup(population)
         # It is looked up on the class, because a variant may have an attribute of the same name.
-        self.parts = self.queue.parts = type(algorithm)._make_parts(algorithm, population)
-        self.parts.selection.check(population)
+        parts = type(algorithm)._make_parts(algorithm, population)
+        self.parts = self.queue.parts = fit_to_problem(parts, population)
         self._new_generation()
 
     def _new_generation(self) -> None:

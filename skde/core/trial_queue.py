@@ -52,8 +52,9 @@ class TrialQueue:
         self._n_given = 0  # each of these stands in for a starting point
         self._unfiltered = False  # whether generations are being bred, with no filter to pass
 
-    def follow(self, rows: IntArray | None) -> None:
+    def follow(self, population: Population, rows: IntArray | None) -> None:
         """Follow the members to their new `rows`, or with None to a new population."""
+        self.parts.selection.follow(population, rows)
         for offspring in {*self.waiting, *self._pending.offspring()}:
             old = offspring.targets
             if rows is None:

@@ -48,7 +48,7 @@ def make_optimizer(space: Any, optimizer: Any = "auto", **arguments: Any) -> Opt
     if isinstance(optimizer, Optimizer):
         made = clone(optimizer)
     elif isinstance(optimizer, str) and optimizer == "auto":
-        made = choose(as_space(space), arguments.get("max_evals"))
+        made = choose(as_space(space), arguments.get("max_evals"), arguments)
     elif isinstance(optimizer, str) and optimizer in OPTIMIZERS:
         made = OPTIMIZERS[optimizer]()
     else:

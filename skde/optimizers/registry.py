@@ -7,6 +7,7 @@ from skde.optimizers.de import DifferentialEvolution
 from skde.optimizers.degl import DEGL
 from skde.optimizers.deots import DEOTS
 from skde.optimizers.elitist import ElitistDE
+from skde.optimizers.gde3 import GDE3
 from skde.optimizers.jade import JADE
 from skde.optimizers.jde import JDE
 from skde.optimizers.lshade import LSHADE
@@ -34,5 +35,6 @@ OPTIMIZERS: dict[str, type[Optimizer]] = {
     "mde-pbx": MDEpBX,
     "lshade": LSHADE,
     "lsrtde": LSRTDE,
+    "gde3": GDE3,
     "screened": ScreenedDE,
 }
