@@ -9,6 +9,7 @@ when it ran, and every contender is judged from those notes alone, after its sta
 import argparse
 import functools
 import os
+import re
 import sys
 import tempfile
 import time
@@ -23,6 +24,7 @@ import numpy as np
 import skde
 from benchmarks.local_ray import local_cluster
 from benchmarks.runner import markdown_table
+from skde.operators.jit import expect_long_run
 
 WORKERS = 16
 DIMENSIONS = 8
@@ -31,15 +33,15 @@ BUDGET = 10_000  # never reached; it decides which algorithm "auto" takes
 SHORTEST, LONGEST = 0.05, 1.0
 MAX_START_UP = 60  # seconds from the first evaluation, in case a worker is never used
 
-Objective = Callable[[np.ndarray], float]
+Objective = Callable[..., float]
 
 
 def sleeping_objective(log: Path) -> Objective:
     """Return the objective, as a closure so that a worker needn't import this module."""
 
-    def objective(x: np.ndarray) -> float:
+    def objective(x: np.ndarray, fidelity: float = 1.0) -> float:
         started = time.time()
-        time.sleep(SHORTEST + (LONGEST - SHORTEST) * zlib.crc32(x.tobytes()) / 2**32)
+        time.sleep(SHORTEST + (LONGEST - SHORTEST) * fidelity * zlib.crc32(x.tobytes()) / 2**32)
         with log.open("a") as file:
             file.write(f"{started} {time.time()} {os.getpid()}\n")
         return float(x @ x)
@@ -63,21 +65,43 @@ class Timer:
     """Says when `seconds` have passed since the last worker got going."""
 
     def __init__(self, log: Path, seconds: float) -> None:
-        self._log, self._seconds = log, seconds
+        self._log, self.seconds = log, seconds
         self._deadline: float | None = None
+
+    def has_started(self) -> bool:
+        notes = self._log.read_text().split() if self._log.exists() else []
+        overdue = bool(notes) and time.time() - float(notes[0]) > MAX_START_UP
+        return len(set(notes[2::3])) >= WORKERS or overdue
 
     def is_up(self, *_: Any) -> bool:
         if self._deadline is None:
-            notes = self._log.read_text().split() if self._log.exists() else []
-            overdue = bool(notes) and time.time() - float(notes[0]) > MAX_START_UP
-            if len(set(notes[2::3])) < WORKERS and not overdue:
+            if not self.has_started():
                 return False
-            self._deadline = time.monotonic() + self._seconds + 2 * LONGEST
+            self._deadline = time.monotonic() + self.seconds + 2 * LONGEST
         return time.monotonic() > self._deadline
 
 
 def run_skde(objective: Objective, timer: Timer, **options: Any) -> None:
     skde.minimize(objective, BOX, max_evals=BUDGET, callback=timer.is_up, random_state=0, **options)
+
+
+def run_racing(objective: Objective, timer: Timer) -> None:
+    from sklearn.dummy import DummyRegressor
+
+    def score(model: Any, X: np.ndarray, y: np.ndarray) -> float:
+        return -objective(np.array([model.constant, model.quantile, y[0] / 100]))
+
+    def search(**options: Any) -> None:
+        space = {"constant": skde.Real(*BOX[0]), "quantile": skde.Real(0, 1)}
+        rows = np.arange(10.0)
+        common = {"scoring": score, "backend": "ray", "asynchronous": True, "refit": False}
+        model = DummyRegressor(strategy="constant")
+        skde.DESearchCV(model, space, random_state=0, **common, **options).fit(rows[:, None], rows)
+
+    # A search takes no callback that could stop it, so short ones warm the workers up.
+    while not timer.has_started():
+        search(n_iter=WORKERS)
+    search(n_iter=500, racing=True, max_time=timer.seconds + 6 * LONGEST)
 
 
 def run_tune(objective: Objective, timer: Timer) -> None:
@@ -146,29 +170,40 @@ def measure(name: str, run: Callable[[Objective, Timer], None], seconds: float) 
     return [name, f"{busy:.1%}", f"{rate:.1f}"]
 
 
+_async_on_ray = functools.partial(run_skde, backend="ray", asynchronous=True)
+ON_THIS_MACHINE: dict[str, Callable[[Objective, Timer], None]] = {
+    "SciPy, `workers=16`": run_scipy,
+    "skde on processes, asynchronous": functools.partial(
+        run_skde, n_jobs=WORKERS, asynchronous=True
+    ),
+}
+ON_RAY: dict[str, Callable[[Objective, Timer], None]] = {
+    "skde on Ray, asynchronous": _async_on_ray,
+    "skde on Ray, `max_pending=48`": functools.partial(run_skde, backend="ray", max_pending=48),
+    "skde on Ray, asynchronous, fidelity": functools.partial(_async_on_ray, fidelity=(0.1, 1.0)),
+    "skde on Ray, asynchronous, racing": run_racing,
+    "Ray Tune with Optuna's TPE": run_tune,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=12, help="measured time per contender")
-    seconds = parser.parse_args().seconds
+    parser.add_argument("--only", default="", help="a regular expression for contenders' names")
+    arguments = parser.parse_args()
+
+    def measure_all(contenders: dict[str, Any]) -> list[list[object]]:
+        names = [name for name in contenders if re.search(arguments.only, name)]
+        return [measure(name, contenders[name], arguments.seconds) for name in names]
+
     warnings.simplefilter("ignore")
+    expect_long_run()
     skde.minimize(np.linalg.norm, BOX, max_evals=BUDGET)  # compiles the kernels, or loads them
-    on_processes = functools.partial(run_skde, n_jobs=WORKERS, asynchronous=True)
-    on_ray = functools.partial(run_skde, backend="ray")
-    rows = [
-        measure("SciPy, `workers=16`", run_scipy, seconds),
-        measure("skde on processes, asynchronous", on_processes, seconds),
-    ]
+    rows = measure_all(ON_THIS_MACHINE)
     # Tune would otherwise start one trial at a time.
     os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(WORKERS)
     with local_cluster(WORKERS // 2, WORKERS // 2):
-        contenders: dict[str, Callable[[Objective, Timer], None]] = {
-            "skde on Ray, asynchronous": functools.partial(on_ray, asynchronous=True),
-            "skde on Ray, reproducible, `max_pending=48`": functools.partial(
-                on_ray, max_pending=48
-            ),
-            "Ray Tune with Optuna's TPE": run_tune,
-        }
-        rows += [measure(name, run, seconds) for name, run in contenders.items()]
+        rows += measure_all(ON_RAY)
     print(markdown_table(["", "workers busy", "evaluations per second"], rows))
 
 

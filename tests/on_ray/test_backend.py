@@ -71,8 +71,7 @@ def test_nodes_may_join_and_leave_and_the_result_is_the_same(cluster, tmp_path):
         return skde.JADE(suite.BOX, max_evals=400, pop_size=20, random_state=0)
 
     remover = threading.Thread(target=remove)
-    # Ray takes longer than the timeout to see that the node is gone.
-    ours = new().fit(objective, backend="ray", callback=callback, eval_timeout=4)
+    ours = new().fit(objective, backend="ray", callback=callback)
     remover.join()
     serial = new().fit(lambda x: x @ x)
     assert all((tmp_path / node).exists() for node in [*founders, newcomers[0].node_id])

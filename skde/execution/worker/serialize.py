@@ -126,8 +126,8 @@ def pack(
 
     file = io.BytesIO()
     pickler = _FunctionPickler(file, is_left_out, buffer_callback=is_small)
-    script = sys.modules["__main__"]
-    origin = getattr(script, "__file__", None), getattr(script.__spec__, "name", None)
+    script = vars(sys.modules["__main__"])
+    origin = script.get("__file__"), getattr(script.get("__spec__"), "name", None)
     try:
         pickler.dump((function, _CopyWhenPickled(pickler.script_names), origin))
     except Exception as error:
