@@ -1,6 +1,6 @@
 """Run a tuning benchmark and print its tables.
 
-    python -m benchmarks.tuning {tables,real,simulators,timing} [--only METHOD ...] [--jobs N]
+    python -m benchmarks.tuning BENCHMARK [--only METHOD ...] [--jobs N]
     python -m benchmarks.tuning tables --plot FILE
 
 Results are kept under benchmarks/results, and only those that are missing are computed.
@@ -8,9 +8,10 @@ Results are kept under benchmarks/results, and only those that are missing are c
 
 import argparse
 
-from benchmarks.tuning import real, simulators, tables, timing
+from benchmarks.tuning import real, simulators, tables, timing, unseen
 
 BENCHMARKS = {
+    "unseen": (unseen.report, list(unseen.METHODS)),
     "tables": (tables.report, list(tables.SEEDS)),
     "real": (real.report, list(real.METHODS)),
     "simulators": (simulators.report, list(simulators.METHODS)),

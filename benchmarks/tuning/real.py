@@ -1,6 +1,5 @@
 """Searches of 50 candidates on real fits. All methods and seeds meet the same five folds."""
 
-import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -13,29 +12,13 @@ from sklearn.model_selection import HalvingRandomSearchCV, RandomizedSearchCV, c
 
 import skde
 from benchmarks.runner import Record, markdown_table, run_jobs
-from benchmarks.tuning.searchers import SEARCHERS, mean_and_error, results_file
+from benchmarks.tuning.searchers import SEARCHERS, Drawn, mean_and_error, results_file
 from benchmarks.tuning.tasks import ASIDE, TASKS, Task, split
 
 CANDIDATES, FOLDS = 50, 5
 # A racing search averages three fits a candidate. Any past half of the others' fits don't count.
 RACING, RACED_CANDIDATES, RACED_FITS = "skde, racing", 42, 125
 METHODS, SEEDS = ("random", "halving", "TPE", "skde", RACING), 10
-
-
-class _Drawn:
-    """A `Real` or an `Integer` as a distribution for scikit-learn's searches."""
-
-    def __init__(self, dimension: Any) -> None:
-        self.dimension = dimension
-
-    def rvs(self, random_state: Any) -> float:
-        whole = isinstance(self.dimension, skde.Integer)
-        ends = np.array([self.dimension.low - whole / 2, self.dimension.high + whole / 2])
-        if self.dimension.log:
-            value = math.exp(random_state.uniform(*np.log(ends)))
-        else:
-            value = random_state.uniform(*ends)
-        return round(value) if whole else value
 
 
 def _configured(task: Task, params: dict[str, Any]) -> Any:
@@ -65,7 +48,7 @@ def _search(task: Task, method: str, seed: int, X: Any, y: Any) -> tuple[list[An
         "refit": False,
     }
     drawn = [
-        {name: d if isinstance(d, list) else _Drawn(d) for name, d in branch.items()}
+        {name: d if isinstance(d, list) else Drawn(d) for name, d in branch.items()}
         for branch in task.branches
     ]
     if method == "halving":

@@ -1,5 +1,6 @@
 """The searchers, behind one call. A space is a list of dicts of skde's dimensions or of choices."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,6 +11,24 @@ import skde
 
 Branches = list[dict[str, Any]]
 Objective = Callable[[dict[str, Any]], float]
+
+
+class Drawn:
+    """A `Real`, an `Integer` or a list as a distribution for scikit-learn's searches."""
+
+    def __init__(self, dimension: Any) -> None:
+        self.dimension = dimension
+
+    def rvs(self, random_state: Any) -> Any:
+        if isinstance(self.dimension, list):
+            return self.dimension[random_state.randint(len(self.dimension))]
+        whole = isinstance(self.dimension, skde.Integer)
+        ends = np.array([self.dimension.low - whole / 2, self.dimension.high + whole / 2])
+        if self.dimension.log:
+            value = math.exp(random_state.uniform(*np.log(ends)))
+        else:
+            value = random_state.uniform(*ends)
+        return round(value) if whole else value
 
 
 def suggest(trial: Any, branches: Branches) -> dict[str, Any]:

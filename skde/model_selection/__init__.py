@@ -1,5 +1,6 @@
 """Hyperparameter search for scikit-learn estimators."""
 
+from skde.model_selection.builtin.lookup import default_space
 from skde.model_selection.search import DESearchCV
 
-__all__ = ["DESearchCV"]
+__all__ = ["DESearchCV", "default_space"]

@@ -2,21 +2,22 @@
 
 import functools
 import inspect
-import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, Self
 
-import numpy as np
 from sklearn.base import _fit_context as fit_context
-from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
+from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._search import _yield_masked_array_for_each_param as param_columns
 from sklearn.model_selection._validation import _fit_and_score as fit_and_score
 from sklearn.model_selection._validation import (
     _warn_or_raise_about_fit_failures as report_fit_failures,
 )
-from sklearn.utils._param_validation import Interval
-from sklearn.utils.validation import _check_method_params, _is_arraylike, _num_samples
+from sklearn.utils import _safe_indexing as take_rows
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.validation import _check_method_params, _is_arraylike
+from sklearn.utils.validation import _num_samples as count_rows
 
 __all__ = [
     "ROUTES_TO_CALLBACKS",
@@ -24,20 +25,28 @@ __all__ = [
     "BaseSearchCV",
     "Interval",
     "Routed",
+    "StrOptions",
     "callback_context",
     "check_refit",
+    "count_rows",
     "fit_and_score",
     "fit_context",
     "has_callbacks",
     "has_one_per_row",
+    "is_default_scorer",
+    "is_library_scorer",
+    "is_metric_scorer",
+    "keep_first_rounds",
     "make_scorer",
     "param_columns",
     "report_fit_failures",
     "route",
+    "rows_of_params",
     "scorer_parts",
     "select_best",
+    "take_rows",
     "unpack_scorer",
-    "without_masks",
+    "with_scores_from",
 ]
 
 SEARCH_CONSTRAINTS = BaseSearchCV._parameter_constraints
@@ -65,31 +74,52 @@ def unpack_scorer(scorer: Any) -> Any:
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else scorer
 
 
-def without_masks(scorer: Any) -> Any:
-    """Return `scorer`, with NaN for a masked score. scikit-learn would read that as 0."""
+def with_scores_from(scorer: Any, call: Callable[..., Any]) -> Any:
+    """Return a scorer that gives ``call(scorer, estimator, X, ...)``, and fails as it does."""
     if isinstance(scorer, _MultimetricScorer):
-        return _UnmaskedScorers(scorers=scorer._scorers, raise_exc=scorer._raise_exc)
-    return functools.partial(_score_unmasked, scorer)
+        return _Redirected(scorer, call)
+    return functools.partial(call, scorer)
 
 
-class _UnmaskedScorers(_MultimetricScorer):
+class _Redirected(_MultimetricScorer):
+    def __init__(self, scorer: _MultimetricScorer, call: Callable[..., Any]) -> None:
+        vars(self).update(vars(scorer))
+        self._call = functools.partial(call, scorer)
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return _unmasked(super().__call__(*args, **kwargs))
+        return self._call(*args, **kwargs)
 
 
-def _score_unmasked(scorer: Any, /, *args: Any, **kwargs: Any) -> Any:
-    return _unmasked(scorer(*args, **kwargs))
+def is_default_scorer(scorer: Any) -> bool:
+    """Whether `scorer` calls the estimator's own `score`."""
+    return isinstance(scorer, _PassthroughScorer)
 
 
-def _unmasked(scores: Any) -> Any:
-    if isinstance(scores, dict):
-        return {name: _unmasked(score) for name, score in scores.items()}
-    return math.nan if np.ma.is_masked(scores) else scores
+def is_metric_scorer(scorer: Any) -> bool:
+    """Whether `scorer` has a name, or comes from `make_scorer`."""
+    return type(scorer) is _Scorer
+
+
+def is_library_scorer(scorer: Any) -> bool:
+    """Whether `scorer` is scikit-learn's own, and holds no function that is given the estimator."""
+    scorers = unpack_scorer(scorer)
+    each = scorers.values() if isinstance(scorers, dict) else [scorer]
+    return all(is_default_scorer(one) or is_metric_scorer(one) for one in each)
+
+
+def rows_of_params(X: Any, params: dict[str, Any], rows: Any) -> dict[str, Any]:
+    """Return `params` for some rows of `X`."""
+    return _check_method_params(X, params=params, indices=rows)
 
 
 def has_one_per_row(value: Any, X: Any) -> bool:
     """Whether scikit-learn splits this fit parameter into folds along with `X`."""
-    return _is_arraylike(value) and _num_samples(value) == _num_samples(X)
+    return _is_arraylike(value) and count_rows(value) == count_rows(X)
+
+
+def keep_first_rounds(model: Any, rounds: int) -> None:
+    """Cut a fitted HistGradientBoosting model back to its first rounds."""
+    del model._predictors[rounds:]
 
 
 def scorer_parts(scoring: Any) -> Any:

@@ -1,31 +1,27 @@
 """Turns the optimizer's trials into folds to fit, and the folds' scores into results."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any, cast
-
-import numpy as np
+from typing import NamedTuple, cast
 
 from skde.execution.protocols import BatchLike, Finished, Outcome, Task
+from skde.journal import Journal
 from skde.model_selection.callbacks import FoldCallbacks
-from skde.model_selection.folds import Fold, FoldScorer, FoldTask
-from skde.model_selection.metric import Objective
-from skde.model_selection.racing import Standard, set_standard
-from skde.space import Space
+from skde.model_selection.candidates import feasible
+from skde.model_selection.ensemble.pool import Pool
+from skde.model_selection.folds import Fold, FoldResult, FoldScorer
+from skde.model_selection.heat import OpeningHeat
+from skde.model_selection.judge import Judge
+from skde.model_selection.plan import SearchPlan
+from skde.model_selection.record import Candidate
+from skde.model_selection.stored import checked_fold
+from skde.model_selection.time_budget import TimeBudget
 
 
-@dataclass
-class Candidate:
-    """One trial's progress. `status` is None until it has a result."""
+class Progress(NamedTuple):
+    """The folds to start, and the results to tell."""
 
-    params: dict[str, Any]
-    n_told_before: int
-    folds: dict[int, Fold] = field(default_factory=dict)
-    scores: dict[int, float] = field(default_factory=dict)  # by fold, once it has been told
-    status: str | None = None
-    value: float = math.nan  # its mean over the working folds, or an estimate when raced out
-    standard: Standard | None = None
-    working: frozenset[int] = frozenset()  # the folds known to give a score, when it was asked
+    tasks: list[Task]
+    results: list[Finished]
 
 
 class FoldEvaluator:
@@ -38,150 +34,172 @@ class FoldEvaluator:
     """
 
     def __init__(
-        self, function: FoldScorer, objective: Objective, callbacks: FoldCallbacks, *, racing: bool
+        self,
+        plan: SearchPlan,
+        judge: Judge,
+        callbacks: FoldCallbacks,
+        pool: Pool | None,
+        budget: TimeBudget | None,
     ) -> None:
-        self.function = function
+        self.function: FoldScorer = plan.work
         self.candidates: dict[int, Candidate] = {}
-        self._objective = objective
-        self._callbacks = callbacks
-        self._racing = racing
-        self._n_folds = len(function.splits)
-        self._journal: Any = None
-        self._told: list[Candidate] = []
-        self._working = [frozenset[int]()]  # the folds with a score, after each number of results
+        self._plan, self._judge, self._callbacks = plan, judge, callbacks
+        self._pool, self._budget = pool, budget
+        self._journal: Journal | None = None
+        self._n_workers = 1
+        self._heat = OpeningHeat(0)
+        self._released: Candidate | None = None  # the latest to go on from the heat
 
-    def resume(self, journal: Any, space: Space) -> None:
+    def resume(self, journal: Journal) -> None:
         """Take over what earlier runs stored, and store each fold from now on."""
-        self._journal, contents = journal, journal.contents()
+        self._journal, contents, plan = journal, journal.contents(), self._plan
         for trial_id, stored in contents.trials.items():
-            params = space.from_json(stored.params)
-            candidate = Candidate(params, stored.n_told_before, dict(stored.parts))
-            for fold in candidate.folds.values():
-                self._objective.read(fold["test"])  # which learns a callable scorer's metrics
-            if stored.value is not None:
-                candidate.status, candidate.value = stored.details["status"], stored.value
+            params = plan.space.from_json(stored.params)
+            candidate = Candidate(trial_id, params, stored.n_told_before)
             self.candidates[trial_id] = candidate
+            for k in sorted(stored.parts):
+                self._add_fold(candidate, k, checked_fold(stored, k, plan))
+            if stored.value is not None:
+                candidate.status = stored.details.get("status", "complete")
+                # The constraints may have changed since.
+                allowed = feasible(params, plan.optimizer.constraints, plan.space)
+                candidate.value = stored.value if allowed else math.nan
+                self._note_result(candidate)
         for trial_id in contents.told:
             self.told(trial_id)
 
     def finished(self) -> list[Candidate]:
         """Return the candidates that have a result, in the order asked."""
-        return [candidate for candidate in self.candidates.values() if candidate.status]
+        return [each for each in self.candidates.values() if each.status and each.folds]
 
-    def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Finished]]:
-        tasks, results = [], []
+    def open(self, batch: BatchLike, n_workers: int) -> Progress:
+        self._n_workers = n_workers
+        if not self.candidates and n_workers < self._plan.heat_size:
+            self._heat = OpeningHeat(self._plan.heat_size)
+        progress = Progress([], [])
         for trial in batch:
-            fresh = Candidate(trial.params, n_told_before=len(self._told))
-            candidate = self.candidates.setdefault(int(trial.id), fresh)
-            # Later results are left out, because which have arrived depends on timing.
-            candidate.working = self._working[: candidate.n_told_before + 1][-1]
-            if self._racing:
-                candidate.standard = self._standard(candidate)
-            folds = self._advance(candidate)
-            tasks += [self._task(int(trial.id), k) for k in folds]
-            results += [] if folds else [self._result(int(trial.id))]
-        return tasks, results
+            if trial.id in self.candidates:  # an earlier loop ended before it had a result
+                self._heat.abandon()
+                self.candidates[trial.id].running.clear()
+            fresh = Candidate(int(trial.id), trial.params, len(self._judge.told))
+            self._advance(self.candidates.setdefault(fresh.id, fresh), progress)
+        return progress
 
-    def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Finished]]:
-        (trial_id,), k = task.trial_ids, task.payload.fold
-        candidate = self.candidates[trial_id]
-        fold = self._fold(outcome)
+    def receive(self, task: Task, outcome: Outcome) -> Progress:
+        candidate, k = self.candidates[task.trial_ids[0]], task.payload.fold
+        fold, kept = self._unpack(outcome)
+        if self._pool is not None and kept is not None:
+            fold = self._pool.add(candidate, k, fold, kept)
         if self._journal is not None:
-            self._journal.store_part(trial_id, k, fold)
-        candidate.folds[k] = fold
-        self._objective.read(fold["test"])  # a wrong objective_metric shows at the first fold
+            self._journal.store_part(candidate.id, k, dict(fold))
+        self._add_fold(candidate, k, fold)
         self._callbacks.finish(task.payload)
-        if candidate.standard is None and len(candidate.folds) < self._n_folds:
-            return [], []
-        if folds := self._advance(candidate):
-            return [self._task(trial_id, k) for k in folds], []
-        return [], [self._result(trial_id)]
+        candidate.running.discard(k)
+        progress = Progress([], [])
+        if not candidate.running:
+            self._advance(candidate, progress)
+        return progress
 
     def told(self, trial_id: int) -> None:
-        candidate = self.candidates[trial_id]
-        self._told.append(candidate)
-        candidate.scores = self._scores(candidate)
-        self._working.append(self._working[-1].union(candidate.scores))
+        self._judge.note_told(self.candidates[trial_id])
 
-    def settle(self) -> list[float]:
-        """Judge each result by the folds that worked in the end. Return the values, as told.
+    def _add_fold(self, candidate: Candidate, k: int, fold: Fold) -> None:
+        candidate.folds[k] = fold
+        # A wrong objective_metric shows here, at the first fold.
+        if not math.isnan(score := self._plan.objective.read(fold)):
+            candidate.scores[k] = score
+        if self._budget is not None:
+            self._budget.note_fold(candidate)
 
-        The first candidates were excused any failed fold, since it might fail for all.
-        """
-        for candidate in self._told:
-            if candidate.folds.keys() & self._working[-1] - candidate.scores.keys():
-                candidate.value = math.nan
-        return [candidate.value for candidate in self._told]
-
-    def _standard(self, candidate: Candidate) -> Standard | None:
-        folds = sorted(candidate.working)
-        known = self._told[: candidate.n_told_before]
-        complete = (rival.scores for rival in known if len(rival.scores) == len(folds))
-        rows = np.array([[scores[k] for k in folds] for scores in complete], ndmin=2)
-        return set_standard(rows[np.isfinite(rows).all(axis=1)])
-
-    def _advance(self, candidate: Candidate) -> list[int]:
-        """Return the folds to fit next. If there are none, settle the status and the value."""
-        missing = [k for k in range(self._n_folds) if k not in candidate.folds]
-        if missing and candidate.standard is None:
-            return missing
-        scores = self._scores(candidate)
-        failed = candidate.folds.keys() - scores.keys()
-        # A fold that no candidate can score says nothing about this one.
-        if failed & candidate.working or not (scores or missing):
-            candidate.value = math.nan
-        elif missing and candidate.standard is not None:
-            first = [scores[k] for k in sorted(candidate.working) if k < missing[0]]
-            undecided = 0 < len(first) < len(candidate.working)
-            if not undecided or (estimate := candidate.standard.verdict(first)) is None:
-                return missing[:1]
-            candidate.status, candidate.value = "raced_out", estimate
-            return []
+    def _advance(self, candidate: Candidate, progress: Progress) -> None:
+        """Add the candidate's next folds to `progress`, or else its result."""
+        heat = self._heat
+        if not heat.enter(candidate):
+            self._go_on(candidate, progress)
+        elif candidate.folds or not (seconds := self._grant(candidate, 1, heat.waiting[:1])):
+            heat.come_back(candidate)
         else:
-            candidate.value = float(np.mean(list(scores.values())))
-        timed_out = any(fold["status"] == "timeout" for fold in candidate.folds.values())
-        candidate.status = "timeout" if timed_out else "failed" if failed else "complete"
-        return []
+            self._start(candidate, [0], seconds, progress)
+        # Those who wait go on one by one, each once the one before it has a result.
+        while heat.over and heat.waiting and not (self._released and self._released.running):
+            self._released = self._next_of(heat.waiting)
+            heat.waiting.remove(self._released)
+            self._go_on(self._released, progress)
 
-    def _scores(self, candidate: Candidate) -> dict[int, float]:
-        read = {k: self._objective.read(f["test"]) for k, f in sorted(candidate.folds.items())}
-        return {k: score for k, score in read.items() if not math.isnan(score)}
+    def _next_of(self, waiting: list[Candidate]) -> Candidate:
+        """Return the best that can finish, or else the quickest."""
+        assert self._budget is not None
+        able = (c for c in waiting if c.scores and self._budget.grant(c, self._n_workers))
+        return next(able, None) or min(waiting, key=lambda c: (not c.scores, c.fold_seconds))
 
-    def _task(self, trial_id: int, k: int) -> Task:
-        params = self.candidates[trial_id].params
-        return Task((trial_id,), FoldTask(params, k, self._callbacks.keywords()))
+    def _go_on(self, candidate: Candidate, progress: Progress) -> None:
+        folds = self._judge.next_folds(candidate)
+        if folds and (seconds := self._grant(candidate, min(len(folds), self._n_workers), [])):
+            return self._start(candidate, folds, seconds, progress)
+        if folds and not candidate.folds and self._plan.settings.max_pending is None:
+            return None  # it stays pending, for a later search of the same journal
+        if folds:
+            self._judge.cut_short(candidate)
+        self._note_result(candidate)
+        if self._budget is not None:  # so that the next to go on is raced against it
+            self._judge.note_told(candidate)
+        return progress.results.append(_result(candidate))
 
-    def _fold(self, outcome: Outcome) -> Fold:
+    def _grant(self, candidate: Candidate, at_once: int, keep_for: list[Candidate]) -> float:
+        """Return the seconds that each of the next folds may take; 0 if they are not to start."""
+        if self._budget is None:
+            return math.inf
+        keep_for = [each for each in keep_for if each.scores]
+        hope = self._budget.leader or keep_for or any(c.running for c in self.candidates.values())
+        if not hope:  # a search without a result is of no use
+            return self._budget.insist(candidate, at_once)
+        return self._budget.grant(candidate, at_once, *keep_for)
+
+    def _start(self, own: Candidate, folds: list[int], seconds: float, progress: Progress) -> None:
+        own.running.update(folds)
+        for k in folds:
+            payload = self._plan.task(own, k, seconds, self._callbacks.keywords())
+            progress.tasks.append(Task((own.id,), payload))
+
+    def _note_result(self, candidate: Candidate) -> None:
+        if self._pool is not None:
+            self._pool.admit(candidate)
+        if self._budget is not None:
+            self._budget.note_result(candidate)
+
+    def _unpack(self, outcome: Outcome) -> FoldResult:
         # An "error" is one that scikit-learn would raise whatever error_score is.
         if outcome.status == "error" or (outcome.status == "died" and self.function.raises):
             raise outcome.value
-        fold = cast(Fold, outcome.value)
-        if outcome.status != "complete":
-            timed_out = outcome.status == "timeout"
-            cause = "It ran past eval_timeout." if timed_out else "Its worker died on every try."
-            fold = Fold(
-                status="timeout" if timed_out else "failed",
-                test=None,
-                train=None,
-                fit_time=outcome.finished - outcome.started,
-                score_time=0.0,
-                error=f"{cause}\n",
-            )
-        return {
-            **fold,
-            "worker": outcome.worker,
-            "started": outcome.started,
-            "finished": outcome.finished,
-        }
+        if outcome.status == "complete":
+            fold, kept = cast(FoldResult, outcome.value)
+        else:
+            fold, kept = _lost_fold(outcome), None
+        where = {"worker": outcome.worker, "started": outcome.started, "finished": outcome.finished}
+        return FoldResult(cast(Fold, fold | where), kept)
 
-    def _result(self, trial_id: int) -> Finished:
-        candidate = self.candidates[trial_id]
-        folds = [fold for _, fold in sorted(candidate.folds.items())]
-        details = {
-            "status": candidate.status,
-            "started": min(fold["started"] for fold in folds),
-            "finished": max(fold["finished"] for fold in folds),
-        }
-        if errors := [fold["error"] for fold in folds if "error" in fold]:
-            details["error"] = errors[0].strip().splitlines()[-1]
-        return Finished(trial_id, candidate.value, details)
+
+def _lost_fold(outcome: Outcome) -> Fold:
+    timed_out = outcome.status == "timeout"
+    return Fold(
+        status="timeout" if timed_out else "failed",
+        test=None,
+        train=None,
+        fit_time=outcome.finished - outcome.started,
+        score_time=0.0,
+        error="It ran past eval_timeout.\n" if timed_out else "Its worker died on every try.\n",
+    )
+
+
+def _result(candidate: Candidate) -> Finished:
+    folds = [fold for _, fold in sorted(candidate.folds.items())]
+    if not folds:
+        return Finished(candidate.id, math.nan, {"status": "failed", "error": "No time was left."})
+    details = {
+        "status": candidate.status,
+        "started": min(fold["started"] for fold in folds),
+        "finished": max(fold["finished"] for fold in folds),
+    }
+    if errors := [fold["error"] for fold in folds if "error" in fold]:
+        details["error"] = errors[0].strip().splitlines()[-1]
+    return Finished(candidate.id, candidate.value, details)

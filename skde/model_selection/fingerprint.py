@@ -6,6 +6,7 @@ from typing import Any
 
 from skde.model_selection._sklearn import BaseSearchCV, scorer_parts
 from skde.model_selection.folds import FoldScorer
+from skde.model_selection.plan import SearchPlan
 from skde.space.text import digest, stable_text
 
 # These change no score, and do change when a search moves to another machine.
@@ -14,8 +15,9 @@ _INCIDENTAL = frozenset({"memory", "n_jobs", "verbose"})
 _BEFORE_USE: dict[str, str] = {}
 
 
-def fingerprint(search: BaseSearchCV, work: FoldScorer) -> dict[str, str]:
+def fingerprint(search: BaseSearchCV, plan: SearchPlan) -> dict[str, str]:
     """Return a digest of each thing that scores depend on, under the name an error gives it."""
+    work = plan.work
     followed = search.objective_metric or (search.refit if isinstance(search.refit, str) else None)
     one_metric = search.scoring is None or isinstance(search.scoring, str)
     parts: dict[str, Any] = {
@@ -24,6 +26,10 @@ def fingerprint(search: BaseSearchCV, work: FoldScorer) -> dict[str, str]:
         "folds": [tuple(split) for split in work.splits],
         "scoring": (scorer_parts(search.scoring), None if one_metric else followed),
     }
+    if plan.stops_early:
+        parts["early stopping"] = True
+    if plan.resource is not None:
+        parts["resource"] = tuple(plan.resource)
     digests = {name: _digest(part) for name, part in parts.items()}
     return digests | {"fit parameters": _digest_before_use(work)}
 

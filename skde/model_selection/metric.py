@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 from skde._checks import refusal
 from skde.model_selection._sklearn import BaseSearchCV, check_refit
-from skde.model_selection.folds import Scores
+from skde.model_selection.folds import Fold
+from skde.model_selection.scoring import Scores
 
 
 class Objective:
@@ -26,8 +27,19 @@ class Objective:
         elif not callable(search.scoring):
             self._check_single()
 
-    def read(self, scores: Scores) -> float:
+    @property
+    def deciding(self) -> str | None:
+        """Which of several metrics picks the best candidate, and the ensemble."""
+        return self._search.refit if isinstance(self._search.refit, str) else self.name
+
+    def pick_deciding(self, scores: Scores) -> float:
+        """Return the score in the deciding metric, or NaN if there is none."""
+        score = scores[self.deciding or ""] if isinstance(scores, dict) else scores
+        return math.nan if score is None else score
+
+    def read(self, fold: Fold) -> float:
         """Return the score to follow, or NaN for a failure. A score of ``-inf`` is one too."""
+        scores = fold["test"]
         if isinstance(scores, dict):
             if self.metrics is None:
                 self._choose(scores)

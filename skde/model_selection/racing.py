@@ -21,7 +21,7 @@ RISK_PER_LOOK = 0.1
 TOTAL_RISK = 0.4
 
 
-class Standard(NamedTuple):
+class RacingBaseline(NamedTuple):
     """What a candidate is held to: the leader's scores, and the noise of differences from them."""
 
     leader: list[float]
@@ -42,8 +42,8 @@ class Standard(NamedTuple):
         return sum(self.leader) / n_folds + gap if gap + margin < 0 else None
 
 
-def set_standard(complete: FloatArray) -> Standard | None:
-    """Return the standard set by complete candidates' scores, one row each, if they set any."""
+def baseline_from(complete: FloatArray) -> RacingBaseline | None:
+    """Return the baseline from complete candidates' scores, one row each, if they give one."""
     if not len(complete) or complete.shape[1] < 2:
         return None
     leader, *others = complete[np.argsort(-complete.mean(axis=1), kind="stable")]
@@ -55,4 +55,4 @@ def set_standard(complete: FloatArray) -> Standard | None:
     if not len(rivals):  # assume the worst: folds that move two candidates independently
         rivals = math.sqrt(2) * leader[None]
     squares = float(np.square(rivals - rivals.mean(axis=1, keepdims=True)).sum())
-    return Standard(leader.tolist(), squares, rivals.size - len(rivals))
+    return RacingBaseline(leader.tolist(), squares, rivals.size - len(rivals))

@@ -10,11 +10,12 @@ from scipy.stats import rankdata
 
 from skde._typing import BoolArray, FloatArray
 from skde.model_selection._sklearn import param_columns
-from skde.model_selection.evaluator import Candidate
+from skde.model_selection.record import Candidate
 
 
 def tabulate(
     candidates: Sequence[Candidate],
+    params: list[dict[str, Any]],
     n_folds: int,
     metrics: list[str] | None,
     *,
@@ -26,7 +27,6 @@ def tabulate(
     for key in ("fit_time", "score_time"):
         times, _ = _matrix(candidates, n_folds, key, None)
         table[f"mean_{key}"], table[f"std_{key}"] = np.nanmean(times, 1), np.nanstd(times, 1)
-    params = [candidate.params for candidate in candidates]
     table.update(param_columns(params), params=params)
     for metric in metrics or [None]:  # type: ignore[list-item]
         for side in ("test", "train") if train else ("test",):
@@ -40,6 +40,8 @@ def tabulate(
                 table[f"mean_{name}"], table[f"std_{name}"] = scores.mean(1), scores.std(1)
             if side == "test":
                 table[f"rank_{name}"] = _ranks(candidates, table[f"mean_{name}"], own)
+    if candidates[0].resources is not None:
+        table["n_resources"] = np.array([candidate.resources for candidate in candidates])
     table["status"] = np.array([candidate.status for candidate in candidates], dtype=object)
     return table
 
@@ -69,7 +71,7 @@ def _warn_of_non_finite(
     if rows := sorted({i for i, k in suspects if side in candidates[i].folds.get(k, ())}):
         warnings.warn(
             f"One or more of the {side} scores are non-finite: see rows {rows} of cv_results_.",
-            stacklevel=5,
+            stacklevel=6,
         )
 
 
@@ -87,5 +89,8 @@ def _ranks(candidates: Sequence[Candidate], shown: FloatArray, own: FloatArray) 
     failed = np.isnan(values) | ~(raced | (means > -math.inf))
     scores = np.select([failed, raced], [shown, values], default=means)
     tiers = np.select([np.isnan(scores), failed, raced], [3, 2, 1], default=0)
+    # Among those with a score, more resources come first.
+    shares = rankdata([-candidate.share for candidate in candidates], method="dense")
+    tiers += 4 * np.where(tiers < 2, shares, shares.max())
     within = rankdata(np.where(np.isnan(scores), 0.0, -scores), method="dense")
     return rankdata(tiers * (len(candidates) + 1) + within, method="min").astype(np.int32)

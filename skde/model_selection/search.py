@@ -1,33 +1,24 @@
 """DESearchCV."""
 
 import copy
-import dataclasses
-import math
 import os
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils import indexable
+from sklearn.utils.validation import check_is_fitted
 
 from skde.core import Optimizer
-from skde.execution import RunSettings
-from skde.execution.backends.local import SerialBackend
-from skde.model_selection import _sklearn, candidates
-from skde.model_selection.callbacks import FoldCallbacks
-from skde.model_selection.evaluator import FoldEvaluator
-from skde.model_selection.fingerprint import fingerprint, using_fit_params
-from skde.model_selection.fit_params import arguments_for_refit
-from skde.model_selection.folds import FoldScorer, list_splits
-from skde.model_selection.metric import Objective
-from skde.model_selection.results import tabulate
-from skde.optimizers import make_optimizer
-from skde.space.named import DictSpace
+from skde.model_selection import _sklearn
+from skde.model_selection.plan import SearchPlan
+from skde.model_selection.run import SearchRun
 
+_POSITIVE = _sklearn.Interval(Real, 0, None, closed="neither")
 _NOT_ALWAYS_SET = (
     *("best_index_", "best_params_", "best_score_"),
     *("best_estimator_", "refit_time_", "feature_names_in_"),
@@ -44,11 +35,12 @@ class DESearchCV(_sklearn.BaseSearchCV):
     ----------
     estimator : estimator
         It is cloned for each fit.
-    param_distributions : dict or list of dicts
+    param_distributions : dict, list of dicts or "auto", default="auto"
         For each parameter's name a list, a ``scipy.stats`` distribution, `Real`, `Integer`,
-        `Ordinal` or `Categorical`.
-    n_iter : int, default=50
-        How many candidates to try. None is tried twice, so a small space ends sooner.
+        `Ordinal` or `Categorical`. "auto" is `default_space`, with good points to start from.
+    n_iter : int or None, default=50
+        How many candidates to try. No candidate is repeated, so a small space ends sooner. With
+        None the search goes on until `max_time` or `patience`.
     optimizer : str or Optimizer, default="auto"
         A name in `skde.OPTIMIZERS`, or an instance, which is cloned.
     scoring, refit, cv, return_train_score
@@ -70,12 +62,27 @@ class DESearchCV(_sklearn.BaseSearchCV):
         estimator's own values, in the space or not, so ``{}`` is the estimator as it stands.
     constraints : callable or list of callables, optional
         Each takes a candidate's dict. Only candidates for which all return ``<= 0`` are fitted.
-    racing : bool, default=False
-        Stop a candidate once its finished folds show that it won't beat the leader.
+    early_stopping : bool or "auto", default="auto"
+        Whether each fit of a booster stops when the loss on half of its test rows stops falling,
+        which flatters its score a little. "auto" is on with the built-in space.
+    ensemble : bool or int, default=False
+        Make `best_estimator_` an average of the best candidates' fold models, not a refit. A number
+        is the most candidates to combine.
+    racing : bool or "auto", default="auto"
+        Stop a candidate once its finished folds show that it won't beat the leader. "auto" is on
+        with ``n_iter=None``.
+    resource : str, optional
+        ``"n_samples"`` or a parameter. Candidates get little of it at first, and the best get more.
+        `n_iter` then counts a candidate by its share of `max_resources`.
+    min_resources : number or "smallest", default="smallest"
+        By default a ninth of `max_resources`, but at least 30 rows for each class.
+    max_resources : number or "auto", default="auto"
+        By default all the rows, or the estimator's own value of the parameter.
     patience : int, optional
         Stop after this many candidates without a better score.
     max_time : float, optional
-        Start no fit after this many seconds, once one candidate has finished. The refit is extra.
+        With ``n_iter=None``, the seconds in which to finish, refit included. Otherwise no fit
+        starts after this many seconds, and the refit is extra. One candidate is always finished.
     eval_timeout : float, optional
         Kill a fold that takes more seconds than this. Needs processes or Ray.
     backend : str, Backend or concurrent.futures.Executor, optional
@@ -95,6 +102,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
         ``"complete"``, ``"failed"``, ``"timeout"`` or ``"raced_out"``.
     best_estimator_, best_index_, best_params_, best_score_
         As in ``RandomizedSearchCV``.
+    expected_score_ : float
+        The best candidate's estimated score on new rows. Unlike `best_score_` it allows for the
+        luck of the best of many, and for early stopping.
     scorer_, multimetric_, n_splits_, refit_time_, classes_, n_features_in_, feature_names_in_
         As in ``RandomizedSearchCV``.
     history_ : dict of arrays
@@ -116,17 +126,22 @@ class DESearchCV(_sklearn.BaseSearchCV):
     # The other arguments are checked by the layers that use them.
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **_sklearn.SEARCH_CONSTRAINTS,
-        "n_iter": [_sklearn.Interval(Integral, 1, None, closed="left")],
+        "n_iter": [_sklearn.Interval(Integral, 1, None, closed="left"), None],
         "objective_metric": [str, None],
-        "racing": ["boolean"],
+        "racing": ["boolean", _sklearn.StrOptions({"auto"})],
+        "early_stopping": ["boolean", _sklearn.StrOptions({"auto"})],
+        "ensemble": ["boolean", _sklearn.Interval(Integral, 1, None, closed="left")],
+        "resource": [str, None],
+        "min_resources": [_POSITIVE, _sklearn.StrOptions({"smallest"})],
+        "max_resources": [_POSITIVE, _sklearn.StrOptions({"auto"})],
     }
 
     def __init__(
         self,
         estimator: Any,
-        param_distributions: Any,
+        param_distributions: Any = "auto",
         *,
-        n_iter: int = 50,
+        n_iter: int | None = 50,
         optimizer: str | Optimizer = "auto",
         scoring: Any = None,
         n_jobs: int | None = None,
@@ -140,7 +155,12 @@ class DESearchCV(_sklearn.BaseSearchCV):
         objective_metric: str | None = None,
         initial_params: Mapping[str, Any] | list[dict[str, Any]] | None = None,
         constraints: Any = None,
-        racing: bool = False,
+        early_stopping: bool | str = "auto",
+        ensemble: bool | int = False,
+        racing: bool | str = "auto",
+        resource: str | None = None,
+        min_resources: float | str = "smallest",
+        max_resources: float | str = "auto",
         patience: int | None = None,
         max_time: float | None = None,
         eval_timeout: float | None = None,
@@ -167,7 +187,12 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self.objective_metric = objective_metric
         self.initial_params = initial_params
         self.constraints = constraints
+        self.early_stopping = early_stopping
+        self.ensemble = ensemble
         self.racing = racing
+        self.resource = resource
+        self.min_resources = min_resources
+        self.max_resources = max_resources
         self.patience = patience
         self.max_time = max_time
         self.eval_timeout = eval_timeout
@@ -192,46 +217,36 @@ class DESearchCV(_sklearn.BaseSearchCV):
         -------
         self
         """
-        settings = self._settings()
-        space = candidates.read_space(self.param_distributions)
-        initial, outside = candidates.initial_points(self.initial_params, self.estimator, space)
-        space = candidates.with_points(self.param_distributions, outside) if outside else space
-        optimizer = self._optimizer(space, outside)
+        started = time.monotonic()
         X, y = indexable(X, y)
         routed = _sklearn.route(self, X, params)
-        work = self._work(X, y, routed)
-        objective = Objective(self, _sklearn.unpack_scorer(work.scorer))
-        candidates.check_names(work.estimator, space, optimizer.constraints)
-        first = candidates.first_candidates(self, initial, space, optimizer)
+        plan = SearchPlan(self, X, y, routed)
 
         root = _sklearn.callback_context(self)
         begin = {"estimator": self, "X": X, "y": y, "metadata": routed.hooks["on_fit_task_begin"]}
         end = begin | {"metadata": routed.hooks["on_fit_task_end"]}
         root.call_on_fit_task_begin(**begin)
-        callbacks = self._announce(root, routed, space, len(work.splits), settings)
-        evaluator = FoldEvaluator(work, objective, callbacks, racing=bool(self.racing))
-        problem = None if self.journal is None else fingerprint(self, work)
-        session = optimizer.__skde_start__(to_end=True, problem=problem)
-        if session.journal is not None:
-            evaluator.resume(session.journal, space)
-        for point in first:
-            optimizer.enqueue(point)
-        try:
-            reason = _drive(optimizer, evaluator, settings)
-        except KeyboardInterrupt:
-            if any(not math.isnan(candidate.value) for candidate in evaluator.finished()):
-                self._publish(evaluator, work, objective, optimizer, "interrupted")
-            raise
-        finished = evaluator.finished()
-        folds = [fold for candidate in finished for _, fold in sorted(candidate.folds.items())]
-        errors = [{"fit_error": fold.get("error")} for fold in folds]
-        _sklearn.report_fit_failures(errors, math.nan if work.raises else self.error_score)
-        self._publish(evaluator, work, objective, optimizer, reason)
-        callbacks.context.call_on_fit_task_end(estimator=self)
-        if self.refit:
-            self._refit(work, root.subcontext(task_name="refit-with-best-params"), begin, end)
+        run = SearchRun(self, plan, root, routed.hooks, started)
+        with plan.settings.connected():
+            try:
+                run.search()
+            except KeyboardInterrupt:
+                if run.has_score:
+                    self._publish(run, "interrupted")
+                raise
+            run.report_failures()
+            self._publish(run, run.stop_reason)
+            run.callbacks.context.call_on_fit_task_end(estimator=self)
+            if self.refit:
+                self._refit(run, root.subcontext(task_name="refit-with-best-params"), begin, end)
         root.call_on_fit_task_end(**end)
         return self
+
+    @property
+    def expected_score_(self) -> float:
+        """The best candidate's estimated score on new rows, corrected for having been picked."""
+        check_is_fitted(self, "best_index_")
+        return self._expected_score
 
     def score(self, X: Any, y: Any = None, **params: Any) -> float:
         """Score the refitted estimator by the metric that `refit` names, or else the followed.
@@ -265,116 +280,34 @@ class DESearchCV(_sklearn.BaseSearchCV):
             return super().__sklearn_clone__()
         return clone(copy.copy(self)).set_params(backend=self.backend)  # nor copied, so share it
 
-    def _settings(self) -> RunSettings:
-        return RunSettings(
-            backend=self.backend,
-            n_jobs=self.n_jobs,
-            max_pending=self.max_pending,
-            asynchronous=self.asynchronous,
-            max_time=self.max_time,
-            eval_timeout=self.eval_timeout,
-            verbose=int(self.verbose),
-        )
-
-    def _optimizer(self, space: DictSpace, outside: list[dict[str, Any]]) -> Optimizer:
-        made = make_optimizer(
-            self.optimizer,
-            space,
-            max_evals=int(self.n_iter),
-            maximize=True,
-            constraints=self.constraints,
-            patience=self.patience,
-            journal=self.journal,
-            random_state=self.random_state,
-        )
-        if outside and made.constraints is not None:
-            made.set_params(constraints=candidates.sparing(made.constraints, outside))
-        return made
-
-    def _work(self, X: Any, y: Any, routed: _sklearn.Routed) -> FoldScorer:
-        scorer = _sklearn.make_scorer(self)
-        return FoldScorer(
-            estimator=clone(self.estimator),
-            X=X,
-            y=y,
-            splits=list_splits(self, X, y, routed.split),
-            scorer=scorer,
-            fit_params=routed.fit,
-            score_params=routed.score,
-            error_score=self.error_score,
-            return_train_score=self.return_train_score,
-            verbose=self.verbose,
-        )
-
-    def _announce(
-        self,
-        root: Any,
-        routed: _sklearn.Routed,
-        space: DictSpace,
-        n_folds: int,
-        settings: RunSettings,
-    ) -> FoldCallbacks:
-        n = min(self.n_iter, space.size or self.n_iter)
-        if self.verbose:
-            print(f"Fitting {n_folds} folds for each of up to {n} candidates")
-        n_fits = n * n_folds if self.journal is None else None  # pending trials may be past n_iter
-        inline = isinstance(settings.new_backend(), SerialBackend)
-        callbacks = FoldCallbacks(self, root, routed.hooks, n_fits, inline)
-        callbacks.context.call_on_fit_task_begin(estimator=self)
-        return callbacks
-
-    def _publish(
-        self,
-        evaluator: FoldEvaluator,
-        work: FoldScorer,
-        objective: Objective,
-        optimizer: Optimizer,
-        reason: str | None,
-    ) -> None:
+    def _publish(self, run: SearchRun, reason: str | None) -> None:
         """Replace the results of an earlier fit, all but the refit."""
         for name in _NOT_ALWAYS_SET:
             self.__dict__.pop(name, None)
+        work = run.plan.work
         self.n_splits_ = len(work.splits)
         self.scorer_ = _sklearn.unpack_scorer(work.scorer)
-        self.multimetric_ = objective.metrics is not None
-        self.history_ = history = optimizer.history_
-        history["best_value"] = np.fmax.accumulate(evaluator.settle())[history["n_evals"] - 1]
+        self.multimetric_ = run.plan.objective.metrics is not None
         self.stop_reason_ = reason
-        self.cv_results_ = results = tabulate(
-            evaluator.finished(),
-            self.n_splits_,
-            objective.metrics,
-            error_score=math.nan if work.raises else float(self.error_score),
-            train=self.return_train_score,
-        )
+        self.cv_results_ = results = run.table()
+        self.history_ = run.history()
         if self.refit or not self.multimetric_:
             metric = str(self.refit) if self.multimetric_ else "score"
             self.best_index_ = _sklearn.select_best(self, metric, results)
             self.best_params_ = results["params"][self.best_index_]
+            self._expected_score = run.expected_score(self.best_index_)
             if not callable(self.refit):
                 self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
 
     def _refit(
-        self, work: FoldScorer, context: Any, begin: dict[str, Any], end: dict[str, Any]
+        self, run: SearchRun, context: Any, begin: dict[str, Any], end: dict[str, Any]
     ) -> None:
-        best = candidates.configured(work.estimator, self.best_params_)
-        X, y, params = arguments_for_refit(work.X, work.y, work.fit_params)
-        with context.propagate_callback_context(best), using_fit_params(self, work):
-            context.call_on_fit_task_begin(**begin)
-            started = time.time()
-            best.fit(*([X] if y is None else [X, y]), **params)
-            self.refit_time_ = time.time() - started
-        self.best_estimator_ = best
-        if hasattr(best, "feature_names_in_"):
-            self.feature_names_in_ = best.feature_names_in_
+        context.call_on_fit_task_begin(**begin)
+        started = time.time()
+        self.best_estimator_ = (
+            run.ensemble() if self.ensemble else run.refit(self.best_params_, context)
+        )
+        self.refit_time_ = time.time() - started
+        if hasattr(self.best_estimator_, "feature_names_in_"):
+            self.feature_names_in_ = self.best_estimator_.feature_names_in_
         context.call_on_fit_task_end(**end)
-
-
-def _drive(optimizer: Optimizer, evaluator: FoldEvaluator, settings: RunSettings) -> str | None:
-    """Run the search, and return why it stopped."""
-    optimizer.__skde_session__().drive(optimizer, evaluator, settings)
-    reason = optimizer.stop_reason_
-    if not evaluator.finished():  # max_time ran out, and a search without a result is of no use
-        until_one = dataclasses.replace(settings, max_time=None, verbose=0, callback=lambda _: True)
-        optimizer.__skde_session__().drive(optimizer, evaluator, until_one)
-    return reason

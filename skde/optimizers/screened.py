@@ -35,8 +35,11 @@ class ScreenedDE(Optimizer):
         return 4, 10
 
     def _make_parts(self, population: Population) -> Parts:
-        self._screening = Screening(population)
+        self._screening = self._make_screening(population)
         return Parts(proposer=self._screening)
+
+    def _make_screening(self, population: Population) -> Screening:
+        return Screening(population)
 
     def _learned(self) -> Mapping[str, float]:
         return {"restarts": self._screening.n_restarts}

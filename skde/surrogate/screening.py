@@ -54,14 +54,21 @@ class Screening(Proposer):
             return None
         known = np.vstack([memory.x, *population.pending_points()[-_PENDING:]])
         with one_thread():
-            score = self.surrogate.scorer(memory, _centred(space, known), n_left)
-            trials = self._screen(population, breed, score)
+            trials = self._screen(population, breed, self.scorer(population, known, n_left))
         self.n_picked += 1
         for part in (trials[:1], trials[1:8], trials[8:40], trials[40:]):
             for x in part[population.admits(part)]:
                 if not (known == x).all(axis=1).any():  # in a box, repeats are admitted
                     return Offspring(x[None].copy())
         return None
+
+    def scorer(
+        self, population: Population, known: FloatArray, n_left: float
+    ) -> Callable[[FloatArray], FloatArray]:
+        """Return a function for the logarithm of points' promise. `known` ends with the pending."""
+        space = population.space
+        score = self.surrogate.scorer(self.memory, _centred(space, known), n_left)
+        return lambda x: score(_centred(space, x))
 
     def _screen(
         self, population: Population, breed: Breed, score: Callable[[FloatArray], FloatArray]
@@ -75,7 +82,7 @@ class Screening(Proposer):
             targets = population.rng.integers(size, size=n_trials)
             trials = breed(population.with_pool(pool, size), targets).x
             x = np.vstack([x, trials])
-            scores = np.append(scores, score(_centred(space, trials)))
+            scores = np.append(scores, score(trials))
             order = np.argsort(-scores, kind="stable")
             pool = np.vstack([x[order[:size]], memory.x[:size]])
         return x[order]

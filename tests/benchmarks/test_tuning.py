@@ -8,7 +8,7 @@ from skde import Integer
 
 
 def test_scikit_learn_draws_whole_numbers_evenly():
-    drawn, state = real._Drawn(Integer(1, 3)), np.random.RandomState(0)
+    drawn, state = searchers.Drawn(Integer(1, 3)), np.random.RandomState(0)
     counts = np.bincount([drawn.rvs(state) for _ in range(900)])
     np.testing.assert_allclose(counts, [0, 300, 300, 300], rtol=0.15)
 

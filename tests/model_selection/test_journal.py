@@ -112,3 +112,19 @@ def test_stored_failures_show_the_present_error_score(journal):
             search.set_params(error_score=error_score).fit(ROWS)
         assert search.cv_results_["mean_test_score"][1] == error_score
     assert read_journal(journal)["error"].tolist() == [None, "FloatingPointError: x is too high"]
+
+
+def test_old_candidates_that_break_a_new_constraint_cannot_win(journal):
+    assert dial_search(journal=journal, n_iter=8).fit(ROWS).best_params_["x"] > 0
+    search = dial_search(journal=journal, n_iter=8, constraints=lambda params: params["x"])
+    assert search.fit(ROWS).best_params_["x"] <= 0
+    with pytest.raises(ValueError, match="None of the journal's candidates meets"):
+        search.set_params(constraints=lambda params: params["x"] + 0.9999).fit(ROWS)
+
+
+@pytest.mark.parametrize(("old", "new"), [('"fit_time"', '"fit"'), ('"test":', '"test":[],"was":')])
+def test_a_damaged_fold_is_refused(old, new, journal):
+    dial_search(journal=journal, n_iter=2).fit(ROWS)
+    journal.write_text(journal.read_text().replace(old, new, 1))
+    with pytest.raises(JournalError, match="fold 0 of trial 0"):
+        dial_search(journal=journal, n_iter=2).fit(ROWS)

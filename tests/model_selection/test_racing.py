@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.exceptions import FitFailedWarning
 
-from skde.model_selection.racing import set_standard
+from skde.model_selection.racing import baseline_from
 from tests.model_selection.fakes import ROWS, Dial, dial_search
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -11,9 +11,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 DIFFICULTY = np.array([0.9, 0.5, 0.7, 0.8, 0.6])
 
 
-def folds_run(standard, scores):
+def folds_run(baseline, scores):
     looks = range(1, len(scores))
-    return next((m for m in looks if standard.verdict(scores[:m]) is not None), len(scores))
+    return next((m for m in looks if baseline.verdict(scores[:m]) is not None), len(scores))
 
 
 @pytest.mark.parametrize(
@@ -25,24 +25,24 @@ def test_the_rule_drops_losers_early_and_keeps_winners(gap, finishes, mean_folds
     runs = []
     for _ in range(300):
         rivals = DIFFICULTY - 0.03 + rng.normal(0, noise, (8, 5))
-        standard = set_standard(np.vstack([rivals, DIFFICULTY]))
-        runs.append(folds_run(standard, DIFFICULTY + rng.normal(gap * noise, noise, 5)))
+        baseline = baseline_from(np.vstack([rivals, DIFFICULTY]))
+        runs.append(folds_run(baseline, DIFFICULTY + rng.normal(gap * noise, noise, 5)))
     assert finishes[0] <= np.mean(np.equal(runs, 5)) <= finishes[1]
     assert np.mean(runs) <= mean_folds
 
 
 def test_a_wildly_noisy_bad_candidate_does_not_blunt_the_rule():
     close = DIFFICULTY - [0.01, 0.02, 0.01, 0.0, 0.02]
-    standard = set_standard(np.array([DIFFICULTY, close, [-1e9, 0, -1e6, 0, 0]]))
-    assert standard.verdict([0.8]) == pytest.approx(DIFFICULTY.mean() - 0.1)
+    baseline = baseline_from(np.array([DIFFICULTY, close, [-1e9, 0, -1e6, 0, 0]]))
+    assert baseline.verdict([0.8]) == pytest.approx(DIFFICULTY.mean() - 0.1)
 
 
 def test_copies_of_the_leader_are_no_evidence_of_low_noise():
-    assert set_standard(np.array([DIFFICULTY] * 6)).verdict([0.89]) is None
+    assert baseline_from(np.array([DIFFICULTY] * 6)).verdict([0.89]) is None
 
 
-def test_a_single_fold_sets_no_standard():
-    assert set_standard(np.ones((3, 1))) is None
+def test_a_single_fold_sets_no_baseline():
+    assert baseline_from(np.ones((3, 1))) is None
 
 
 def test_racing_saves_fits_and_ranks_the_raced_out_below_the_complete(fits):

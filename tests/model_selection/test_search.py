@@ -41,6 +41,7 @@ def assert_equal_to_grid_search(estimator, X=X, y=y, *, fit=None, **options):
     fitted = {name for name in vars(grid) if name.endswith("_")}
     assert fitted | {"history_", "stop_reason_"} == {n for n in vars(search) if n.endswith("_")}
     assert search.best_params_ == grid.best_params_
+    assert search.expected_score_ <= search.best_score_
     assert search.score(X, y) == grid.score(X, y)
 
 

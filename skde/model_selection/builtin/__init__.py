@@ -1,0 +1,1 @@
+"""Built-in spaces and starting points for common estimators."""

@@ -1,0 +1,1 @@
+"""An ensemble of the fold models that a search has already fitted."""

@@ -1,0 +1,126 @@
+"""Scoring averages of predictions by the user's scorer, and checking first that it can be done."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import is_classifier, is_regressor
+from sklearn.metrics import log_loss
+from sklearn.utils import get_tags
+
+from skde._typing import FloatArray
+from skde.model_selection import _sklearn
+from skde.model_selection.ensemble.estimator import Preview
+from skde.model_selection.ensemble.keeping import Keeper
+from skde.model_selection.folds import FoldScorer
+from skde.model_selection.nesting import class_name, last_step
+from skde.model_selection.resources import row_numbers
+
+
+class HeldOutScore:
+    """Scores an average on the test rows of `folds`, one fold after another.
+
+    A row counts once for each fold that tests it, so the folds need not partition the rows.
+    `metric` picks from a scorer of several.
+    """
+
+    def __init__(
+        self, work: FoldScorer, keeper: Keeper, folds: Sequence[int], metric: str | None
+    ) -> None:
+        rows = np.concatenate([row_numbers(work.splits[k][1]) for k in folds])
+        self.X, self.y = _sklearn.take_rows(work.X, rows), _sklearn.take_rows(work.y, rows)
+        self._params = _sklearn.rows_of_params(work.X, work.score_params, rows)
+        self._preview = Preview([], [], keeper.method).adopt([], [1], keeper.classes)
+        self._scorer, self._metric = work.scorer, metric
+        self._true_columns = None
+        scorers = _sklearn.unpack_scorer(work.scorer)
+        parts = _sklearn.scorer_parts(scorers.get(metric) if isinstance(scorers, dict) else scorers)
+        is_log_loss = isinstance(parts, tuple) and parts[:3] == (log_loss, -1, {})
+        if is_log_loss and keeper.method == "predict_proba":
+            self._true_columns = np.searchsorted(keeper.classes, np.ravel(self.y))[:, None]
+
+    def essentials(self, output: FloatArray) -> FloatArray:
+        """Return what the score depends on. For log loss it's the true class's probability."""
+        if self._true_columns is None:
+            return output
+        return np.take_along_axis(output, self._true_columns, axis=1)[:, 0]
+
+    def __call__(self, average: FloatArray) -> float:
+        """Score an average of `essentials`."""
+        if self._true_columns is not None:  # a hundred times as fast as the scorer
+            logs = np.log(np.maximum(average, np.finfo(float).eps))
+            return float(np.average(logs, weights=self._params.get("sample_weight")))
+        self._preview.average_ = average
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            scores = self._scorer(self._preview, self.X, self.y, **self._params)
+        if isinstance(scores, dict):
+            scores = scores[self._metric or next(iter(scores))]
+        if isinstance(scores, str):  # how a scorer of several metrics reports an error
+            raise ValueError(scores)
+        return float(np.ma.filled(scores, np.nan))
+
+
+def choose_keeper(work: FoldScorer, models: Sequence[Any], metric: str | None) -> Keeper:
+    """Return what to average of candidates like `models`, or refuse what can't be served."""
+    if reason := _obstacle(work, models):
+        raise ValueError(f"ensemble can't be used, because {reason}.")
+    keepers = [Keeper("predict", None)]
+    if is_classifier(models[0]):
+        methods = [
+            method
+            for method in ("predict_proba", "decision_function")
+            if all(hasattr(model, method) for model in models)
+        ]
+        keepers = [Keeper(method, np.unique(work.y)) for method in methods or ["predict_proba"]]
+    errors = []
+    for keeper in keepers:
+        try:
+            score = HeldOutScore(work, keeper, range(len(work.splits)), metric)
+            score(score.essentials(_perfect_output(keeper, score.y)))
+        except Exception as error:
+            errors.append(error)
+        else:
+            return keeper
+    raise ValueError(
+        f"ensemble needs a scorer that judges a model only by its {keepers[0].method} for the rows "
+        f"that it is given. With a stand-in for the ensemble, yours raised {errors[0]!r}."
+    ) from errors[0]
+
+
+def _obstacle(work: FoldScorer, models: Sequence[Any]) -> str | None:
+    if work.y is None or not (all(map(is_classifier, models)) or all(map(is_regressor, models))):
+        return "it needs a classifier or a regressor, and y"
+    for model in models:
+        last = last_step(model)[1]
+        name, params = type(last).__name__, last.get_params(deep=False)
+        if get_tags(model).input_tags.pairwise:
+            return "each fold's model needs its own columns of a precomputed kernel"
+        if _sklearn.is_default_scorer(work.scorer) and not _has_usual_score(last):
+            return f"{name} has a score of its own. Set scoring"
+        if not is_classifier(model):
+            continue
+        if np.shape(work.y)[1:] not in ((), (1,)):
+            return "y has several columns of classes"
+        if not (hasattr(model, "predict_proba") or hasattr(model, "decision_function")):
+            return f"{name} has neither predict_proba nor decision_function"
+        if "Threshold" in class_name(last):
+            return f"{name} doesn't predict the likeliest class. Wrap it around the search instead"
+        if params.get("decision_function_shape") == "ovo" and len(np.unique(work.y)) > 2:
+            return "decision_function_shape='ovo' gives no column for each class"
+    return None
+
+
+def _has_usual_score(model: Any) -> bool:
+    """Whether the model's `score` is the accuracy or R², as an ensemble's is."""
+    module = getattr(getattr(type(model), "score", None), "__module__", "")
+    return module.startswith(("sklearn.", "catboost.")) and "glm" not in module
+
+
+def _perfect_output(keeper: Keeper, y: Any) -> FloatArray:
+    if keeper.classes is None:
+        return np.asarray(y, dtype=float)
+    hits = np.ravel(y)[:, None] == keeper.classes
+    if keeper.method == "predict_proba":
+        return 0.9 * hits + 0.1 / len(keeper.classes)
+    return 2.0 * (hits[:, 1] if len(keeper.classes) == 2 else hits) - 1

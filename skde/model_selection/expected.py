@@ -1,0 +1,98 @@
+"""`expected_score_`: the winner's score, less the luck that it owes to having been picked.
+
+Candidates' differences vary from fold to fold. Flipping the signs of those variations at random
+gives draws of the noise in their mean scores. The luck is the mean noise of whichever candidate
+wins under such a draw. Candidates within noise of the winner are taken to be its equals, so the
+estimate holds however the search came by them.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from skde._typing import FloatArray
+from skde.model_selection.record import Candidate
+from skde.model_selection.resources import row_numbers
+from skde.model_selection.scoring import Scores
+
+_DRAWS = 200
+_EQUAL_WITHIN = 2.0  # standard errors of a difference
+_MOST_RIVALS = 500
+
+
+def expected_score(
+    winner: Candidate,
+    rivals: Sequence[Candidate],
+    splits: Mapping[int, Any],
+    pick: Callable[[Scores], float],
+) -> float:
+    """Return the winner's estimated score on new rows, or NaN if its noise can't be estimated.
+
+    `rivals` include the winner. `splits` holds the folds that work, and `pick` reads the metric.
+    """
+
+    def scores(candidate: Candidate) -> list[float]:
+        if len(splits) == 1:
+            halves = candidate.folds.get(next(iter(splits)), {}).get("halves")
+            return [pick(half) for half in halves] if halves else [math.nan] * 2
+        return [
+            pick(candidate.folds[k]["test"]) if k in candidate.folds else math.nan for k in splits
+        ]
+
+    own = np.array(scores(winner))
+    if not len(splits) or not np.isfinite(own).all():
+        return math.nan
+    others = np.array([scores(each) for each in rivals if each is not winner]).reshape(-1, len(own))
+    # Folds share training rows, so their scores vary less than those of separate samples would.
+    overlap = np.mean(
+        [len(row_numbers(b)) / max(len(row_numbers(a)), 1) for a, b in splits.values()]
+    )
+    inflation = 1 + (len(splits) - 1) * min(float(overlap), 1)
+    mean = float(np.mean([pick(winner.folds[k]["test"]) for k in splits]))
+    return mean - luck(others - own, inflation) - _flattery(winner, pick)
+
+
+def luck(differences: FloatArray, inflation: float) -> float:
+    """Return by how much the best of some candidates' mean scores is too high, on average.
+
+    `differences` has each rival's scores less the winner's, with NaN for folds that weren't run.
+    `inflation` is the variance of a mean score over what independent folds would give it.
+    """
+    known = np.isfinite(differences)
+    differences = np.where(known, differences, math.nan)[(known & (differences != 0)).any(axis=1)]
+    gaps = -np.nanmean(differences, axis=1)
+    nearest = np.argsort(gaps, kind="stable")[:_MOST_RIVALS]
+    differences, gaps = differences[nearest], gaps[nearest]
+    n_run = np.isfinite(differences).sum(axis=1)
+    n_folds = differences.shape[1]
+    if not (whole := n_run == n_folds).any():
+        return 0.0
+    rng = np.random.default_rng(0)
+    signs = rng.choice([-1.0, 1.0], (n_folds, _DRAWS // 2))
+    noise = (differences[whole] + gaps[whole, None]) @ np.hstack([signs, -signs])
+    noise *= math.sqrt(inflation / (n_folds * (n_folds - 1)))
+    errors = np.sqrt(np.mean(noise**2, axis=1))
+    # Bad candidates can be wildly noisy, yet never win. Those that might are like the good ones.
+    typical = math.sqrt(np.mean(errors[: (len(errors) + 1) // 2] ** 2)) or float(errors.max())
+    noise *= np.minimum(1, 2 * typical / np.maximum(errors, 1e-300))[:, None]
+    # One that was raced out borrows the noise of others.
+    lenders = rng.integers(len(noise), size=(np.count_nonzero(~whole), _DRAWS))
+    borrowed = noise[lenders, rng.integers(_DRAWS, size=lenders.shape)]
+    noise = np.vstack([np.zeros(_DRAWS), noise, noise.mean(axis=0) + borrowed / math.sqrt(2)])
+    margins = _EQUAL_WITHIN * typical * np.sqrt(n_folds / n_run)
+    real_gaps = np.maximum(gaps - margins, 0)
+    real_gaps = np.concatenate([[0], real_gaps[whole], real_gaps[~whole]])
+    winners = np.argmax(noise - real_gaps[:, None], axis=0)
+    return max(float(noise[winners, np.arange(_DRAWS)].mean()), 0.0)
+
+
+def _flattery(winner: Candidate, pick: Callable[[Scores], float]) -> float:
+    """Return how much of the winner's score comes from early stopping's having watched the rows."""
+    halves = [
+        fold["halves"] for fold in winner.folds.values() if {"stopped", "halves"} <= fold.keys()
+    ]
+    gains = np.array([(pick(watched) - pick(unseen)) / 2 for watched, unseen in halves])
+    gains = gains[np.isfinite(gains)]
+    return max(float(gains.mean()), 0.0) if len(gains) else 0.0

@@ -1,0 +1,89 @@
+"""Decides which folds a candidate still needs, and what its scores come to."""
+
+import math
+
+import numpy as np
+
+from skde.model_selection.racing import RacingBaseline, baseline_from
+from skde.model_selection.record import Candidate
+
+
+class Judge:
+    """Judges a candidate by the results that had been told when it was asked.
+
+    Which later results have arrived depends on timing, so they count only if `up_to_date` is set.
+    A fold *works* once it has given any candidate a score. Failing one that doesn't work, such as
+    a window with a single class, says nothing about a candidate.
+
+    Attributes
+    ----------
+    told : list of Candidate
+        In the order in which the optimizer learned of them.
+    """
+
+    def __init__(self, n_folds: int, *, racing: bool, up_to_date: bool) -> None:
+        self.told: list[Candidate] = []
+        self._told_ids: set[int] = set()
+        self._n_folds, self._racing, self._up_to_date = n_folds, racing, up_to_date
+        self._working = [frozenset[int]()]  # after each number of results
+
+    @property
+    def working(self) -> list[int]:
+        """The folds that have given a score."""
+        return sorted(self._working[-1])
+
+    def note_told(self, candidate: Candidate) -> None:
+        """Take in a result that the optimizer now knows."""
+        if candidate.id not in self._told_ids:
+            self._told_ids.add(candidate.id)
+            self.told.append(candidate)
+            self._working.append(self._working[-1].union(candidate.scores))
+
+    def next_folds(self, candidate: Candidate) -> list[int]:
+        """Return the folds to fit next. If there are none, settle the status and the value."""
+        n_known = len(self.told) if self._up_to_date else candidate.n_told_before
+        working = self._working[min(n_known, len(self.told))]
+        missing = [k for k in range(self._n_folds) if k not in candidate.folds]
+        baseline = self._baseline(candidate, n_known, sorted(working)) if missing else None
+        if missing and baseline is None:
+            return missing
+        scores = [score for _, score in sorted(candidate.scores.items())]
+        failed = candidate.folds.keys() - candidate.scores.keys()
+        if failed & working or not (scores or missing):
+            candidate.value = math.nan
+        elif baseline is not None:
+            first = [candidate.scores[k] for k in sorted(working) if k < missing[0]]
+            if not 0 < len(first) < len(working) or (estimate := baseline.verdict(first)) is None:
+                return missing[:1]
+            candidate.status, candidate.value = "raced_out", estimate
+            return []
+        else:
+            candidate.value = float(np.mean(scores))
+        timed_out = any(fold["status"] == "timeout" for fold in candidate.folds.values())
+        candidate.status = "timeout" if timed_out else "failed" if failed else "complete"
+        return []
+
+    def cut_short(self, candidate: Candidate) -> None:
+        """Settle a candidate for whose other folds there is no time, just behind the leader."""
+        rivals = (each for each in self.told if each.resources == candidate.resources)
+        leader = max((c for c in rivals if c.has_mean), key=lambda c: c.value, default=None)
+        shared = [] if leader is None else sorted(candidate.scores.keys() & leader.scores.keys())
+        candidate.status = "raced_out" if candidate.scores else "failed"
+        if leader is not None and shared:
+            gap = np.mean([candidate.scores[k] - leader.scores[k] for k in shared])
+            candidate.value = leader.value + min(float(gap), 0.0)
+
+    def revise(self) -> None:
+        """Fail those who were excused a fold that has since proved to work."""
+        for candidate in self.told:
+            if (candidate.folds.keys() & self._working[-1]) - candidate.scores.keys():
+                candidate.value = math.nan
+
+    def _baseline(self, own: Candidate, n_known: int, folds: list[int]) -> RacingBaseline | None:
+        if not self._racing:
+            return None
+        rivals = (
+            c.scores for c in self.told[:n_known] if c.has_mean and c.resources == own.resources
+        )
+        rows = np.array([[s[k] for k in folds] for s in rivals if len(s) == len(folds)], ndmin=2)
+        return baseline_from(rows[np.isfinite(rows).all(axis=1)])

@@ -1,0 +1,110 @@
+"""Time budgets, on a clock that only fits advance."""
+
+import time
+
+import numpy as np
+import pytest
+from sklearn.base import RegressorMixin
+from sklearn.model_selection import ShuffleSplit
+
+from skde import Integer, Real
+from skde.model_selection.cost import CostModel
+from skde.space import as_space
+from tests.model_selection.fakes import ROWS, Dial, assert_same_results, dial_search
+
+SPACE = {"x": Real(-1, 1), "n_estimators": Integer(1, 1000, log=True)}
+
+
+class Slow(RegressorMixin, Dial):
+    """A fit takes `n_estimators` ms a row, and more of them score a little better."""
+
+    now = 0.0
+
+    def __init__(self, x=0.0, n_estimators=1):
+        super().__init__(x)
+        self.n_estimators = n_estimators
+
+    def fit(self, X, y=None):
+        Slow.now += self.n_estimators * len(X) / 1000
+        return self
+
+    def score(self, X, y=None):
+        return Dial.score(self, X) - 0.3 / np.sqrt(self.n_estimators)
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    Slow.now = 0.0
+    for name in ("time", "monotonic"):
+        monkeypatch.setattr(time, name, lambda: Slow.now)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"cv": ShuffleSplit(1, random_state=0)},
+        {"optimizer": "de"},
+        {"max_pending": 2},
+        {"racing": False},
+    ],
+)
+def test_it_ends_on_time_with_the_refit_and_starts_cheap(options):
+    search = dial_search(Slow(), SPACE, n_iter=None, max_time=4, refit=True, **options).fit(ROWS)
+    assert 3.6 < Slow.now < 4.2
+    assert search.stop_reason_ == "max_time"
+    assert search.cv_results_["params"][0]["n_estimators"] < 5
+    assert search.history_["best_value"][-1] == search.best_score_
+
+
+def test_it_does_better_than_a_search_that_ignores_cost():
+    def loss(seed, **options):
+        search = dial_search(Slow(), SPACE, max_time=10, random_state=seed, **options).fit(ROWS)
+        best = search.best_params_
+        return (best["x"] - 0.3) ** 2 + 0.3 / np.sqrt(best["n_estimators"])
+
+    aware = [loss(seed, n_iter=None) for seed in range(3)]
+    assert np.mean(aware) < 0.7 * np.mean([loss(seed, n_iter=500) for seed in range(3)])
+
+
+def test_what_cannot_finish_is_not_started():
+    points = [{"n_estimators": 2}, {"n_estimators": 1000}]
+    search = dial_search(Slow(), SPACE, n_iter=None, max_time=5, initial_params=points).fit(ROWS)
+    assert Slow.now < 5.2
+    assert 1000 not in search.cv_results_["param_n_estimators"]
+
+
+def test_one_candidate_finishes_however_short_the_time():
+    search = dial_search(Slow(), SPACE, n_iter=None, max_time=1e-6, refit=True).fit(ROWS)
+    assert search.cv_results_["status"].tolist() == ["complete"]
+
+
+def test_a_resumed_search_keeps_its_candidates_and_gets_the_time_again(tmp_path):
+    search = dial_search(Slow(), SPACE, n_iter=None, max_time=3, journal=tmp_path / "search.jsonl")
+    first = search.fit(ROWS).cv_results_["params"]
+    second = search.fit(ROWS).cv_results_["params"]
+    assert len(second) > len(first)
+    assert all(params in second for params in first)
+    assert 5.4 < Slow.now < 6.3
+
+
+def test_with_patience_alone_it_races_and_does_not_depend_on_timing():
+    serial = dial_search(n_iter=None, patience=8).fit(ROWS)
+    assert serial.stop_reason_ == "patience"
+    assert "raced_out" in serial.cv_results_["status"]
+    threads = dial_search(n_iter=None, patience=8, backend="threads", n_jobs=3).fit(ROWS)
+    assert_same_results(serial, threads)
+
+
+def test_a_search_without_an_end_is_refused():
+    with pytest.raises(ValueError, match="Set max_time or patience"):
+        dial_search(n_iter=None).fit(ROWS)
+
+
+def test_the_cost_model_learns_what_names_do_not_tell():
+    space = as_space({"size": Real(1, 100, log=True), "kind": ["quick", "slow"]})
+    costs, x = CostModel(space, early_stopping=False), np.random.default_rng(0).random((40, 2))
+    seconds = [p["size"] * (5 if p["kind"] == "slow" else 1) for p in space.decode(x)]
+    for i, params in enumerate(space.decode(x[:20])):
+        costs.add(i, params, seconds[i])
+    np.testing.assert_allclose(costs.predict(x[20:]), seconds[20:], rtol=0.4)
