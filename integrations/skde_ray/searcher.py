@@ -4,7 +4,7 @@ import math
 import sys
 import warnings
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,13 +18,12 @@ try:
 except ImportError as error:
     raise ImportError('DESearcher needs Ray Tune: pip install "ray[tune]"') from error
 
-from skde._checks import as_value, as_values, check_choice, check_int, refusal
+from skde._checks import as_value, check_int, refusal
 from skde.core import Optimizer
 from skde.core.constraints import Constraints
 from skde.hosted import HostedSearch, check_optimizer, pick_seed
+from skde_ray.searcher_arguments import Constraint, check_constraints, check_goal, check_points
 from skde_ray.tune_space import Config, TuneSpace
-
-Constraint = Callable[[Config], Any]
 
 
 class DESearcher(Searcher):
@@ -83,16 +82,16 @@ class DESearcher(Searcher):
         violation: str | None = None,
         seed: Any = None,
     ) -> None:
-        _check_goal(metric, mode)
+        check_goal(metric, mode)
         if not isinstance(violation, str | None):
             raise TypeError(refusal("violation", violation, "the name of a reported value"))
         super().__init__(metric=metric, mode=mode)
         self._optimizer = check_optimizer(optimizer)
         self._budget = None if num_samples is None else check_int("num_samples", num_samples, 1)
-        self._constraints = _check_constraints(constraints)
+        self._constraints = check_constraints(constraints)
         self._violation = violation
         self._seed = pick_seed(seed, optimizer)
-        self._to_try, self._evaluated = _check_points(points_to_evaluate, evaluated_rewards)
+        self._to_try, self._evaluated = check_points(points_to_evaluate, evaluated_rewards)
         self._points: deque[dict[str, Any]] = deque()  # those to try, once the space is known
         self._params: dict[str, dict[str, Any]] = {}  # by trial
         self._latest: dict[str, tuple[Any, Any]] = {}  # what running trials last reported
@@ -132,7 +131,7 @@ class DESearcher(Searcher):
         self, metric: str | None, mode: str | None, config: Config, **spec: Any
     ) -> bool:
         """Take from the experiment what the constructor left open. False if the spaces clash."""
-        _check_goal(metric, mode)
+        check_goal(metric, mode)
         if mode and self._mode not in (None, mode) and self._metric in (None, metric):
             raise ValueError(f"DESearcher has mode={self._mode!r}, but the experiment {mode!r}.")
         space = TuneSpace(config or {})
@@ -248,27 +247,3 @@ class DESearcher(Searcher):
 
 def _on_point(constraint: Constraint, space: TuneSpace, params: dict[str, Any]) -> Any:
     return constraint(space.config(params))
-
-
-def _check_goal(metric: Any, mode: Any) -> None:
-    if not isinstance(metric, str | None):
-        raise TypeError(refusal("metric", metric, "one name: DESearcher has a single objective"))
-    check_choice("mode", mode, ("min", "max", None))
-
-
-def _check_constraints(constraints: Any) -> list[Constraint]:
-    listed = [] if constraints is None else [constraints] if callable(constraints) else constraints
-    if not isinstance(listed, Collection) or not all(map(callable, listed)):
-        raise TypeError(refusal("constraints", constraints, "a callable or a list of callables"))
-    return list(listed)
-
-
-def _check_points(points: Any, rewards: Any) -> tuple[list[Config], deque[tuple[Config, float]]]:
-    """Return the configs to try, and those whose values are known."""
-    listed = [] if points is None else points
-    if not isinstance(listed, list | tuple) or not all(isinstance(p, dict) for p in listed):
-        raise TypeError(refusal("points_to_evaluate", points, "a list of dicts"))
-    if rewards is None:
-        return list(listed), deque()
-    values = as_values(rewards, len(listed), "evaluated_rewards")
-    return [], deque(zip(listed, values.tolist(), strict=True))

@@ -136,7 +136,7 @@ class _Distribution(Dimension):
         }
         axis = _from_scipy(label, labels)
         if axis is None or not _is_alike(axis.description, description):
-            axis = _Approximation(*ends, quartiles)
+            axis = _Approximation(ends[0], ends[1], quartiles)
             if self.in_conditions:
                 axis = _ApproximateTable(axis, self.in_conditions, labels)
         axis.description = description
@@ -209,4 +209,5 @@ class _ApproximateTable(Table):
     def exact(self, value: Any) -> Any:
         return self._whole.exact(value)
 
-    from_json = exact
+    def from_json(self, data: Any) -> Any:
+        return self.exact(data)

@@ -14,7 +14,6 @@ from skde.space.axes import ABSENT, Cells, is_finite, is_number
 from skde.space.labels import Key, Labels, composed, plain_key
 
 _SINGLE_PRECISION = 2.0**-23
-_SMALLEST_STEP = 2.0**-52
 
 
 class Table(Cells):
@@ -116,11 +115,13 @@ class WeightedTable(Table):
         self._cells = {key: k - first for key, k in self._cells.items()}
         self._inner_edges = edges[first + 1 : last + 1]
         self._middles = (edges[:-1] + edges[1:]) / 2
-        self._tail_cells: dict[float, int] = {}
-        for k in (*range(first), *range(last + 1, len(self._middles))):
-            nearest = first if k < first else last
-            self._middles[k] = self._middles[nearest] + (k - nearest) * _SMALLEST_STEP
-            self._tail_cells[float(self._middles[k])] = k - first
+        # Irregular coordinates, so that mutation and repair lead from none of them to another.
+        far = np.r_[:first, last + 1 : len(weights)]
+        shares = np.random.default_rng(0).uniform(0.1, 0.9, len(far))
+        self._middles[far] = edges[far] + shares * np.diff(edges)[far]
+        self._tail_cells = dict(
+            zip(self._middles[far].tolist(), (far - first).tolist(), strict=True)
+        )
 
     def at(self, k: int) -> Any:
         return self._values[k + self._first]

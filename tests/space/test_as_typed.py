@@ -98,6 +98,17 @@ def test_a_rising_score_leads_no_search_into_the_far_tail(distribution):
     assert len(set(seen)) == len(seen)
 
 
+@pytest.mark.parametrize("optimizer", ["screened", "de"])
+def test_results_from_the_far_tail_count_but_draw_no_trial_there(optimizer):
+    distribution = stats.geom(0.5)
+    search = skde.OPTIMIZERS[optimizer]({"x": distribution}, max_evals=12, random_state=0)
+    for far in range(14, 29, 2):
+        search.add_result({"x": far}, -far)
+    seen = []
+    search.fit(lambda p: seen.append(p["x"]) or -p["x"])
+    assert (search.best_params_, sorted(seen)) == ({"x": 28}, list(range(1, 13)))
+
+
 @pytest.mark.parametrize(
     "pair", [(1e-3, 1e-5), (10, 1), (0, 10**18), tuple(np.array([2.0, 1])), [0.0, 5.0], [-3, 3]]
 )
