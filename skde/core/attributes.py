@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skde._typing import FloatArray, Params
-from skde.core.run import Run
+from skde.core.fidelity import AnyRun
+from skde.core.repeats import Estimates
 from skde.core.session import Session
 from skde.core.trial import Trial
-from skde.results.front import ParetoFront
-from skde.results.history import History
 
 
 class WrongKindOfRun(ValueError, AttributeError):
@@ -52,23 +51,32 @@ class Attributes:
 
     @property
     def best_params_(self) -> Params:
-        """The best point so far; None until a trial has succeeded."""
+        """The best point so far, or with `noisy` the one believed best. None until there is one."""
         run = self.__skde_session__().run
-        history = _single(run)
-        return None if history.best_x is None else run.trial(history.best_id, history.best_x).params
+        answer, ids = _answer(run, several=False)
+        return run.params_of(ids[0], answer.x[0]) if ids else None
 
     @property
     def best_value_(self) -> float:
-        """Its value; NaN until a trial has succeeded."""
+        """Its value, or with `noisy` an estimate of its mean. NaN until there is one."""
         run = self.__skde_session__().run
-        history = _single(run)
-        return math.nan if history.best_x is None else run.config.signs[0] * float(history.best[0])
+        answer, ids = _answer(run, several=False)
+        return run.config.signs[0] * float(answer.values[0, 0]) if ids else math.nan
+
+    @_overridable
+    def best_value_error_(self) -> float:
+        """The standard error of `best_value_` with `noisy`, or NaN if unknown. Otherwise 0."""
+        answer, ids = _answer(self.__skde_session__().run, several=False)
+        return float(answer.errors[0, 0]) if ids else math.nan
 
     @property
     def best_violation_(self) -> float:
         """Its violation, which is 0 as soon as any result was feasible."""
-        history = self.__skde_session__().run.history
-        return math.nan if history.best_x is None else float(history.best[1])
+        run = self.__skde_session__().run
+        answer, ids = _answer(run, several=run.history.front is not None)
+        if ids or run.history.best_x is None:
+            return float(answer.violations[0]) if ids else math.nan
+        return float(run.history.best[1])
 
     @_overridable
     def pareto_params_(self) -> Any:
@@ -77,16 +85,16 @@ class Attributes:
         An ``(n, D)`` array or a list of dicts, from the best in the first objective to the worst.
         """
         run = self.__skde_session__().run
-        front, order = _front(run)
-        points = [run.trial(int(front.ids[i]), front.x[i]).params for i in order]
+        answer, ids = _answer(run, several=True)
+        points = [run.params_of(ids[i], answer.x[i]) for i in np.lexsort(answer.values.T[::-1])]
         return points if run.space.named else np.reshape(points, (-1, run.space.n_dims))
 
     @_overridable
     def pareto_values_(self) -> FloatArray:
         """Their values, a row for each."""
         run = self.__skde_session__().run
-        front, order = _front(run)
-        return front.objectives[order].reshape(-1, len(run.fields.signs)) * run.fields.signs
+        values = _answer(run, several=True)[0].values
+        return values[np.lexsort(values.T[::-1])] * run.fields.signs
 
     @property
     def n_evals_(self) -> int:
@@ -130,17 +138,23 @@ class Attributes:
         return columns
 
 
-def _single(run: Run) -> History:
-    if run.history.front is not None:
+def _answer(run: AnyRun, several: bool) -> tuple[Estimates, list[Any]]:
+    """Return the best point or the front, and the id of each row's trial where it has one."""
+    history, k = run.history, len(run.config.signs)
+    if several and history.front is None:
+        raise WrongKindOfRun("With n_objectives=1 there is no Pareto front. Use best_params_.")
+    if not several and history.front is not None:
         raise WrongKindOfRun(
-            f"With n_objectives={len(run.config.signs)} there is no single best point. "
+            f"With n_objectives={k} there is no single best point. "
             "Use pareto_params_ and pareto_values_."
         )
-    return run.history
-
-
-def _front(run: Run) -> tuple[ParetoFront, Any]:
-    front = run.history.front
-    if front is None:
-        raise WrongKindOfRun("With n_objectives=1 there is no Pareto front. Use best_params_.")
-    return front, np.lexsort(front.objectives.T[::-1]) if len(front.ids) else front.ids
+    if run.repeats is not None and (answer := run.repeats.recommend(run.population)) is not None:
+        return answer, [None] * len(answer.x)
+    error = math.nan if run.config.noisy else 0.0
+    if (front := history.front) is not None:
+        values = front.objectives.reshape(-1, k)
+        errors = np.full_like(values, error)
+        return Estimates(front.x, values, errors, np.zeros(len(values))), front.ids.tolist()
+    x = np.empty((0, 0)) if history.best_x is None else history.best_x[None]
+    best = Estimates(x, history.best[None, :1], np.array([[error]]), history.best[1:])
+    return best, [history.best_id] * len(x)

@@ -36,6 +36,8 @@ class RunConfig:
         self.space = space = as_space(arguments["space"], warn_of_lists=True)
         self.signs = _signs(arguments["maximize"], arguments["n_objectives"])
         self.equality_tol = check_number("equality_tol", arguments["equality_tol"], 0)
+        self.noisy = check_bool("noisy", arguments["noisy"])
+        self.fidelity = _check_fidelity(arguments["fidelity"])
         self.set_limits(arguments, to_end)
         self.boundary = arguments["boundary"]
         check_choice("boundary", self.boundary, BOUNDARIES)
@@ -87,6 +89,20 @@ def _signs(maximize: Any, n_objectives: Any) -> list[float]:
         allowed = f"True, False, or a sequence of n_objectives={k} of them"
         raise ValueError(refusal("maximize", maximize, allowed))
     return [-1.0 if check_bool("maximize", one) else 1.0 for one in each]
+
+
+def _check_fidelity(fidelity: Any) -> tuple[Any, Any] | None:
+    """Return the lowest and the highest fidelity: integers if both were given as such."""
+    if fidelity is None:
+        return None
+    allowed = "None, or a pair (low, high) with 0 < low <= high"
+    if not isinstance(fidelity, tuple | list | np.ndarray) or np.shape(fidelity) != (2,):
+        raise TypeError(refusal("fidelity", fidelity, allowed))
+    low, high = (check_number(f"fidelity[{i}]", fidelity[i], 0, above=True) for i in (0, 1))
+    if low > high:
+        raise ValueError(refusal("fidelity", fidelity, allowed))
+    whole = all(isinstance(end, Integral) for end in fidelity)
+    return (int(fidelity[0]), int(fidelity[1])) if whole else (low, high)
 
 
 def _check_init(init: Any, space: Space, bounded: bool) -> str | FloatArray:

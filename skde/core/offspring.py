@@ -11,20 +11,21 @@ from skde.results import ResultFields, Results
 
 
 class Kind(Enum):
-    """Where a offspring comes from."""
+    """Where trials come from."""
 
     BRED = auto()  # by mutation and crossover: its results make up the generations
     PROBE = auto()  # from a sequential part, such as a line search
     DESIGN = auto()  # the starting points
     FILLER = auto()  # random points, dropped as soon as there is a population to breed from
     SPARE = auto()  # any other trials outside of the generations
+    REPEAT = auto()  # a point that a noisy run evaluates to judge it better
     GIVEN = auto()  # by the user
 
 
 class Offspring:
     """Trials made together: their coordinates `x`, their `targets`, and `notes` on each."""
 
-    __slots__ = ("cursor", "keys", "kind", "notes", "targets", "x")
+    __slots__ = ("cursor", "fidelity", "keys", "kind", "notes", "targets", "x")
 
     def __init__(
         self,
@@ -37,6 +38,7 @@ class Offspring:
         self.targets = np.full(len(x), WORST) if targets is None else targets
         self.notes = {} if notes is None else notes
         self.kind = kind
+        self.fidelity: Any = None
         self.cursor = 0  # the first row not yet handed out
         self.keys: list[bytes] | None = None  # what tells repeats apart, where they can occur
 
@@ -57,14 +59,14 @@ class Offspring:
 
     @staticmethod
     def join(groups: list["Offspring"]) -> "Offspring":
-        """Return the trials of several groups with the same notes as one."""
+        """Return several offspring with the same notes as one."""
         first = groups[0]
         notes = {name: np.concatenate([b.note(name) for b in groups]) for name in first.notes}
         x, targets = [b.x for b in groups], [b.targets for b in groups]
         return Offspring(np.concatenate(x), np.concatenate(targets), notes, first.kind)
 
 
-# The rows of a offspring from a start up to a stop.
+# The rows of some offspring from a start up to a stop.
 Span: TypeAlias = tuple[Offspring, int, int]
 
 

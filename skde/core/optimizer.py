@@ -50,6 +50,12 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         Whether higher values are better.
     n_objectives : int
         How many values the objective returns. With several, the answer is `pareto_params_`.
+    noisy : bool
+        Whether the objective gives other values for the same point. Points may then be evaluated
+        again, and `best_value_` is an estimate of the best one's mean.
+    fidelity : (low, high), optional
+        The objective takes ``fidelity=``, and an evaluation costs ``fidelity / high`` of
+        `max_evals`. Only a result at `high` can be the best.
     constraints : callable or list of callables, optional
         Cheap functions of the parameters. Only points where all return ``<= 0`` are handed out.
     equality_tol : float
@@ -86,6 +92,8 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     pop_size: int | None = None
     maximize: Any = False
     n_objectives: int = 1
+    noisy: bool = False
+    fidelity: tuple[float, float] | None = None
     constraints: Any = None
     equality_tol: float = 1e-4
     boundary: str | None = "midpoint"
@@ -229,10 +237,12 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
             verbose=verbose,
         )
         session = self.__skde_start__(to_end=True)
-        evaluator.fields = session.fields
+        config = session.config
+        evaluator.prepare(session.fields, noisy=config.noisy, staged=config.fidelity is not None)
         session.drive(self, evaluator, settings)
         failed = session.run.history.n_evals and session.run.history.best_x is None
-        if failed and self.stop_reason_ != "callback":
+        cut_off = ("callback",) if config.fidelity is None else ("callback", "max_time")
+        if failed and self.stop_reason_ not in cut_off:
             raise RuntimeError(
                 f"All {self.n_evals_} evaluations failed: each raised an error, timed out, or "
                 "returned None, NaN or an infinite value."

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from skde._typing import IntArray
 from skde.core.offspring import Generation, Offspring
 from skde.core.population import Population
+from skde.core.repeats import Repeats
 
 Breed = Callable[[Population, IntArray], Offspring]
 
@@ -97,3 +98,4 @@ class Parts:
     selection: Selection = field(default_factory=Selection)
     proposer: Proposer | None = None
     local_search: LocalSearch | None = None
+    repeats: Repeats | None = None  # used only with noisy=True

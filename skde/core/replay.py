@@ -11,7 +11,7 @@ import numpy as np
 
 from skde._typing import FloatArray, Params
 from skde.core.config import RunConfig
-from skde.core.run import Run
+from skde.core.fidelity import AnyRun, new_run
 from skde.journal import Journal
 from skde.journal.events import Event, StoredTrial
 from skde.results import Results
@@ -31,7 +31,7 @@ class Follower:
         self._given: Counter[str] = Counter()  # the user's points in the journal
         self._claimed: Counter[str] = Counter()  # and those that this program has given
 
-    def open(self, algorithm: Any, restart: bool = True) -> Run:
+    def open(self, algorithm: Any, restart: bool = True) -> AnyRun:
         """Return the run as it stood when the journal ended, or else one that knows its results.
 
         In that case, and with `restart`, the journal will say that replay begins anew from here.
@@ -59,7 +59,7 @@ class Follower:
             self._in_step = True
         return run
 
-    def _read(self, algorithm: Any, n_known: float, seed: int | None) -> tuple[Run, int]:
+    def _read(self, algorithm: Any, n_known: float, seed: int | None) -> tuple[AnyRun, int]:
         """Take in the first `n_known` events as known, and replay the rest.
 
         Returns the run, and the number of events up to the last restart.
@@ -76,18 +76,20 @@ class Follower:
                 self._in_step = self._repeat(algorithm, run, event)
         return run or self._new_run(algorithm, 0, seed), last_restart
 
-    def _new_run(self, algorithm: Any, n_known: float, seed: int | None) -> Run:
+    def _new_run(self, algorithm: Any, n_known: float, seed: int | None) -> AnyRun:
         seed = self.journal.seed if seed is None else seed
         if seed is None:
             seed = secrets.randbits(48)
         elif not self._replay:  # or each opening would draw the same numbers
             seed = int(np.random.SeedSequence([seed, self.journal.size]).generate_state(1)[0])
-        run = Run(algorithm, self._config, self.journal.fields, seed)
+        run = new_run(algorithm, self._config, self.journal.fields, seed)
+        if self.journal.first_seed is not None:
+            run.seed_of_trials = self.journal.first_seed
         if n_known:  # the same seed could lead to points that were already paid for
             run.filter.forbid_repeats()
         return run
 
-    def catch_up(self, algorithm: Any, run: Run) -> Run:
+    def catch_up(self, algorithm: Any, run: AnyRun) -> AnyRun:
         """Return the run with what other writers have done. Call it during the journal's turn."""
         journal = self.journal
         events, journal.unread = journal.unread, []
@@ -95,7 +97,7 @@ class Follower:
             return self.open(algorithm, restart=False)
         return run
 
-    def _follow(self, algorithm: Any, run: Run, events: Iterable[Event]) -> bool:
+    def _follow(self, algorithm: Any, run: AnyRun, events: Iterable[Event]) -> bool:
         for event in events:
             self._note(event)
             if not self._in_step:
@@ -119,12 +121,15 @@ class Follower:
         self._claimed[key] += 1
         self._given[key] = max(self._given[key], self._claimed[key])
 
-    def _repeat(self, algorithm: Any, run: Run, event: Event) -> bool:
+    def _repeat(self, algorithm: Any, run: AnyRun, event: Event) -> bool:
         """Do what the journal's run did. Returns False if this run goes another way."""
         kind, trial = event
         if kind == "ask":
             own = run.ask_one(algorithm)
-            return own is not None and run.space.to_json(own.params) == trial.params
+            return own is not None and (run.space.to_json(own.params), own.fidelity) == (
+                trial.params,
+                trial.fidelity,
+            )
         if kind == "restart" or (kind == "enqueue" and _misses(run, trial.point)):
             return False
         if kind == "tell" and trial.id in run.pending.by_id():
@@ -135,14 +140,14 @@ class Follower:
             self._absorb(algorithm, run, event)
         return True
 
-    def _absorb(self, algorithm: Any, run: Run, event: Event) -> None:
+    def _absorb(self, algorithm: Any, run: AnyRun, event: Event) -> None:
         """Take in an event that the run would not have led to. Trials count against its budget."""
         kind, trial = event
         if kind == "ask":
             enqueued, same = run.queue.enqueued, run.space.same_params
             for point in [p for p in enqueued if same(p.notes["params"], trial.point)][:1]:
                 enqueued.remove(point)
-            run.adopt(_coordinates(run, trial), trial.point)
+            run.adopt(_coordinates(run, trial), trial.point, trial.fidelity)
         elif kind == "tell" and trial.id in run.pending.by_id():
             run.tell_many(algorithm, [trial.id], checked(run, trial.point, trial.results))
         elif kind == "add":
@@ -151,7 +156,7 @@ class Follower:
         elif kind == "enqueue" and not _misses(run, trial.point):
             run.enqueue(_coordinates(run, trial), trial.point)
 
-    def drop_infeasible(self, run: Run) -> None:
+    def drop_infeasible(self, run: AnyRun) -> None:
         """Keep pending trials from being evaluated if the constraints now rule them out."""
         stored = self.journal.pending.values()
         ids = [t.id for t in stored if t.results is None and _misses(run, t.point)]
@@ -163,7 +168,7 @@ class Follower:
             )
 
 
-def checked(run: Run, params: Params, results: Results) -> Results:
+def checked(run: AnyRun, params: Params, results: Results) -> Results:
     """Return a result from elsewhere, with what its point misses the cheap constraints by."""
     if not (missed := _misses(run, params)):
         return results
@@ -173,12 +178,12 @@ def checked(run: Run, params: Params, results: Results) -> Results:
     return results
 
 
-def _misses(run: Run, params: Params) -> float:
+def _misses(run: AnyRun, params: Params) -> float:
     constraints = run.config.constraints
     return 0.0 if constraints is None else constraints.violation(params)
 
 
-def _coordinates(run: Run, trial: StoredTrial) -> FloatArray:
+def _coordinates(run: AnyRun, trial: StoredTrial) -> FloatArray:
     space = run.space
     x = space.encode(trial.point, bounded=False) if space.named else np.nan_to_num(trial.point)
     # The earlier run may have had no bounds.

@@ -5,8 +5,6 @@ independent of its backend, and lets a journal be replayed.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,47 +13,36 @@ from skde.core.algorithm import Algorithm
 from skde.core.config import RunConfig
 from skde.core.offspring import Generation, Kind, Offspring, Span
 from skde.core.pareto import fit_to_problem
-from skde.core.pending import PendingTrials
 from skde.core.population import Population
+from skde.core.record import RunRecord
+from skde.core.repeats import Repeats
 from skde.core.trial import Batch, Trial
 from skde.core.trial_filter import TrialFilter
 from skde.core.trial_queue import TrialQueue
 from skde.operators.jit import expect_long_run
-from skde.operators.selection import LOG_ROWS
+from skde.operators.selection import LOG_ROWS, NOBODY
 from skde.results import ResultFields, Results
-from skde.results.history import History
-from skde.results.table import Columns, TrialTable, row_limit
 
 _BRED, _PROBE, _GIVEN = Kind.BRED, Kind.PROBE, Kind.GIVEN
 _LONG_RUN = 50_000  # trials times dimensions, from which the kernels are compiled at once
 
 
-class Run:
+class Run(RunRecord):
     """Everything that `fit` starts afresh. Its methods trust their arguments.
 
     They are handed the algorithm at each call. Were it kept here, optimizer and run would refer
     to each other, and a finished run's arrays would stay until the garbage collector came by.
-
-    Attributes
-    ----------
-    halted : str or None
-        Why `fit` stopped early, or "exhausted" if the last ask found no point.
     """
 
     def __init__(
         self, algorithm: Algorithm, config: RunConfig, fields: ResultFields, seed: int
     ) -> None:
-        self.config, self.space, self.fields, self.seed = config, config.space, fields, seed
-        self.history = History(fields.signs)
-        self.table = TrialTable(fields, _stack_points, row_limit(self.space.n_dims))
-        self.pending = PendingTrials()
+        super().__init__(config, fields, seed)
         self.filter = TrialFilter(self.space, config.constraints, np.random.default_rng(seed))
         self.queue = TrialQueue(config, self.filter, self.pending, fields)
         self.population = population = Population(
             config, self.history, self.pending, self.filter, self.queue.follow
         )
-        self.halted: str | None = None
-        self._exact: dict[int, Params] = {}  # the user's points by id, as given
         self._n_added = 0
         if _LONG_RUN < config.budget * self.space.n_dims < math.inf:
             expect_long_run()
@@ -63,6 +50,7 @@ class Run:
         # It is looked up on the class, because a variant may have an attribute of the same name.
         parts = type(algorithm)._make_parts(algorithm, population)
         self.parts = self.queue.parts = fit_to_problem(parts, population)
+        self.repeats = (self.parts.repeats or Repeats()) if config.noisy else None
         self._new_generation()
 
     def _new_generation(self) -> None:
@@ -74,15 +62,27 @@ class Run:
     def stop_reason(self) -> str | None:
         """Return why nothing more is to be asked, or None."""
         limits = self.config.limits
-        if limits.target is not None and limits.reached_target(self.history, self.config.signs[0]):
+        if (
+            limits.target is not None
+            and limits.reached_target(self.history, self.config.signs[0])
+            and self._believes_target()
+        ):
             return "target"
         if self.pending.n_asked >= self.config.budget:
             return "max_evals"
-        if self.filter.can_run_out and self.filter.exhausted():
+        if self.filter.can_run_out and self.repeats is None and self.filter.exhausted():
             return "exhausted"
         if self.halted or (limits.patience is None and limits.tol is None):
             return self.halted
         return limits.stalled(self.history, self.population, self.space)
+
+    def _believes_target(self) -> bool:
+        """Whether a result that reached the target was more than luck."""
+        if self.repeats is None:
+            return True
+        answer, target = self.repeats.recommend(self.population), self.config.limits.target or 0.0
+        reached = answer is not None and answer.values[0, 0] <= self.config.signs[0] * target
+        return bool(answer is not None and reached and answer.violations[0] == 0)
 
     # Handing out
 
@@ -94,31 +94,34 @@ class Run:
             return None
         self.pending.singles[trial_id] = span
         self.pending.n_asked += 1
-        return self.trial(trial_id, span[0].x[span[1]])
+        return self.trial(trial_id, span)
 
     def ask(self, algorithm: Algorithm, n: int | None) -> Batch:
         """Hand out up to `n` trials. With None, the enqueued points and one natural batch."""
         pending, population = self.pending, self.population
         first, self.halted = pending.n_asked, None
         last = first + population.size
-        if n is None and last <= self.config.budget and self.queue.generation_is_next(population):
+        plain = n is None and self.repeats is None
+        if plain and last <= self.config.budget and self.queue.generation_is_next(population):
             offspring = algorithm._breed(population, population.members)
             pending.n_asked, pending.batches[first] = last, (offspring, 0, last - first)
             self.queue.mid_step = False
-            return Batch(range(first, last), self.space.decode(offspring.x))
+            return Batch(range(first, last), self.space.decode(offspring.x), self.seed_of_trials)
         if n is None and self.parts.proposer is not None:
             n = self.parts.proposer.max_pending
+        elif n is None and self.repeats is not None:
+            n = population.size
         spans = self._take_many(algorithm, n)
         ids = range(first, pending.n_asked)
         if len(spans) == 1 and spans[0][0].kind is not _GIVEN:
             offspring, start, stop = spans[0]
-            return Batch(ids, self.space.decode(offspring.x[start:stop]))
+            return Batch(ids, self.space.decode(offspring.x[start:stop]), self.seed_of_trials)
         rows = [offspring.x[start:stop] for offspring, start, stop in spans]
         params = self.space.decode(np.vstack([np.empty((0, self.space.n_dims)), *rows]))
         for trial_id in ids:
             if trial_id in self._exact:
                 params[trial_id - first] = self.space.copy_params(self._exact[trial_id])
-        return Batch(ids, params)
+        return Batch(ids, params, self.seed_of_trials)
 
     def _take_many(self, algorithm: Algorithm, n: int | None) -> list[Span]:
         """Make each span pending before the next is taken, as asking one by one would."""
@@ -144,18 +147,22 @@ class Run:
         return spans
 
     def _take(self, algorithm: Algorithm, most: float) -> Span | None:
-        span = self.queue.take(self.population, algorithm._breed, most)
+        if self.repeats is None:
+            span = self.queue.take(self.population, algorithm._breed, most)
+        else:
+            span = None if self.queue.enqueued else self._repeat(self.repeats, must=False)
+            span = span or self.queue.take(self.population, algorithm._breed, 1)
+            span = span or self._repeat(self.repeats, must=True)
         if span is None:
             self.halted = "exhausted"
         elif span[0].kind is _GIVEN:
             self._exact[self.pending.n_asked] = span[0].notes["params"]
         return span
 
-    def trial(self, trial_id: int, x: FloatArray) -> Trial:
-        """Return a trial with a new copy of its parameters."""
-        if trial_id in self._exact:
-            return Trial(trial_id, self.space.copy_params(self._exact[trial_id]))
-        return Trial(trial_id, self.space.decode_one(x))
+    def _repeat(self, repeats: Repeats, must: bool) -> Span | None:
+        if (x := repeats.propose(self.population, must)) is None:
+            return None
+        return Offspring(x[None].copy(), np.array([NOBODY]), kind=Kind.REPEAT), 0, 1
 
     # Taking in
 
@@ -177,6 +184,8 @@ class Run:
         self.queue.probes_due = True
         if parts.proposer is not None:
             parts.proposer.observe(population, outcomes)
+        if self.repeats is not None and not results.predicted:
+            self.repeats.observe(population, outcomes)
         if kind is _PROBE and parts.local_search is not None:
             parts.local_search.tell(population, outcomes)
         elif kind is _BRED and n == population.size:
@@ -208,16 +217,6 @@ class Run:
         self.tell(algorithm, first_id, (offspring, start, start + k), results[:k])
         self.tell_many(algorithm, range(first_id + k, first_id + stop - start), results[k:])
 
-    def tell_many(self, algorithm: Algorithm, ids: Sequence[int], results: Results) -> None:
-        """Take in the results of any pending trials."""
-        done = 0
-        while done < len(ids):
-            span = self.pending.pop_run(ids, done)
-            end = done + span[2] - span[1]
-            part = results if end - done == len(ids) else results[done:end]
-            self.tell(algorithm, ids[done], span, part)
-            done = end
-
     # Points from outside
 
     def enqueue(self, x: FloatArray, params: Params) -> None:
@@ -229,7 +228,7 @@ class Run:
         self._n_added += 1
         self.tell(algorithm, -self._n_added, self._known(-self._n_added, x, params), results)
 
-    def adopt(self, x: FloatArray, params: Params) -> int:
+    def adopt(self, x: FloatArray, params: Params, fidelity: None = None) -> int:
         """Count a point that was handed out elsewhere as the next trial, whatever the budget."""
         trial_id = self.pending.n_asked
         self.pending.singles[trial_id] = self._known(trial_id, x, params)
@@ -239,28 +238,5 @@ class Run:
     def _known(self, trial_id: int, x: FloatArray, params: Params) -> Span:
         offspring: Offspring = self.queue.given(x, params)
         self.filter.mark(offspring)
-        if not self.space.same_params(self.space.decode_one(x), params):
-            self._exact[trial_id] = params
+        self._keep_exact(trial_id, x, params)
         return offspring, 0, 1
-
-    # Looking back
-
-    def columns(self) -> Columns:
-        """Return the table of trials."""
-
-        def name_points(stored: Columns) -> Columns:
-            space, columns = self.space, self.space.columns(stored["x"])
-            for row in np.flatnonzero(np.isin(stored["id"], list(self._exact))).tolist():
-                exact = space.to_json(self._exact[int(stored["id"][row])])
-                for name, cell in space.json_columns([exact]).items():
-                    columns[name][row] = cell[0]
-            return columns
-
-        self.table.flush(self.history.best_ids)
-        spans = self.pending.by_id().items()
-        pending: list[tuple[int, Any]] = [(i, made.x[a:b]) for i, (made, a, b) in spans]
-        return self.table.columns(pending, name_points, np.empty((0, self.space.n_dims)))
-
-
-def _stack_points(points: list[FloatArray]) -> Columns:
-    return {"x": np.concatenate(points)}

@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import os
+import platform
 import secrets
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,8 +14,8 @@ import numpy as np
 from skde._checks import refusal
 from skde._typing import FloatArray, Params
 from skde.core.config import RunConfig
+from skde.core.fidelity import new_run
 from skde.core.replay import Follower, checked
-from skde.core.run import Run
 from skde.core.trial import Batch, SearchExhausted, Trial
 from skde.execution import RunSettings
 from skde.execution import run as run_loop
@@ -37,7 +39,7 @@ class Session:
 
     Attributes
     ----------
-    run : Run
+    run : AnyRun
         Replaced when other writers of the journal make it necessary, so keep no reference.
     journal : Journal or None
     fields : ResultFields
@@ -61,8 +63,10 @@ class Session:
         self._next_call: tuple[Any, Any, Any] | None = None
         if path is None:
             seed = secrets.randbits(48) if seed is None else seed
-            self.run = Run(algorithm, config, self.fields, seed)
+            self.run = new_run(algorithm, config, self.fields, seed)
         else:
+            if config.fidelity is not None:
+                problem = {**(problem or {}), "fidelity": config.fidelity[1]}
             self.journal = Journal(path, config.space, self.fields, problem)
             self._follower = Follower(self.journal, config, seed, replay)
             self.run = self._follower.open(algorithm)
@@ -87,10 +91,9 @@ class Session:
         else:
             with self._turn(algorithm) as journal:
                 trial = self.run.ask_one(algorithm)
-                journal.asked([] if trial is None else [trial])
+                journal.asked([] if trial is None else [trial], self.config.noisy)
         if trial is None:
-            n_asked = self.run.pending.n_asked
-            spent = n_asked >= self.config.budget
+            n_asked, spent = self.run.pending.n_asked, self.run.halted is None
             cause = "max_evals allows no more" if spent else "no other feasible point is left"
             raise SearchExhausted(f"{n_asked} trials are handed out, and {cause}.")
         return trial
@@ -106,13 +109,13 @@ class Session:
             return self.run.ask(algorithm, n)
         with self._turn(algorithm) as journal:
             batch = self.run.ask(algorithm, n)
-            journal.asked(batch)
+            journal.asked(batch, self.config.noisy)
         return batch
 
     def pending_trials(self) -> list[Trial]:
         """Return the trials that are handed out and not yet told, in the order asked."""
         spans = sorted(self.run.pending.by_id().items())
-        return [self.run.trial(i, offspring.x[row]) for i, (offspring, row, _) in spans]
+        return [self.run.trial(trial_id, span) for trial_id, span in spans]
 
     # Telling
 
@@ -257,17 +260,26 @@ class Session:
                     taken = journal.taken()
                     journal.claim(sorted(self.run.pending.by_id().keys() - taken))
             self.run.halted, proposer = None, self.run.parts.proposer
+            self.run.local_worker = f"{platform.node()}:{os.getpid()}"
             halted = run_loop(
                 optimizer,
                 evaluator,
                 settings,
                 window=None if proposer is None else proposer.max_pending,
-                budget=int(min(self.config.budget, self.config.space.size or math.inf)),
+                budget=self._n_trials(),
                 store=self,
                 elsewhere=taken,
-                top_up=self.run.queue.mid_step,
+                top_up=self.run.queue.mid_step
+                and not self.config.noisy
+                and not self.config.fidelity,
             )
         self.run.halted = halted or self.run.halted
+
+    def _n_trials(self) -> int | None:
+        """Return how many trials the run will have, if that is known."""
+        config = self.config
+        size = math.inf if config.noisy else config.space.size or math.inf
+        return None if config.fidelity is not None else int(min(config.budget, size))
 
     @property
     def on_disk(self) -> bool:

@@ -79,7 +79,7 @@ def run(
         if not settings.asynchronous and settings.max_pending is None and window is None:
             in_memory = store is None or not store.on_disk
             plain = type(backend) is SerialBackend and in_memory and not optimizer.pending_
-            if plain and type(evaluator) is ObjectiveEvaluator:
+            if plain and type(evaluator) is ObjectiveEvaluator and not evaluator.keywords:
                 in_time = watch.in_time if settings.max_time else None
                 if evaluator.vectorized:
                     after_tell = watch.after_generation if watch.wants_tells or in_time else None

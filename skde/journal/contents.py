@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from skde.journal.events import Event, StoredTrial
 from skde.journal.file import check_path
 from skde.journal.reader import Reader
@@ -31,7 +33,8 @@ def read_journal(path: str | os.PathLike) -> Columns:
         "raced_out", "pending" or "added"), ``worker``, ``started`` and ``finished`` (seconds since
         the epoch), ``error``, ``cost``, and ``param_<name>`` for each name, or ``param_0`` and so
         on in a box. A `Result` adds ``constraint_<name>``, ``equality_<name>`` and
-        ``info_<name>``. Several objectives give ``value_0`` and so on. A choice that JSON cannot
+        ``info_<name>``. ``fidelity`` and ``seed`` are there if the run has `fidelity`, or is
+        `noisy`. Several objectives give ``value_0`` and so on. A choice that JSON cannot
         hold appears as text. What is missing is NaN or None.
 
     Examples
@@ -55,20 +58,29 @@ def read_events(reader: Reader) -> Iterator[Event]:
 def tabulate(reader: Reader, events: Iterable[Event]) -> Columns:
     """Return the table of all the `events` of a `reader`."""
 
-    def pack(points: list[Any]) -> Columns:
-        params = [point for some in points for point in some]
-        return {} if reader.events is None else reader.events.space.json_columns(params)
+    def pack(groups: list[list[StoredTrial]]) -> Columns:
+        trials = [trial for group in groups for trial in group]
+        if reader.events is None:
+            return {}
+        columns = {"seed": np.array([-1 if t.seed is None else t.seed for t in trials], np.int64)}
+        if reader.events.high is not None:
+            columns = {"fidelity": np.array([t.fidelity for t in trials], np.float64), **columns}
+        return columns | reader.events.space.json_columns([trial.params for trial in trials])
+
+    def name_points(stored: Columns) -> Columns:
+        unused = ("id",) if np.any(stored.get("seed", -1) >= 0) else ("id", "seed")
+        return {name: column for name, column in stored.items() if name not in unused}
 
     table = TrialTable(ResultFields(), pack)
     for kind, trial in events:
-        if kind in ("result", "add") and table.add(trial.id, [trial.params], trial.results):
+        if kind in ("result", "add") and table.add(trial.id, [trial], trial.results):
             table.flush()
     table.flush()
     pending = []
     if reader.events is not None:
         table.fields = reader.events.fields
-        pending = [(t.id, [t.params]) for t in reader.events.pending.values() if t.results is None]
-    return table.columns(pending, lambda stored: {k: c for k, c in stored.items() if k != "id"}, [])
+        pending = [(t.id, [t]) for t in reader.events.pending.values() if t.results is None]
+    return table.columns(pending, name_points, [])
 
 
 @dataclass

@@ -37,6 +37,8 @@ class StoredTrial:
     params: Any
     point: Params
     n_told_before: int = 0
+    fidelity: Any = None
+    seed: int | None = None
     fit: str | None = None
     results: Results | None = None
     parts: dict[int, Any] = field(default_factory=dict)
@@ -82,6 +84,7 @@ class Events:
         self.space, self.fields, self.seed, self.version = space, fields, seed, version
         self.n_asked = self.n_told = self.n_added = 0
         self.pending: dict[int, StoredTrial] = {}
+        self.high: float | None = None  # the highest fidelity, if the run has any
         self._judged = judged
 
     def take(self, line: Any) -> Iterator[Event]:
@@ -95,6 +98,11 @@ class Events:
                 raise ValueError(f"trial {self.n_asked} should be next, not {line['id']}")
             trial = self.pending[self.n_asked] = self._point(self.n_asked, line)
             trial.fit = read_as(str, line["fit"], "fit") if "fit" in line else None
+            trial.seed = read_count(line["seed"], "seed") % 2**63 if "seed" in line else None
+            if self.high is not None:
+                trial.fidelity = line["fidelity"]
+                if not 0 < read_number(trial.fidelity, "fidelity") <= self.high:
+                    raise ValueError(f"its fidelity is not above 0 and at most {self.high}")
             self.n_asked += 1
             yield Event(event, trial)
         elif event == "result":
@@ -119,6 +127,7 @@ class Events:
         elif event == "add":
             trial = self._point(-1 - self.n_added, line)
             trial.results = self._results(line)
+            trial.fidelity = self.high
             self.n_added += 1
             yield Event(event, trial)
         elif event == "restart":

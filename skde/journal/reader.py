@@ -18,6 +18,7 @@ from skde.journal.format import (
     parse,
     read_as,
     read_count,
+    read_number,
 )
 from skde.results import ResultFields
 from skde.space import Space, from_description
@@ -93,6 +94,8 @@ class Reader:
         else:
             space, fields = expect(header)
         self.header, self.events = header, Events(space, fields, seed, version, expect is None)
+        if "fidelity" in header["fingerprint"]:
+            self.events.high = read_number(header["fingerprint"]["fidelity"], "fidelity")
         return []
 
     def _as_written(self, header: dict[str, Any]) -> dict[str, Any]:

@@ -91,6 +91,11 @@ class Journal:
         return None if self._reader.events is None else self._reader.events.seed
 
     @property
+    def first_seed(self) -> int | None:
+        """The seed of the header; None while the file is empty."""
+        return None if self._reader.header is None else int(self._reader.header["seed"])
+
+    @property
     def size(self) -> int:
         """The length of the file in bytes."""
         return self.path.stat().st_size if self.path.exists() else 0
@@ -181,12 +186,15 @@ class Journal:
         line = {"event": "restart", "skde": __version__, "algorithm": algorithm, "seed": seed}
         self._backlog = [line]
 
-    def asked(self, trials: Iterable[Any]) -> None:
+    def asked(self, trials: Iterable[Any], with_seeds: bool) -> None:
         """Write trials that were handed out. If that fails, they go out with the next write."""
-        to_json, fit = self.space.to_json, {} if self._fit is None else {"fit": self._fit}
-        if lines := [
-            {"event": "ask", "id": t.id, "params": to_json(t.params), **fit} for t in trials
-        ]:
+        lines = []
+        for trial in trials:
+            line = {"event": "ask", "id": trial.id, "params": self.space.to_json(trial.params)}
+            seed = trial.seed if with_seeds else None
+            optional = {"fidelity": trial.fidelity, "seed": seed, "fit": self._fit}
+            lines.append(line | {key: item for key, item in optional.items() if item is not None})
+        if lines:
             self._backlog += lines
             self._write([], sync=False)
 

@@ -35,6 +35,8 @@ class Results:
         Seconds since the epoch. One float stands for one call that evaluated them all.
     notes : list of dict
         Any of ``info``, ``status``, ``worker`` and ``error``, for each trial.
+    predicted : bool
+        Whether the values were not measured, but predicted from a lower fidelity.
     """
 
     values: FloatArray
@@ -46,6 +48,7 @@ class Results:
     equalities: FloatArray | None = None
     cost: FloatArray | None = None
     notes: list[Mapping[str, Any]] | None = None
+    predicted: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -56,7 +59,7 @@ class Results:
             fields["cost"] = self.costs()  # a part must not bear the whole call's time
         return Results(
             **{
-                name: field if field is None or type(field) is float else field[rows]
+                name: field if field is None or type(field) in (float, bool) else field[rows]
                 for name, field in fields.items()
             }
         )

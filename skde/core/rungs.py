@@ -1,0 +1,129 @@
+"""The fidelities at which a point is tried, and what a cheap result says of the costly one."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from skde._typing import BoolArray, FloatArray
+
+_FACTOR, _MOST_RUNGS = 3, 4
+_PAIRS = 40  # the latest that a rung learns from
+
+# The prior of the highest fidelity's value given a cheap one, both on their own robust scales.
+# These are variances of the slope around 1, of the offset, of a smooth function of the point,
+# and of noise.
+_SLOPE, _OFFSET, _SMOOTH, _NOISE = 0.5, 1.0, 0.5, 0.1
+_PRIOR_PAIRS = 1.0
+
+
+def fidelities(low: Any, high: Any) -> list[Any]:
+    """Return the rungs from `low` to `high`, about a factor of 3 apart; integers if both are."""
+    n = min(max(round(math.log(high / low, _FACTOR)), 1) + 1, _MOST_RUNGS)
+    between = np.geomspace(low, high, n)[1:-1].tolist()
+    whole = isinstance(low, int) and isinstance(high, int)
+    return sorted({low, high, *(map(round, between) if whole else between)})
+
+
+class Rung:
+    """One of the lower fidelities, with a model that carries its results to the highest.
+
+    Attributes
+    ----------
+    share : float
+        What an evaluation costs, as a share of one at the highest fidelity.
+    stop_rate : float
+        The share of recent points that went no further.
+    """
+
+    def __init__(self, share: float, categorical: BoolArray) -> None:
+        self.share, self.stop_rate = share, 0.7
+        self._categorical = categorical
+        self._pairs: deque[tuple[FloatArray, FloatArray, FloatArray]] = deque(maxlen=_PAIRS)
+        self._models: list[_Model] | None = None
+        self._n_failed = self._n_recovered = 0
+
+    @property
+    def n_pairs(self) -> int:
+        """For how many points both this rung's result and the highest fidelity's are known."""
+        return len(self._pairs)
+
+    @property
+    def failures_persist(self) -> bool:
+        """Whether a point that fails here has mostly failed at the highest fidelity too."""
+        return self._n_failed >= 2 + self._n_recovered
+
+    def learn(self, unit: FloatArray, cheap: FloatArray, costly: FloatArray) -> None:
+        """Take in a point of the unit cube, with its objectives here and at the top."""
+        if not np.isfinite(cheap).all():
+            self._n_failed += not np.isfinite(costly).all()
+            self._n_recovered += bool(np.isfinite(costly).all())
+        elif np.isfinite(costly).all():
+            self._pairs.append((unit, cheap, costly))
+            self._models = None
+
+    def predict(self, unit: FloatArray, cheap: FloatArray, hope: float) -> FloatArray:
+        """Return the objectives expected at the highest fidelity, less `hope` deviations."""
+        points, cheaps, costlies = map(np.array, zip(*self._pairs, strict=True))
+        if self._models is None:
+            closeness = self._closeness(points, points)
+            self._models = [
+                _Model(closeness, *pair) for pair in zip(cheaps.T, costlies.T, strict=True)
+            ]
+        near = self._closeness(points, unit[None])[:, 0]
+        return np.array(
+            [m.predict(near, v, hope) for m, v in zip(self._models, cheap, strict=True)]
+        )
+
+    def _closeness(self, known: FloatArray, others: FloatArray) -> FloatArray:
+        """Return a Matérn-3/2 kernel whose length is the typical distance among `known`."""
+        typical = np.median(self._distances(known, known[-8:])) or 1.0
+        r = math.sqrt(3) * self._distances(known, others) / typical
+        return (1 + r) * np.exp(-r)
+
+    def _distances(self, a: FloatArray, b: FloatArray) -> FloatArray:
+        squares = np.zeros((len(a), len(b)))
+        for j, point in enumerate(b):
+            gaps = np.where(self._categorical, 0.5 * (a != point), a - point)
+            squares[:, j] = np.einsum("ij,ij->i", gaps, gaps)
+        return np.sqrt(squares)
+
+
+class _Scale:
+    """Maps values to a scale on which a few terrible ones do not drown the differences."""
+
+    def __init__(self, values: FloatArray) -> None:
+        halves = 0.5 * values  # so that no difference overflows
+        self._centre = float(np.median(halves))
+        gaps = np.abs(halves - self._centre)
+        self._width = 1.5 * float(np.median(gaps[gaps > 0])) if gaps.any() else 0.0
+        self._width = self._width or 1e-6 * abs(self._centre) or 1.0
+
+    def forward(self, values: Any) -> Any:
+        with np.errstate(over="ignore"):
+            return np.arcsinh(np.clip((0.5 * values - self._centre) / self._width, -1e8, 1e8))
+
+    def back(self, z: float) -> float:
+        value = 2 * (self._centre + self._width * math.sinh(min(max(z, -20.0), 20.0)))
+        return min(max(value, -1e308), 1e308)
+
+
+class _Model:
+    """A Gaussian process for one objective: a line in the cheap value, plus a smooth correction."""
+
+    def __init__(self, closeness: FloatArray, cheap: FloatArray, costly: FloatArray) -> None:
+        self._cheap, self._costly = _Scale(cheap), _Scale(costly)
+        self._z = z = self._cheap.forward(cheap)
+        misses = self._costly.forward(costly) - z
+        covariance = _SLOPE * np.outer(z, z) + _OFFSET + _SMOOTH * closeness
+        self._inverse = np.linalg.inv(covariance + _NOISE * np.eye(len(z)))
+        self._weights = self._inverse @ misses
+        self._variance = (misses @ self._weights + _PRIOR_PAIRS) / (len(z) + _PRIOR_PAIRS)
+
+    def predict(self, closeness: FloatArray, cheap: float, hope: float) -> float:
+        z = float(self._cheap.forward(cheap))
+        k = _SLOPE * z * self._z + _OFFSET + _SMOOTH * closeness
+        left = _SLOPE * z * z + _OFFSET + _SMOOTH + _NOISE - k @ self._inverse @ k
+        deviation = math.sqrt(self._variance * max(left, 0.0))
+        return self._costly.back(z + k @ self._weights - hope * deviation)
