@@ -27,6 +27,9 @@ def is_listening(port):
 @contextlib.contextmanager
 def ray_start(*options, python=sys.executable, env=None, ports=()):
     """Run a node, and wait until it listens on `ports`. It can't import from the working folder."""
+    if "--head" in options:  # into the throwaway home folder, which every node here shares
+        token = ray_command("get-auth-token", "--generate")
+        subprocess.run(token, check=True, stdout=subprocess.DEVNULL)
     store = f"--object-store-memory={100 * MEGABYTE}"
     command = ray_command("start", "--block", store, *options, python=python)
     with subprocess.Popen(command, env=env, cwd=os.environ["HOME"]) as node:
