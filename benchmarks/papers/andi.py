@@ -67,7 +67,9 @@ EVALS_ON_F1 = {
 
 # Plain DE is also the paper's own baseline, "Ori".
 METHODS = {
-    **{direction: Method("andi", {"direction": direction}, 10) for direction in PUBLISHED},
+    "matching": Method("andi", {}, 5),
+    **{name: Method("andi", {"direction": name}, 3) for name in (*ADAPTIVE[1:], *FIXED)},
+    "origin=target": Method("andi", {"origin": "target"}, 3),
     "plain DE": PLAIN_DE._replace(runs=10),
     "random search": RANDOM_SEARCH,
 }

@@ -45,11 +45,13 @@ METHODS = {
     "asr": Method("asr", {}, 5),
     "jade": Method("jade", {}, 5),
     "jde": Method("jde", {}, 5),
-    "sade": Method("sade", {}, 3),
-    "degl": Method("degl", {}, 3),
+    "sade": Method("sade", {}, 2),
+    "degl": Method("degl", {}, 2),
     "mde-pbx": Method("mde-pbx", {}, 5),
-    "plain DE": PLAIN_DE,
+    "plain DE": PLAIN_DE._replace(runs=1),
     "random search": RANDOM_SEARCH,
+    "F_mean=power": Method("asr", {"F_mean": "power"}, 3, ("F5", "F6", "F9", "F11")),
+    "CR_mean=lehmer": Method("asr", {"CR_mean": "lehmer"}, 5, ("F6", "F11")),
 }
 
 

@@ -57,7 +57,8 @@ METHODS = {
     "sansde": Method("sansde", {}, 5),
     "plain DE": PLAIN_DE,
     "random search": RANDOM_SEARCH,
-    # Other settings, on the two functions that are furthest from the paper.
+    # Other settings, on the functions where ours is worse than the paper's.
+    "reflect": Method("deots", {"boundary": "reflect"}, 20, ("F8",)),
     "no bounds": Method("deots", {"boundary": None}, 5, ("F3", "F4")),
     "exponential crossover": Method("deots", {"strategy": "rand/1/exp"}, 5, ("F3", "F4")),
     "CR 0.9": Method("deots", {"CR": 0.9}, 5, ("F3", "F4")),

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 
+import skde
 from benchmarks.papers.cec import solve_cec
 from benchmarks.papers.methods import PLAIN_DE, RANDOM_SEARCH, Method, list_jobs
 from benchmarks.papers.rule import Published
 from benchmarks.papers.tables import comparison
 from benchmarks.runner import Job, Record
+from skde._typing import IntArray
+from skde.core import Offspring, Population
 
 # Table 2, whose f1 to f10 these are. Our copy lacks the deviations of the last five, so they have
 # the means of rand/1, best/1, current-to-best/1 and jDE.
@@ -23,15 +26,31 @@ PUBLISHED = {
     "F25": Published(209.04, baselines=(212.36, 1457.7, 210.86, 211.18)),
 }
 
+
+class RandWithRepeats(skde.Optimizer):
+    """Rand/1 with F = CR = 0.9, whose three parents are drawn with replacement.
+
+    With distinct parents, so large an F keeps the members apart. A base that is also subtracted
+    gives a donor between two members, and those few trials draw the population together.
+    """
+
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
+        rows = population.rng.integers(population.size, size=(len(targets), 3))
+        return population.trials(targets, rows, 0.9, 0.9)
+
+
 _CLASSIC = {"F": 0.9, "CR": 0.9, "pop_size": 100}
 METHODS = {
     "elitist": Method("elitist", {}, 5),
-    "rand/1": Method("de", {"strategy": "rand/1/bin", **_CLASSIC}, 3),
-    "best/1": Method("de", {"strategy": "best/1/bin", **_CLASSIC}, 3),
+    "rand/1": Method("de", {"strategy": "rand/1/bin", **_CLASSIC}, 5),
+    "best/1": Method("de", {"strategy": "best/1/bin", **_CLASSIC}, 5),
     "current-to-best/1": Method("de", {"strategy": "current-to-best/1/bin", **_CLASSIC}, 3),
     "jde": Method("jde", {}, 3),
     "plain DE": PLAIN_DE,
     "random search": RANDOM_SEARCH,
+    "F=0.7": Method("elitist", {"F": 0.7}, 3),
+    "escape=1": Method("elitist", {"escape": 1}, 5),
+    "rand/1 with repeats": Method(RandWithRepeats, {}, 3, ("F16", "F18", "F22", "F24")),
 }
 
 

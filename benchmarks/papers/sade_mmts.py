@@ -62,20 +62,25 @@ REFERENCE_DE = {
 # Table 6: the mean errors at 1000 dimensions with the line search off.
 WITHOUT_LINE_SEARCH = {"F3": 1.24e10, "F9": 3.51e3, "F13": 3.15e9, "F19": 62.7}
 
+_NO_ADDITIONS = {"exp_CR": None, "wide_steps": False, "extrapolate": False}
 # Plain DE is here the paper's reference DE, whose exponential crossover suits this suite.
 METHODS = {
     "sade-mmts": Method("sade-mmts", {}, 5),
     "plain DE": Method("de", {"strategy": "rand/1/exp", "F": 0.5, "CR": 0.9, "pop_size": 60}, 3),
     "random search": RANDOM_SEARCH,
-    "no line search": Method("sade-mmts", {"line_search": False}, 3, tuple(WITHOUT_LINE_SEARCH)),
+    "no additions": Method("sade-mmts", _NO_ADDITIONS, 5),
+    "as printed": Method("sade-mmts", {**_NO_ADDITIONS, "shrink_on": "success"}, 1, NAMES[:4]),
+    "no line search": Method(
+        "sade-mmts", {"exp_CR": None, "line_search": False}, 3, tuple(WITHOUT_LINE_SEARCH)
+    ),
 }
-# The runs behind the docs' figures, by dimension. A run at 1000 dimensions takes up to a minute.
+# The runs behind the docs' figures, by dimension. A run at 1000 dimensions takes about a minute.
 _RUNS = {
-    50: {"sade-mmts": 5, "plain DE": 3, "random search": 1},
-    100: {"sade-mmts": 3, "plain DE": 1, "random search": 1},
-    200: {"sade-mmts": 1, "plain DE": 1, "random search": 1},
+    50: {"sade-mmts": 3, "plain DE": 3, "random search": 1, "no additions": 5, "as printed": 1},
+    100: {"sade-mmts": 1, "plain DE": 1, "random search": 1},
+    200: {"sade-mmts": 1, "plain DE": 3, "no additions": 5},
     500: {"sade-mmts": 1},
-    1000: {"sade-mmts": 1},
+    1000: {"sade-mmts": 1, "no additions": 3, "no line search": 3},
 }
 
 

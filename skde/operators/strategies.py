@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skde._typing import FloatArray, IntArray
+from skde._typing import BoolArray, FloatArray, IntArray
 from skde.operators.jit import kernel, lean_kernel
 from skde.operators.streams import Stream, below, normal, uniform
 
@@ -25,9 +25,15 @@ class StrategyMemory:
         self.names = list(first_CR)
         self.probability = np.full(len(first_CR), 1 / len(first_CR))
         self.mean_CR = np.array(list(first_CR.values()), np.float64)  # None becomes NaN
+        self._learns_CR = self.mean_CR >= 0
         self._n_generations = 0
         self._counts = np.zeros((period, len(first_CR), 2), np.int64)  # successes and trials
         self._winning_CR = np.zeros((period, len(first_CR), size))
+
+    def hold(self, name: str, mean_CR: float) -> None:
+        """Fix the mean CR of the strategy `name`, which is then no longer learned."""
+        index = self.names.index(name)
+        self.mean_CR[index], self._learns_CR[index] = mean_CR, False
 
     def draw(self, stream: Stream, n: int) -> tuple[IntArray, FloatArray, FloatArray]:
         """Return a strategy, F and CR for each of `n` trials."""
@@ -39,7 +45,7 @@ class StrategyMemory:
         _remember(self._counts[slot], self._winning_CR[slot], strategy, CR, won)
         self._n_generations += 1
         if self._n_generations >= len(self._counts):
-            _update(self._counts, self._winning_CR, self.probability, self.mean_CR)
+            _update(self._counts, self._winning_CR, self._learns_CR, self.probability, self.mean_CR)
 
     def columns(self) -> dict[str, float]:
         """Return the probabilities and mean CRs by name."""
@@ -93,7 +99,11 @@ def _remember(
 
 @kernel
 def _update(
-    counts: IntArray, winning_CR: FloatArray, probability: FloatArray, mean_CR: FloatArray
+    counts: IntArray,
+    winning_CR: FloatArray,
+    learns_CR: BoolArray,
+    probability: FloatArray,
+    mean_CR: FloatArray,
 ) -> None:
     rates, total = np.empty(len(counts) * winning_CR.shape[2]), 0.0
     for k in range(len(probability)):
@@ -105,7 +115,7 @@ def _update(
             n_tried += counts[slot, k, 1]
         probability[k] = n_won / max(n_tried, 1) + EPSILON  # Eq. 10
         total += probability[k]
-        if n_won and mean_CR[k] >= 0:
+        if n_won and learns_CR[k]:
             mean_CR[k] = np.median(rates[:n_won])
     for k in range(len(probability)):
         probability[k] /= total

@@ -12,7 +12,7 @@ from skde.operators.jit import kernel
 from skde.operators.neighbors import survey
 from skde.optimizers.de import MUTATIONS, STRATEGIES
 
-# Eqs. 18 to 21: how much of (attractor - base) and of (base - repeller) is added, in units of F.
+# Eqs. 18 to 21: how much of (attractor - origin) and (origin - repeller) is added, in units of F.
 DIRECTIONS = {
     "attraction": (0.5, 0.0),
     "repulsion": (0.0, 0.5),
@@ -26,35 +26,43 @@ _K = len(DIRECTIONS)
 class ANDiDE(Optimizer):
     """A classic strategy, pushed towards good neighbours or from bad ones, after Cai and Du.
 
+    A member's *attractor* is the member with the steepest fall in value per distance from it, and
+    its *repeller* the one with the steepest rise. Each donor is pushed towards its target's
+    attractor, away from the repeller, both or neither. Distances are taken in a box's own
+    coordinates, so give the variables similar scales, or use a named space.
+
     It also takes the arguments of `Optimizer`. The default population is 100, and a generation's
-    cost grows with its square. `history_` gains the chance of each direction: ``p_attraction``,
-    ``p_repulsion``, ``p_convergence`` and ``p_none``.
+    cost grows with its square. Values out of bounds are redrawn. `history_` gains the chance of
+    each direction: ``p_attraction``, ``p_repulsion``, ``p_convergence`` and ``p_none``.
 
     Parameters
     ----------
-    direction : str
-        How each trial's direction is chosen: by probability "matching", by adaptive "pursuit", or
-        "uniform". Or one for all, which is NDi-DE: "attraction", "repulsion", "convergence" (both
-        of those) or "none".
-    strategy : str
+    direction : str, default="matching"
+        How each trial's direction is chosen. With "matching" the chances follow each direction's
+        recent gains, with "pursuit" they move towards the one that gains most, and with "uniform"
+        they are equal. "attraction", "repulsion", "convergence" (both of those) or "none" gives
+        every trial the same direction, which is the earlier NDi-DE.
+    origin : {"base", "target"}, default="base"
+        The point from which directions are measured. Eqs. 18 to 20 print the target, but the
+        paper's tables match the donor's base.
+    strategy : str, default="rand/1/bin"
         Any strategy of `DifferentialEvolution`.
-    F : float
+    F : float, default=0.5
         The weight of the strategy's differences, in (0, 2]. Directions have half of it.
-    CR : float
+    CR : float, default=0.9
         The crossover rate, in [0, 1].
-    alpha : float
+    alpha : float, default=0.8
         The learning rate of each direction's quality.
-    beta : float
+    beta : float, default=0.8
         The learning rate of adaptive pursuit.
-    p_min : float
+    p_min : float, default=0.1
         The least chance of a direction, in [0, 0.25].
 
     Notes
     -----
-    The paper is "Enhanced Differential Evolution with Adaptive Direction Information". These
-    readings match its tables: parents are drawn with replacement; the best of them is the base;
-    directions are those of the base, not of the target. Eq. 13 divides by the magnitude of the
-    target's value, so adding a constant to the objective changes what is learned.
+    The paper is "Enhanced Differential Evolution with Adaptive Direction Information". Parents are
+    drawn with replacement, and the best of them is the base. Eq. 13 divides by the magnitude of
+    the target's value, so adding a constant to the objective changes what is learned.
 
     Examples
     --------
@@ -65,6 +73,7 @@ class ANDiDE(Optimizer):
     """
 
     direction: str = "matching"
+    origin: str = "base"
     strategy: str = "rand/1/bin"
     F: float = 0.5
     CR: float = 0.9
@@ -75,6 +84,7 @@ class ANDiDE(Optimizer):
 
     def _setup(self, population: Population) -> None:
         check_choice("direction", self.direction, _CHOICES)
+        check_choice("origin", self.origin, ("base", "target"))
         check_choice("strategy", self.strategy, STRATEGIES)
         mutation, _, self._crossover = self.strategy.rpartition("/")
         self._pattern = np.array(MUTATIONS[mutation])
@@ -97,6 +107,8 @@ class ANDiDE(Optimizer):
             value = np.argsort(population.order()).astype(np.float64)
         found = survey(population.stream, population.x, value, self._levels, self._n_parents)
         rows = guided_rows(targets, self._pattern, value, population.best(), *found)
+        if self.origin == "target":
+            rows[:, -3] = rows[:, -2] = targets
         wheel = self._chances[:-1].cumsum()
         chosen = wheel.searchsorted(population.rng.random(len(targets)), side="right")
         F = self._F.take(chosen, axis=0)
@@ -141,8 +153,8 @@ def guided_rows(
             rows[i, column] = (
                 targets[i] if entry == TARGET else best if entry == BEST else drawn[entry]
             )
-        base = rows[i, -3] = rows[i, -2] = rows[i, 0]
-        rows[i, -4], rows[i, -1] = attractors[base], repellers[base]
+        rows[i, -3] = rows[i, -2] = rows[i, 0]
+        rows[i, -4], rows[i, -1] = attractors[targets[i]], repellers[targets[i]]
     return rows
 
 

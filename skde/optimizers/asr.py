@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skde._checks import check_bool, check_int, check_number
+from skde._checks import check_bool, check_choice, check_int, check_number
 from skde._typing import BoolArray, FloatArray, IntArray
 from skde.core import Generation, Offspring, Optimizer, Parts, Population
 from skde.local_search.focus import FocusedSearch
@@ -13,9 +13,15 @@ from skde.operators.jit import kernel
 from skde.operators.leaders import among_best, current_to_leader, drift, pbest_partners, power_mean
 from skde.operators.streams import Stream, below, uniform
 
+_MEANS = {"lehmer": lehmer_mean, "power": power_mean}
+
 
 class ASRDE(Optimizer):
-    """Current-to-better/1 with two escapes and a focused search, after Hsieh, Chiu and Yen (2014).
+    """DE that widens its search when it stalls, after Hsieh, Chiu and Yen (2014).
+
+    Each donor moves its target towards one of the better members. When the best has stalled, a few
+    donors instead move towards a new random point (*real-random* mutation), or redraw one
+    coordinate within the range of the members (*sharing* mutation).
 
     It also takes the arguments of `Optimizer`. The default population is 100. Crossover grows
     greedier as the budget is spent, so give it `max_evals`. `history_` gains ``mean_F`` and
@@ -23,22 +29,26 @@ class ASRDE(Optimizer):
 
     Parameters
     ----------
-    q : float
+    q : float, default=0.15
         The share of the population that donors move towards.
-    stall : int
+    stall : int, default=3
         The generations without a better best after which donors are disturbed: the paper's G.
-    disturbance : float
+    disturbance : float, default=0.05
         The share of donors that then take real-random or sharing mutation: the paper's T.
-    focused_search : bool
+    focused_search : bool, default=True
         Whether each generation is followed by one or two trials that move the best member along
         one coordinate. They run one at a time, so turn them off to keep many workers busy.
+    F_mean : {"lehmer", "power"}, default="lehmer"
+        How the successful values of F are averaged. The Lehmer mean leans more to large values.
+        Eq. 16 prints the power mean.
+    CR_mean : {"lehmer", "power"}, default="power"
+        How the successful values of CR are averaged. The paper has the power mean.
 
     Notes
     -----
     The paper is "Adaptive Search Range and Multi-Mutation Strategies for Differential Evolution".
-    These readings match its table: the p-best crossover of `MDEpBX`; F and CR brought into range
-    as in `JADE`; the Lehmer mean of the successful F, where Eq. 16 has the power mean; focused
-    search on one coordinate per generation; and ``boundary=None``.
+    It names no crossover, so that of `MDEpBX` is used. F and CR are brought into range as in
+    `JADE`. The paper's table is that of runs with ``boundary=None``.
 
     Examples
     --------
@@ -52,11 +62,15 @@ class ASRDE(Optimizer):
     stall: int = 3
     disturbance: float = 0.05
     focused_search: bool = True
+    F_mean: str = "lehmer"
+    CR_mean: str = "power"
 
     def _setup(self, population: Population) -> None:
         self._n_best = max(round(check_number("q", self.q, 0, 1, above=True) * population.size), 1)
         self._stall = check_int("stall", self.stall, 1) * population.size
         self._disturbance = check_number("disturbance", self.disturbance, 0, 1)
+        check_choice("F_mean", self.F_mean, tuple(_MEANS))
+        check_choice("CR_mean", self.CR_mean, tuple(_MEANS))
         self._ordered = ~population.space.categorical
         searched = self._ordered & check_bool("focused_search", self.focused_search)
         self._focus = FocusedSearch(population.box, searched, self.boundary is not None)
@@ -79,8 +93,10 @@ class ASRDE(Optimizer):
 
     def _adapt(self, population: Population, generation: Generation) -> None:
         stream, won, means = population.stream, generation.won, self._means[0]
-        means[0] = drift(stream, means[0], lehmer_mean(generation["F"], won), 0.0, 0.2)  # Eq. 17
-        means[1] = drift(stream, means[1], power_mean(generation["CR"], won), 0.0, 0.1)  # Eq. 18
+        F = _MEANS[self.F_mean](generation["F"], won)
+        CR = _MEANS[self.CR_mean](generation["CR"], won)
+        means[0] = drift(stream, means[0], F, 0.0, 0.2)  # Eqs. 16 and 17
+        means[1] = drift(stream, means[1], CR, 0.0, 0.1)
         self._focus.advance()
 
     def _learned(self) -> Mapping[str, float]:

@@ -17,29 +17,34 @@ from skde.operators.streams import Stream, below, normal
 class ElitistDE(Optimizer):
     """Elitist DE, after Hsieh, Wu and Su: the best members lead both mutation and crossover.
 
+    Each donor moves its target towards one of the best members, and is crossed with another of
+    them. It is greedy: a population of ten or so can collapse short of the optimum.
+
     It also takes the arguments of `Optimizer`. The default population is 100. `history_` gains
     ``mean_F``.
 
     Parameters
     ----------
-    elite : float
+    elite : float, default=0.15
         The share of the population that donors move towards: the paper's E.
-    partners : float
+    partners : float, default=0.25
         The share of the population that donors are crossed with: the paper's C.
-    CR : float
+    F : float, optional
+        The mean around which F is drawn, in (0, 1]. By default it is learned, as in the paper.
+    CR : float, default=0.9
         The crossover rate, in [0, 1].
-    stall : int
-        After this many generations without a better best, real-rand mutation takes over and
+    stall : int, default=50
+        After this many generations without a better best, *real-rand* mutation takes over and
         brings in random points: the paper's k.
     escape : int, optional
-        For how many generations at a time. By default, as in the paper, until there is a better
-        best, which may be never: on rugged functions 1 often does better.
+        How many generations real-rand lasts at a time. By default, as in the paper, it lasts until
+        there is a better best, which may be never. On rugged functions 1 often does better.
 
     Notes
     -----
     The paper is "Elitist Differential Evolution for solving Numerical Optimization Problems". It
     states the switch to real-rand backwards. Its Eq. 11 is read as a move towards the Lehmer mean
-    of the successful F. Its table matches ``boundary=None``.
+    of the successful F. Its table is that of runs with ``boundary=None``.
 
     Examples
     --------
@@ -51,6 +56,7 @@ class ElitistDE(Optimizer):
 
     elite: float = 0.15
     partners: float = 0.25
+    F: float | None = None
     CR: float = 0.9
     stall: int = 50
     escape: int | None = None
@@ -63,7 +69,7 @@ class ElitistDE(Optimizer):
         self._CR = np.array([check_number("CR", self.CR, 0, 1)])
         self._stall = check_int("stall", self.stall, 1)
         self._escape = math.inf if self.escape is None else check_int("escape", self.escape, 1)
-        self._mean_F = 0.5
+        self._mean_F = 0.5 if self.F is None else check_number("F", self.F, 0, 1, above=True)
 
     def _breed(self, population: Population, targets: IntArray) -> Offspring:
         stream, order, n = population.stream, population.order(), len(targets)
@@ -79,6 +85,8 @@ class ElitistDE(Optimizer):
         return population.trials(targets, rows, F, self._CR, partners=partners)
 
     def _adapt(self, population: Population, generation: Generation) -> None:
+        if self.F is not None:
+            return
         successful = lehmer_mean(generation["F"], generation.won)
         self._mean_F = drift(population.stream, self._mean_F, successful, 0.5, 1.0)  # Eq. 11
 

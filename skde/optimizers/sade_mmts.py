@@ -7,7 +7,7 @@ import numpy as np
 from skde._checks import check_bool, check_choice, check_int, check_number
 from skde._typing import IntArray
 from skde.core import Generation, LocalSearch, Offspring, Optimizer, Parts, Population
-from skde.local_search.line_search import LineSearch, clearing, mean_distance
+from skde.local_search.line_search import WIDE_STEP, LineSearch, clearing, mean_distance
 from skde.operators.donors import current_to_pbest
 from skde.operators.strategies import EPSILON, MAX_PERIOD, StrategyMemory
 from skde.operators.trials import BINOMIAL, EXPONENTIAL
@@ -29,28 +29,45 @@ _DE, _MMTS = 0, 1
 class SaDEMMTS(Optimizer):
     """SaDE in turns with a line search, for many dimensions, after Zhao et al. (2011).
 
+    The budget is spent in cycles. In the first part of each, DE learns which of three crossovers
+    to use. In the second, a few good members, the *agents*, move along one coordinate after
+    another. The part that improved more often gets more of the next cycle. Give it `max_evals`,
+    which its schedules follow.
+
     It also takes the arguments of `Optimizer`. The default population is 60, and values out of
     bounds are redrawn. `history_` gains each crossover's probability (``p_exp``, ``p_bin``,
     ``p_none``), ``mean_CR_exp``, ``mean_CR_bin`` and ``line_search_share``.
 
     Parameters
     ----------
-    mutation : {"rand-to-pbest/1", "current-to-pbest/1"}
+    mutation : {"rand-to-pbest/1", "current-to-pbest/1"}, default="rand-to-pbest/1"
         The paper gives both: the first in Eq. 9, the second, which is JADE's own, in Table 1.
-    p : float
+    p : float, default=0.5
         The share of the population that counts as the best.
-    learning_period : int
+    learning_period : int, default=50
         How many past generations count when crossovers and CR are learned.
-    line_search : bool
+    exp_CR : float or None, default=0.9
+        The mean CR of exponential crossover. With None it is learned, as in the paper, and tends to
+        fall until a trial changes only one or two variables.
+    line_search : bool, default=True
         Whether the line search runs. While it does, a natural batch holds 1 to 4 trials.
+    shrink_on : {"failure", "success"}, default="failure"
+        When the step along a coordinate halves: when both of its moves lose, or, as the paper
+        prints it, when one improves.
+    wide_steps : bool, default=True
+        Whether the best agent starts each cycle with steps of 20 to 40% of the box. With False, as
+        in the paper, every agent's steps follow the distance between members, which soon vanishes.
+        It has no effect on a budget under 800 evaluations per dimension.
+    extrapolate : bool, default=True
+        Whether an agent that has tried every coordinate goes on in the direction of its whole move.
+        The paper's agents do not.
 
     Notes
     -----
-    Readings: Eq. 9 is the default mutation, as it comes closer to the tables. A cycle is 200
-    evaluations per dimension, or a quarter of a smaller budget; each method gets at least a tenth,
-    and only strict improvements count for it. AveDis is one number for all coordinates, half of it
-    is the clearing radius, and each agent draws its own reducing factor. A coordinate's step halves
-    when both of its moves lose, not when one wins; a move that ties is kept.
+    The paper leaves these open. A cycle is 200 evaluations per dimension, or a quarter of a smaller
+    budget. Each part gets at least a tenth of it, and only strict improvements count as successes.
+    The mean distance between members is one number for all coordinates, and agents lie at least
+    half of it apart. Each agent draws its own reducing factor. A move that ties is kept.
 
     References
     ----------
@@ -69,7 +86,11 @@ class SaDEMMTS(Optimizer):
     mutation: str = "rand-to-pbest/1"
     p: float = 0.5
     learning_period: int = 50
+    exp_CR: float | None = 0.9
     line_search: bool = True
+    shrink_on: str = "failure"
+    wide_steps: bool = True
+    extrapolate: bool = True
 
     def _sizes(self, n_dims: int) -> tuple[int, int]:
         return 4, 60
@@ -80,7 +101,14 @@ class SaDEMMTS(Optimizer):
         period = check_int("learning_period", self.learning_period, 1, MAX_PERIOD)
         self._n_best = max(round(p * population.size), 1)
         self._memory = StrategyMemory(_FIRST_CR, period, population.size)
-        self._turns = Turns(population, check_bool("line_search", self.line_search))
+        if self.exp_CR is not None:
+            self._memory.hold("exp", check_number("exp_CR", self.exp_CR, 0, 1))
+        check_choice("shrink_on", self.shrink_on, ("failure", "success"))
+        for name in ("line_search", "wide_steps", "extrapolate"):
+            check_bool(name, getattr(self, name))
+        rules = self.shrink_on == "success", bool(self.extrapolate)
+        search = LineSearch(population.box, population.categories, *rules)
+        self._turns = Turns(population, search, self.line_search, self.wide_steps)
 
     def _make_parts(self, population: Population) -> Parts:
         return Parts(local_search=self._turns)
@@ -104,11 +132,15 @@ class SaDEMMTS(Optimizer):
 class Turns(LocalSearch):
     """Splits each cycle between DE and the line search, and runs the line search in its turn."""
 
-    def __init__(self, population: Population, enabled: bool) -> None:
-        self._search = LineSearch(population.box, population.categories)
+    def __init__(
+        self, population: Population, search: LineSearch, enabled: bool, wide_steps: bool
+    ) -> None:
+        self._search = search
         n_dims = self._search.n_coordinates
         self.share = 0.5 if enabled and n_dims else 0.0
         self._cycle = min(_CYCLE * n_dims, population.horizon / _LEAST_CYCLES)
+        # In a shortened cycle, wide steps would have no time to become fine ones.
+        self._wide_steps = wide_steps and self._cycle == _CYCLE * n_dims
         self._new_cycle(population)
 
     def _new_cycle(self, population: Population) -> None:
@@ -131,7 +163,10 @@ class Turns(LocalSearch):
         distance = mean_distance(unit)  # AveDis
         agents = clearing(unit, population.order(), _RADIUS * distance, round(4 - 3 * progress))
         first = population.rng.choice(_FIRST_FACTORS, len(agents))
-        self._search.start(agents, (first + progress * (_LAST_FACTOR - first)) * distance)
+        steps = (first + progress * (_LAST_FACTOR - first)) * distance
+        if self._wide_steps:  # of a random length, so that no cycle repeats the last one's probes
+            steps[0] = WIDE_STEP * 0.5 ** population.rng.random()
+        self._search.start(agents, steps)
         population.archive_size = 0  # or an agent's every step would push a member out of it
         self._searching, self._left = True, self.share * self._cycle
 

@@ -10,10 +10,10 @@ from skde.operators.trials import CLIP
 class Walk:
     """One agent, with the outcomes of its probes dictated."""
 
-    def __init__(self, x, box, step, categories=None):
+    def __init__(self, x, box, step, categories=None, **rules):
         self.pool = np.array([x], float)
         self.stream = new_stream(np.random.default_rng(0))
-        self.search = LineSearch(np.array(box, float).T.copy(), categories)
+        self.search = LineSearch(np.array(box, float).T.copy(), categories, **rules)
         self.search.start(np.array([0]), np.array([step]))
 
     def propose(self):
@@ -43,6 +43,29 @@ def test_a_step_back_then_half_forward_and_the_step_halves_when_both_lose():
     walk = Walk([4, 40], [(0, 8), (0, 80)], 0.25)
     probes = [walk.probe(won) for won in [False, False, False, True, True, True]]
     assert probes == [[2, 40], [5, 40], [4, 20], [4, 50], [3, 50], [3, 30]]
+
+
+def test_as_printed_the_step_halves_when_a_move_improves():
+    walk = Walk([8], [(0, 16)], 0.25, shrink_on_success=True)
+    probes = [walk.probe(won) for won in [False, False, True, True]]
+    assert probes == [[4], [10], [4], [2]]
+
+
+def test_a_sweep_is_repeated_and_doubled_until_that_loses():
+    walk = Walk([90, 900], [(0, 100), (0, 1000)], 0.01, extrapolate=True)
+    probes = [walk.probe(won) for won in [True, True, True, True, False, True]]
+    assert probes == [[89, 900], [89, 890], [88, 880], [86, 860], [82, 820], [85, 860]]
+
+
+def test_a_sweep_without_a_move_is_not_repeated():
+    walk = Walk([4], [(0, 8)], 0.25, extrapolate=True)
+    assert [walk.probe(False) for _ in range(3)] == [[2], [5], [3]]
+
+
+def test_a_leap_stays_in_the_box_and_keeps_the_category():
+    walk = Walk([3, 0.3], [(0, 8), (0, 1)], 0.25, np.array([[1, 4]]), extrapolate=True)
+    _, swept, leap = (walk.probe(True) for _ in range(3))
+    assert leap == [0, swept[1]]
 
 
 def test_a_probe_is_brought_into_the_box_and_skips_fixed_coordinates():

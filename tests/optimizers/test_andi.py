@@ -15,8 +15,8 @@ def chances(optimizer):
 @pytest.mark.parametrize(
     ("mutation", "expected"),
     [
-        ("rand/1", [2, 4, 3, 12, 2, 2, 22]),
-        ("best/1", [0, 4, 3, 10, 0, 0, 20]),
+        ("rand/1", [2, 4, 3, 11, 2, 2, 21]),
+        ("best/1", [0, 4, 3, 11, 0, 0, 21]),
         ("current-to-rand/1", [1, 4, 1, 3, 2, 11, 1, 1, 21]),
     ],
 )
@@ -29,21 +29,19 @@ def test_the_best_parent_is_a_random_base_and_directions_start_at_the_base(mutat
     assert rows.tolist() == [expected]
 
 
-@pytest.mark.parametrize(
-    ("direction", "added"),
-    [
-        ("attraction", [-0.25, 0.25, 0, 0, 0]),
-        ("repulsion", [0.25, 0, 0, 0, -0.25]),
-        ("convergence", [0, 0.25, 0, 0, -0.25]),
-    ],
-)
-def test_a_direction_adds_half_of_F_times_its_difference(direction, added):
-    # All members are equally far apart, so the best is drawn to the second and flees the last.
+@pytest.mark.parametrize("origin", ["base", "target"])
+@pytest.mark.parametrize("direction", ["attraction", "repulsion", "convergence"])
+def test_a_direction_adds_half_of_F_times_its_difference(direction, origin):
+    # All members are equally far apart, so the others are drawn to the first and flee the last.
+    settings = {"strategy": "best/1/bin", "CR": 1.0, "origin": origin}
     plain, directed = (
-        losing(started(ANDiDE, 5, strategy="best/1/bin", CR=1.0, direction=name))[0]
-        for name in ("none", direction)
+        losing(started(ANDiDE, 5, direction=name, **settings))[0] for name in ("none", direction)
     )
-    np.testing.assert_allclose(directed - plain, np.tile(added, (5, 1)))
+    members = np.eye(5)
+    start = members[1:4] if origin == "target" else members[[0, 0, 0]]
+    towards, away = members[0] - start, start - members[4]
+    added = {"attraction": towards, "repulsion": away, "convergence": towards + away}[direction]
+    np.testing.assert_allclose((directed - plain)[1:4], 0.25 * added)
 
 
 def test_credit_is_the_mean_relative_gain_whatever_the_targets_sign():

@@ -69,3 +69,12 @@ def test_a_focused_trial_that_is_never_told_does_not_end_the_search():
 @pytest.mark.parametrize(("name", "mean", "most"), [("F", lehmer, 0.2), ("CR", power, 0.1)])
 def test_the_means_move_towards_the_successes(name, mean, most):
     assert learning_rates(ASRDE, name, mean) == pytest.approx((0, most), abs=0.01)
+
+
+def test_as_printed_F_follows_the_power_mean():
+    assert learning_rates(ASRDE, "F", power, F_mean="power") == pytest.approx((0, 0.2), abs=0.01)
+
+
+def test_CR_can_follow_the_lehmer_mean():
+    rates = learning_rates(ASRDE, "CR", lehmer, CR_mean="lehmer")
+    assert rates == pytest.approx((0, 0.1), abs=0.01)

@@ -61,3 +61,8 @@ def test_F_is_normal_and_within_its_range():
 
 def test_mean_F_moves_at_least_half_way_to_the_lehmer_mean_of_the_successes():
     assert learning_rates(ElitistDE, "F", lehmer) == pytest.approx((0.5, 1.0), abs=0.03)
+
+
+def test_a_given_F_is_not_learned():
+    optimizer = ElitistDE([(-1, 1)] * 2, F=0.7, max_evals=300, pop_size=10, random_state=0)
+    assert set(optimizer.fit(lambda x: x @ x).history_["mean_F"]) == {0.7}

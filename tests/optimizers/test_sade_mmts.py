@@ -70,7 +70,7 @@ def test_a_third_of_the_trials_take_each_crossover():
 
 
 def test_the_first_steps_are_a_reducing_factor_times_the_mean_distance():
-    optimizer = at_first_line_search(boundary=None, random_state=0)
+    optimizer = at_first_line_search(boundary=None, wide_steps=False, random_state=0)
     members, probes = optimizer.population_, optimizer.ask_batch().params
     agents = [(members[:, 1:] == probe[1:]).all(axis=1).argmax() for probe in probes]
     assert agents[0] == 0
@@ -79,6 +79,32 @@ def test_the_first_steps_are_a_reducing_factor_times_the_mean_distance():
     first = np.array([1, 5, 10, 20, 40])
     allowed = first + (0.02 - first) * 310 / 15_000
     assert np.isclose(factors[:, None], allowed).any(axis=1).all()
+
+
+def test_the_best_agent_takes_wide_steps_though_the_members_have_gathered():
+    gathered = np.random.default_rng(0).uniform(0, 1e-6, (SIZE, 3))
+    optimizer = at_first_line_search(init=gathered, random_state=0)
+    best, *others = -optimizer.ask_batch().params[:, 0]
+    assert 0.4 <= best <= 0.8
+    assert max(others) < 1e-4
+
+
+@pytest.mark.parametrize(("exp_CR", "n_values"), [(0.7, 1), (None, 10)])
+def test_the_CR_of_exponential_crossover_is_held_or_learned(exp_CR, n_values):
+    arguments = {"exp_CR": exp_CR, "learning_period": 1, "line_search": False, "random_state": 0}
+    history = SaDEMMTS([(-1, 1)] * 3, max_evals=900, pop_size=60, **arguments)
+    history = history.fit(sphere, vectorized=True).history_
+    assert min(len(set(history["mean_CR_exp"])), 10) == n_values
+    assert len(set(history["mean_CR_bin"])) >= 10
+
+
+def test_extrapolation_follows_a_valley_that_lies_along_no_coordinate():
+    def error(extrapolate):
+        arguments = {"max_evals": 4000, "extrapolate": extrapolate, "random_state": 0}
+        optimizer = SaDEMMTS([(-1, 1)] * 8, **arguments)
+        return optimizer.fit(lambda x: sphere(x.cumsum(axis=1)), vectorized=True).best_value_
+
+    assert error(True) < error(False)
 
 
 def test_the_agents_go_down_from_four_to_one():
@@ -122,7 +148,17 @@ def test_without_the_line_search_there_are_only_generations():
 
 
 @pytest.mark.parametrize(
-    "bad", [{"mutation": "rand/1"}, {"p": 0}, {"learning_period": 0}, {"line_search": "no"}]
+    "bad",
+    [
+        {"mutation": "rand/1"},
+        {"p": 0},
+        {"learning_period": 0},
+        {"line_search": "no"},
+        {"exp_CR": 2},
+        {"shrink_on": "both"},
+        {"wide_steps": "no"},
+        {"extrapolate": None},
+    ],
 )
 def test_a_bad_argument_is_named(bad):
     with pytest.raises((TypeError, ValueError), match=f"^{next(iter(bad))} must be"):
