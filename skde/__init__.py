@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from skde.core import Batch, Optimizer, SearchExhausted, Trial
     from skde.execution import Backend
     from skde.journal import JournalError, read_journal
-    from skde.model_selection import DESearchCV
+    from skde.model_selection import DESearchCV, default_space
     from skde.optimizers import OPTIMIZERS, make_optimizer, minimize
     from skde.optimizers.andi import ANDiDE
     from skde.optimizers.asr import ASRDE
@@ -66,6 +66,7 @@ __all__ = [
     "SearchExhausted",
     "Trial",
     "__version__",
+    "default_space",
     "differential_evolution",
     "make_optimizer",
     "minimize",
@@ -84,6 +85,7 @@ _HOMES = {
     "JournalError": "skde.journal",
     "read_journal": "skde.journal",
     "DESearchCV": "skde.model_selection",
+    "default_space": "skde.model_selection",
     "OPTIMIZERS": "skde.optimizers",
     "minimize": "skde.optimizers",
     "make_optimizer": "skde.optimizers",

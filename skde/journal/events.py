@@ -31,6 +31,8 @@ class StoredTrial:
         The name of the fit that is to evaluate it.
     parts : dict of int to dict
         Its finished parts, such as folds.
+    part_lines : dict of int to int
+        The line that each of them stands in.
     """
 
     id: int
@@ -42,6 +44,7 @@ class StoredTrial:
     fit: str | None = None
     results: Results | None = None
     parts: dict[int, Any] = field(default_factory=dict)
+    part_lines: dict[int, int] = field(default_factory=dict)
 
     @property
     def value(self) -> Any:
@@ -87,7 +90,7 @@ class Events:
         self.high: float | None = None  # the highest fidelity, if the run has any
         self._judged = judged
 
-    def take(self, line: Any) -> Iterator[Event]:
+    def take(self, line: Any, number: int) -> Iterator[Event]:
         """Take in one line. Raises a ValueError or KeyError for anything that makes no sense."""
         read_as(dict, line, "content")
         event = line["event"]
@@ -119,6 +122,7 @@ class Events:
             trial_id, part = self._asked(line["id"]), read_count(line["part"], "part")
             if trial_id in self.pending:
                 self.pending[trial_id].parts[part] = data
+                self.pending[trial_id].part_lines[part] = number
         elif event == "claim":
             for trial_id in read_as(list, line["ids"], "ids"):
                 self._awaited(trial_id, stored=None).fit = read_as(str, line["fit"], "fit")

@@ -72,7 +72,7 @@ class Reader:
     def take(self, line: Any, expect: Expect | None) -> list[Event]:
         """Take in the data of one line."""
         if self.events is not None:
-            return list(self.events.take(line))
+            return list(self.events.take(line, self.file.n_lines + 1))
         if not (isinstance(line, dict) and line.get("format") == FORMAT):
             raise self._foreign()
         if type(version := line["version"]) is not int or version < 1:
