@@ -1,5 +1,6 @@
 """A head with no CPUs, and a worker that joins by address and has neither skde nor our modules."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -40,61 +41,70 @@ optimizer.fit(lambda x: simulate(x, calls), backend="ray", max_pending=4)
 """
 
 
-@pytest.fixture(scope="module", autouse=True)
-def started_cluster():
+@contextlib.contextmanager
+def started_cluster(head_option, port):
+    """On a busy machine the client server gives up on a head that starts a dashboard too."""
     bare = os.environ.get("BARE_PYTHON") or pytest.fail("Set BARE_PYTHON: see __init__.py.")
+    head = ("--head", "--port=6379", "--num-cpus=0", head_option)
+    own_ports = ("--dashboard-agent-listen-port=0", "--min-worker-port=0", "--max-worker-port=0")
     with private_ray():
         env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         assert subprocess.run([bare, "-c", "import skde"], env=env, cwd="/").returncode
         with (
-            ray_start("--head", "--port=6379", "--num-cpus=0", ports=(6379, 8265, 10001)),
-            ray_start(f"--address={HEAD}", "--num-cpus=2", *OWN_PORTS, python=bare, env=env),
+            ray_start(*head, ports=(6379, port)),
+            ray_start(f"--address={HEAD}", "--num-cpus=2", *own_ports, python=bare, env=env),
         ):
+            status = ray_command("status", "--address", HEAD)
+            suite.waiter()(
+                lambda: b"/2.0 CPU" in subprocess.run(status, capture_output=True).stdout
+            )
             yield
 
 
-# Two nodes share this machine.
-OWN_PORTS = (
-    "--dashboard-agent-listen-port=0",
-    "--min-worker-port=20000",
-    "--max-worker-port=20999",
-)
+class TestJobs:
+    @pytest.fixture(scope="class", autouse=True)
+    @staticmethod
+    def with_dashboard():
+        with started_cluster("--ray-client-server-port=0", 8265):
+            yield
 
+    def test_a_script_on_the_head_joins_the_cluster(self):
+        fit = "skde.minimize(sum, [(0, 1)], max_evals=4, backend='ray')"
+        script = f"import skde; print({fit}.n_evals_)"
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+        assert "Connecting to existing Ray cluster" in done.stderr
+        assert done.stdout.split()[-1] == "4"
 
-def test_a_script_on_the_head_joins_the_cluster(tmp_path):
-    script = "import skde; print(skde.minimize(sum, [(0, 1)], max_evals=4, backend='ray').n_evals_)"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "Connecting to existing Ray cluster" in done.stderr
-    assert done.stdout.split()[-1] == "4"
+    def test_a_killed_job_resumes_to_the_unbroken_result(self, tmp_path):
+        code, calls = tmp_path / "code", tmp_path / "calls"
+        code.mkdir()
+        calls.touch()
+        (code / "model.py").write_text(MODEL)
+        (code / "script.py").write_text(SCRIPT)
+        job = ("--working-dir", code, "--", sys.executable, "script.py", tmp_path)
+        submit = ray_command("job", "submit", "--address", DASHBOARD, *job)
+        with subprocess.Popen(submit) as first:
+            suite.waiter()(lambda: calls.read_text().count("\n") >= 20 or first.poll() is not None)
+            psutil.Process(int((tmp_path / "driver").read_text())).kill()
+        assert first.returncode
+        assert len(skde.read_journal(tmp_path / "run.jsonl")["value"]) < 60
+        subprocess.run(submit, check=True)
 
-
-def test_a_killed_job_resumes_to_the_unbroken_result(tmp_path):
-    code, calls = tmp_path / "code", tmp_path / "calls"
-    code.mkdir()
-    calls.touch()
-    (code / "model.py").write_text(MODEL)
-    (code / "script.py").write_text(SCRIPT)
-    job = ("--working-dir", code, "--", sys.executable, "script.py", tmp_path)
-    submit = ray_command("job", "submit", "--address", DASHBOARD, *job)
-    with subprocess.Popen(submit) as first:
-        suite.waiter()(lambda: calls.read_text().count("\n") >= 20 or first.poll() is not None)
-        psutil.Process(int((tmp_path / "driver").read_text())).kill()
-    assert first.returncode
-    assert len(skde.read_journal(tmp_path / "run.jsonl")["value"]) < 60
-    subprocess.run(submit, check=True)
-
-    unbroken = skde.JADE(suite.BOX, max_evals=60, journal=tmp_path / "whole.jsonl", random_state=0)
-    unbroken.fit(lambda x: x @ x, max_pending=4)
-    ours, whole = (skde.read_journal(tmp_path / name) for name in ("run.jsonl", "whole.jsonl"))
-    np.testing.assert_array_equal(ours["value"], whole["value"])
-    assert calls.read_text().count("\n") <= 60 + 4
+        unbroken = skde.JADE(
+            suite.BOX, max_evals=60, journal=tmp_path / "whole.jsonl", random_state=0
+        )
+        unbroken.fit(lambda x: x @ x, max_pending=4)
+        ours, whole = (skde.read_journal(tmp_path / name) for name in ("run.jsonl", "whole.jsonl"))
+        np.testing.assert_array_equal(ours["value"], whole["value"])
+        assert calls.read_text().count("\n") <= 60 + 4
 
 
 class TestClient:
     @pytest.fixture(scope="class", autouse=True)
     @staticmethod
     def connected():
-        with RayBackend("ray://127.0.0.1:10001").connected():
+        backend = RayBackend("ray://127.0.0.1:10001")
+        with started_cluster("--include-dashboard=false", 10001), backend.connected():
             yield
         assert not ray.is_initialized()
 
