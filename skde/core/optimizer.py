@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self, dataclass_transform
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from skde._checks import check_int, refusal
+from skde._estimator import BaseEstimator
 from skde._typing import Params
 from skde.core.algorithm import Algorithm
 from skde.core.attributes import Attributes
@@ -239,7 +239,11 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         session = self.__skde_start__(to_end=True)
         config = session.config
         evaluator.prepare(session.fields, noisy=config.noisy, staged=config.fidelity is not None)
-        session.drive(self, evaluator, settings)
+        if hasattr(type(objective), "__skde_evaluator__") and not (args or vectorized):
+            with objective.__skde_evaluator__(session, settings) as own:  # type: ignore[attr-defined]
+                session.drive(self, own, settings)
+        else:
+            session.drive(self, evaluator, settings)
         failed = session.run.history.n_evals and session.run.history.best_x is None
         cut_off = ("callback",) if config.fidelity is None else ("callback", "max_time")
         if failed and self.stop_reason_ not in cut_off:

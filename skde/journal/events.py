@@ -88,6 +88,7 @@ class Events:
         self.n_asked = self.n_told = self.n_added = 0
         self.pending: dict[int, StoredTrial] = {}
         self.high: float | None = None  # the highest fidelity, if the run has any
+        self.notes: dict[str, Any] = {}  # the last of each name
         self._judged = judged
 
     def take(self, line: Any, number: int) -> Iterator[Event]:
@@ -126,6 +127,8 @@ class Events:
         elif event == "claim":
             for trial_id in read_as(list, line["ids"], "ids"):
                 self._awaited(trial_id, stored=None).fit = read_as(str, line["fit"], "fit")
+        elif event == "note":
+            self.notes[read_as(str, line["name"], "name")] = line["data"]
         elif event == "enqueue":
             yield Event(event, self._point(-1, line))
         elif event == "add":

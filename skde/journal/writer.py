@@ -105,6 +105,11 @@ class Journal:
         """The trials that are asked and not told. Some may have a stored result."""
         return {} if self._reader.events is None else self._reader.events.pending
 
+    @property
+    def notes(self) -> Mapping[str, Any]:
+        """The data of the last `note` of each name."""
+        return {} if self._reader.events is None else self._reader.events.notes
+
     def has_result(self, trial_id: int) -> bool:
         """Whether the file holds a result for a trial."""
         events = self._reader.events
@@ -218,6 +223,10 @@ class Journal:
         """Write a finished part of a trial, such as one fold."""
         line = {"event": "part", "id": int(trial_id), "part": int(part), "data": spell(data)}
         self._write([line], sync=True)
+
+    def note(self, name: str, data: Any) -> None:
+        """Write JSON data that the run does not depend on, such as the command that it runs."""
+        self._write([{"event": "note", "skippable": True, "name": name, "data": data}], sync=True)
 
     def given_line(self, params: Params, results: Results | None) -> Line:
         """Return the line of an enqueued point, or of an added result."""

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from skde._checks import check_int, refusal
 from skde.core import Optimizer
@@ -46,6 +45,8 @@ def make_optimizer(space: Any, optimizer: Any = "auto", **arguments: Any) -> Opt
     if "max_evals" in arguments:
         arguments["max_evals"] = check_int("max_evals", arguments["max_evals"], 1)
     if isinstance(optimizer, Optimizer):
+        from sklearn.base import clone  # the command line does without it
+
         made = clone(optimizer)
     elif isinstance(optimizer, str) and optimizer == "auto":
         made = choose(as_space(space), arguments.get("max_evals"), arguments)
