@@ -18,9 +18,10 @@ import skde
 from benchmarks.runner import Record, markdown_table, run_jobs
 from benchmarks.tuning import data, peers
 from benchmarks.tuning.searchers import results_file
+from skde.operators import jit
 
 # The seconds of a search, and the number of splits of each table.
-FAMILIES = {"LightGBM": (6, 2), "HistGradientBoosting": (4, 1), "forest": (4, 1), "SVM": (4, 1)}
+FAMILIES = {"LightGBM": (6, 1), "HistGradientBoosting": (4, 1), "forest": (4, 1), "SVM": (4, 1)}
 
 
 def new_model(family: str, regression: bool) -> Any:
@@ -82,7 +83,8 @@ def cpu_clock() -> Iterator[None]:
 def _applies(method: str, family: str) -> bool:
     if method == "FLAML":
         return family != "SVM"
-    return family == "LightGBM" or "time" not in method
+    # In the shorter searches the peers try too few candidates for these to differ from TPE.
+    return family == "LightGBM" or not ("time" in method or method in ("random", "TPE, pruned"))
 
 
 def _scoring(family: str, table: str) -> str:
@@ -94,6 +96,7 @@ def _scoring(family: str, table: str) -> str:
 @functools.cache
 def _warm_up(family: str, method: str) -> None:
     """Load libraries and compiled code, off the clock."""
+    jit.expect_long_run()
     X, _, y, _ = data.split("phoneme", 0)
     with cpu_clock():
         METHODS[method](new_model(family, False), X[:200], y[:200], "accuracy", 0.7, 0)
