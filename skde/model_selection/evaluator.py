@@ -1,7 +1,7 @@
 """Turns the optimizer's trials into folds to fit, and the folds' scores into results."""
 
 import math
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.journal import Journal
@@ -55,7 +55,7 @@ class FoldEvaluator:
         self._journal, contents, plan = journal, journal.contents(), self._plan
         for trial_id, stored in contents.trials.items():
             params = plan.space.from_json(stored.params)
-            candidate = Candidate(trial_id, params, stored.n_told_before)
+            candidate = plan.candidate(stored, params, stored.n_told_before)
             self.candidates[trial_id] = candidate
             for k in sorted(stored.parts):
                 self._add_fold(candidate, k, checked_fold(stored, k, plan))
@@ -63,7 +63,7 @@ class FoldEvaluator:
                 candidate.status = stored.details.get("status", "complete")
                 # The constraints may have changed since.
                 allowed = feasible(params, plan.optimizer.constraints, plan.space)
-                candidate.value = stored.value if allowed else math.nan
+                candidate.value = plan.objective.score_in(stored.value) if allowed else math.nan
                 self._note_result(candidate)
         for trial_id in contents.told:
             self.told(trial_id)
@@ -81,7 +81,7 @@ class FoldEvaluator:
             if trial.id in self.candidates:  # an earlier loop ended before it had a result
                 self._heat.abandon()
                 self.candidates[trial.id].running.clear()
-            fresh = Candidate(int(trial.id), trial.params, len(self._judge.told))
+            fresh = self._plan.candidate(trial, trial.params, len(self._judge.told))
             self._advance(self.candidates.setdefault(fresh.id, fresh), progress)
         return progress
 
@@ -143,7 +143,7 @@ class FoldEvaluator:
         self._note_result(candidate)
         if self._budget is not None:  # so that the next to go on is raced against it
             self._judge.note_told(candidate)
-        return progress.results.append(_result(candidate))
+        return progress.results.append(_result(candidate, self._plan.objective.value_of(candidate)))
 
     def _grant(self, candidate: Candidate, at_once: int, keep_for: list[Candidate]) -> float:
         """Return the seconds that each of the next folds may take; 0 if they are not to start."""
@@ -191,15 +191,16 @@ def _lost_fold(outcome: Outcome) -> Fold:
     )
 
 
-def _result(candidate: Candidate) -> Finished:
+def _result(candidate: Candidate, value: Any) -> Finished:
     folds = [fold for _, fold in sorted(candidate.folds.items())]
     if not folds:
-        return Finished(candidate.id, math.nan, {"status": "failed", "error": "No time was left."})
+        return Finished(candidate.id, value, {"status": "failed", "error": "No time was left."})
     details = {
         "status": candidate.status,
+        "cost": candidate.fold_seconds * len(folds),
         "started": min(fold["started"] for fold in folds),
         "finished": max(fold["finished"] for fold in folds),
     }
     if errors := [fold["error"] for fold in folds if "error" in fold]:
         details["error"] = errors[0].strip().splitlines()[-1]
-    return Finished(candidate.id, candidate.value, details)
+    return Finished(candidate.id, value, details)

@@ -18,7 +18,7 @@ from skde.model_selection.resources import row_numbers
 from skde.model_selection.scoring import Scores
 
 _DRAWS = 200
-_EQUAL_WITHIN = 2.0  # standard errors of a difference
+_EQUAL_WITHIN = 1.0  # standard errors of a difference
 _MOST_RIVALS = 500
 
 
@@ -45,11 +45,11 @@ def expected_score(
     if not len(splits) or not np.isfinite(own).all():
         return math.nan
     others = np.array([scores(each) for each in rivals if each is not winner]).reshape(-1, len(own))
-    # Folds share training rows, so their scores vary less than those of separate samples would.
-    overlap = np.mean(
-        [len(row_numbers(b)) / max(len(row_numbers(a)), 1) for a, b in splits.values()]
-    )
-    inflation = 1 + (len(splits) - 1) * min(float(overlap), 1)
+    # Folds share training rows, and a search fits itself to their noise, so the scores of the folds
+    # differ less than the noise of their mean suggests. The factor is from simulated searches.
+    sizes = np.array([[len(row_numbers(rows)) for rows in split] for split in splits.values()])
+    times_tested = max(float(sizes[:, 1].sum() / sizes.sum(axis=1).max()), 1.0)
+    inflation = (1 + 2 / max(len(splits), 2)) * times_tested
     mean = float(np.mean([pick(winner.folds[k]["test"]) for k in splits]))
     return mean - luck(others - own, inflation) - _flattery(winner, pick)
 

@@ -28,6 +28,8 @@ def fingerprint(search: BaseSearchCV, plan: SearchPlan) -> dict[str, str]:
     }
     if plan.stops_early:
         parts["early stopping"] = True
+    if plan.objective.goals:
+        parts["objectives"] = plan.objective.goals
     if plan.resource is not None:
         parts["resource"] = tuple(plan.resource)
     digests = {name: _digest(part) for name, part in parts.items()}

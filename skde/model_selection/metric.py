@@ -1,26 +1,40 @@
-"""Which score the search follows."""
+"""Which scores the search follows."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
 
 from skde._checks import refusal
 from skde.model_selection._sklearn import BaseSearchCV, check_refit
 from skde.model_selection.folds import Fold
+from skde.model_selection.record import Candidate
 from skde.model_selection.scoring import Scores
+
+TIMES = ("fit_time", "score_time")  # of which less is better
 
 
 class Objective:
-    """Reads the followed metric from a fold's scores.
+    """Reads the followed metrics from a fold's scores.
 
     Attributes
     ----------
+    goals : list of str
+        The entries of an `objective_metric` that lists several. Otherwise it's empty.
+    name : str or None
+        The followed metric, or the first of `goals` that is no time.
     metrics : list of str or None
         The names of several metrics. A callable's are known only once it has returned some.
     """
 
     def __init__(self, search: BaseSearchCV, scorer: object) -> None:
         self._search = search
-        self.name = search.objective_metric
+        given = search.objective_metric
+        listed = [given] if given is None or isinstance(given, str) else _checked(given)
+        self.goals: list[Any] = listed if len(listed) > 1 else []
+        self._scored = [name for name in listed if len(listed) == 1 or name not in TIMES]
+        self.name: Any = self._scored[0]
         self.metrics: list[str] | None = None
         if isinstance(scorer, dict):
             self._choose(scorer)
@@ -34,24 +48,48 @@ class Objective:
 
     def pick_deciding(self, scores: Scores) -> float:
         """Return the score in the deciding metric, or NaN if there is none."""
-        score = scores[self.deciding or ""] if isinstance(scores, dict) else scores
-        return math.nan if score is None else score
+        return _pick(scores, self.deciding)
 
     def read(self, fold: Fold) -> float:
-        """Return the score to follow, or NaN for a failure. A score of ``-inf`` is one too."""
+        """Return the score to follow, or NaN if any that is followed failed or is ``-inf``."""
         scores = fold["test"]
-        if isinstance(scores, dict):
-            if self.metrics is None:
-                self._choose(scores)
-            scores = scores[self.name]
-        elif scores is not None and self.name is not None:
+        if isinstance(scores, dict) and self.metrics is None:
+            self._choose(scores)
+        elif not isinstance(scores, dict | None):
             self._check_single()
-        return math.nan if scores is None or scores == -math.inf else scores
+        followed = [_pick(scores, name) for name in (self.name, *self._scored[1:])]
+        return followed[0] if all(score > -math.inf for score in followed) else math.nan
+
+    def value_of(self, candidate: Candidate) -> Any:
+        """Return what the optimizer is told: a mean score, or a mean for each of `goals`."""
+        if not self.goals:
+            return candidate.value
+        if math.isnan(candidate.value):
+            return [math.nan] * len(self.goals)
+        folds: list[Any] = [candidate.folds[k] for k in sorted(candidate.scores)]
+        rows = [[f[g] if g in TIMES else _pick(f["test"], g) for g in self.goals] for f in folds]
+        return np.mean(rows, axis=0).tolist()
+
+    def score_in(self, value: Any) -> float:
+        """Return the followed score out of what `value_of` gave."""
+        return value[self.goals.index(self.name)] if self.goals else value
+
+    def pareto_indices(self, candidates: Sequence[Candidate]) -> np.ndarray:
+        """Return the places of the candidates that no other beats in one goal and equals in all."""
+        places = np.flatnonzero([candidate.contends for candidate in candidates])
+        signs = [-1 if goal in TIMES else 1 for goal in self.goals]
+        values = (
+            np.reshape([self.value_of(candidates[i]) for i in places], (-1, len(signs))) * signs
+        )
+        beaten = [
+            ((values >= own).all(axis=1) & (values > own).any(axis=1)).any() for own in values
+        ]
+        return places[~np.array(beaten, dtype=bool)]
 
     def _check_single(self) -> None:
-        if self.name not in (None, "score", self._search.scoring):
-            allowed = "None when scoring has one metric"
-            raise ValueError(refusal("objective_metric", self.name, allowed))
+        if self._scored[1:] or self.name not in (None, "score", self._search.scoring):
+            allowed = f"None when scoring has one metric, or a list of 'score' and some of {TIMES}"
+            raise ValueError(refusal("objective_metric", self._search.objective_metric, allowed))
 
     def _choose(self, metrics: Collection[str]) -> None:
         check_refit(self._search, metrics)
@@ -63,6 +101,19 @@ class Objective:
                 "The search follows one metric, and refit names none. "
                 f"Set objective_metric to one of {names}."
             )
-        if self.name not in names:
-            raise ValueError(refusal("objective_metric", self.name, f"one of {names}"))
+        for name in {self.name, *self._scored[1:]} - set(names):
+            raise ValueError(refusal("objective_metric", name, f"one of {names}"))
         self.metrics = names
+
+
+def _checked(goals: Sequence[Any]) -> list[Any]:
+    named = all(isinstance(goal, str) for goal in goals)
+    if not named or len(set(goals)) < len(goals) or not set(goals) - set(TIMES):
+        allowed = "a name, or a list of different names of which at least one is a score"
+        raise ValueError(refusal("objective_metric", goals, allowed))
+    return list(goals)
+
+
+def _pick(scores: Scores, name: Any) -> float:
+    score = scores[name] if isinstance(scores, dict) else scores
+    return math.nan if score is None else score

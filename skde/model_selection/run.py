@@ -106,6 +106,10 @@ class SearchRun:
         history["best_value"] = np.fmax.accumulate(values)[history["n_evals"] - 1]
         return history
 
+    def pareto_indices(self) -> np.ndarray:
+        """Return `pareto_indices_`."""
+        return self.plan.objective.pareto_indices(self._evaluator.finished())
+
     def expected_score(self, index: int) -> float:
         """Return `expected_score_` for the candidate in that row of the table."""
         finished, objective = self._evaluator.finished(), self.plan.objective

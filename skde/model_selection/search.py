@@ -21,7 +21,7 @@ from skde.model_selection.run import SearchRun
 _POSITIVE = _sklearn.Interval(Real, 0, None, closed="neither")
 _NOT_ALWAYS_SET = (
     *("best_index_", "best_params_", "best_score_"),
-    *("best_estimator_", "refit_time_", "feature_names_in_"),
+    *("best_estimator_", "refit_time_", "feature_names_in_", "pareto_indices_"),
 )
 
 
@@ -55,8 +55,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
         Seeds the choice of candidates.
     error_score : float or "raise", default=nan
         What `cv_results_` shows for a failed fit. Whatever it is, the candidate ranks last.
-    objective_metric : str, optional
-        Which of several metrics to follow. By default, the one that `refit` names.
+    objective_metric : str or list of str, optional
+        Which of several metrics to follow. By default, the one that `refit` names. A list, which
+        may hold ``"fit_time"`` and ``"score_time"``, asks for the best trade-offs between them.
     initial_params : dict or list of dicts, optional
         Candidates to try first, whose values must lie in the space. Names left out have the
         estimator's own values, in the space or not, so ``{}`` is the estimator as it stands.
@@ -105,6 +106,10 @@ class DESearchCV(_sklearn.BaseSearchCV):
     expected_score_ : float
         The best candidate's estimated score on new rows. Unlike `best_score_` it allows for the
         luck of the best of many, and for early stopping.
+    pareto_indices_ : ndarray of int
+        With a list as `objective_metric`, the rows that no other beats in one and equals in all.
+    param_distributions_ : dict or list of dicts
+        `param_distributions`, or the space that "auto" stood for.
     scorer_, multimetric_, n_splits_, refit_time_, classes_, n_features_in_, feature_names_in_
         As in ``RandomizedSearchCV``.
     history_ : dict of arrays
@@ -127,7 +132,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **_sklearn.SEARCH_CONSTRAINTS,
         "n_iter": [_sklearn.Interval(Integral, 1, None, closed="left"), None],
-        "objective_metric": [str, None],
+        "objective_metric": [str, list, tuple, None],
         "racing": ["boolean", _sklearn.StrOptions({"auto"})],
         "early_stopping": ["boolean", _sklearn.StrOptions({"auto"})],
         "ensemble": ["boolean", _sklearn.Interval(Integral, 1, None, closed="left")],
@@ -152,7 +157,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
         random_state: int | np.random.RandomState | np.random.Generator | None = None,
         error_score: float | str = np.nan,
         return_train_score: bool = False,
-        objective_metric: str | None = None,
+        objective_metric: str | list[str] | None = None,
         initial_params: Mapping[str, Any] | list[dict[str, Any]] | None = None,
         constraints: Any = None,
         early_stopping: bool | str = "auto",
@@ -248,6 +253,12 @@ class DESearchCV(_sklearn.BaseSearchCV):
         check_is_fitted(self, "best_index_")
         return self._expected_score
 
+    @property
+    def param_distributions_(self) -> Any:
+        """`param_distributions`, or the space that "auto" stood for."""
+        check_is_fitted(self, "cv_results_")
+        return self._distributions
+
     def score(self, X: Any, y: Any = None, **params: Any) -> float:
         """Score the refitted estimator by the metric that `refit` names, or else the followed.
 
@@ -265,8 +276,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
         search = self
         if callable(self.refit) and getattr(self, "multimetric_", False):
             search = copy.copy(self)
-            ranked = (key.removeprefix("rank_test_") for key in self.cv_results_ if "rank_" in key)
-            search.refit = self.objective_metric or next(ranked)
+            search.refit = self._followed
         return _sklearn.BaseSearchCV.score(search, X, y, **params)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -291,6 +301,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self.stop_reason_ = reason
         self.cv_results_ = results = run.table()
         self.history_ = run.history()
+        self._followed, self._distributions = run.plan.objective.name, run.plan.layout.distributions
+        if run.plan.objective.goals:
+            self.pareto_indices_ = run.pareto_indices()
         if self.refit or not self.multimetric_:
             metric = str(self.refit) if self.multimetric_ else "score"
             self.best_index_ = _sklearn.select_best(self, metric, results)

@@ -20,8 +20,8 @@ def checked_fold(trial: StoredTrial, k: int, plan: SearchPlan) -> Fold:
     fold = trial.parts[k]
     if fault := _fault(fold, plan.objective.metrics) or (k >= len(plan.work.splits) and "part"):
         raise JournalError(
-            f"The journal {plan.optimizer.journal} is damaged: fold {k} of trial {trial.id} has "
-            f"no valid {fault!r}."
+            f"The journal {plan.optimizer.journal} is damaged at line {trial.part_lines[k]}: "
+            f"fold {k} of trial {trial.id} has no valid {fault!r}."
         )
     return cast(Fold, fold)
 

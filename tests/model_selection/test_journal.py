@@ -126,5 +126,5 @@ def test_old_candidates_that_break_a_new_constraint_cannot_win(journal):
 def test_a_damaged_fold_is_refused(old, new, journal):
     dial_search(journal=journal, n_iter=2).fit(ROWS)
     journal.write_text(journal.read_text().replace(old, new, 1))
-    with pytest.raises(JournalError, match="fold 0 of trial 0"):
+    with pytest.raises(JournalError, match=r"line \d+: fold 0 of trial 0"):
         dial_search(journal=journal, n_iter=2).fit(ROWS)

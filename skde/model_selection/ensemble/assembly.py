@@ -18,10 +18,6 @@ from skde.model_selection.plan import SearchPlan
 from skde.model_selection.record import Candidate
 from skde.model_selection.resources import row_numbers
 
-# A candidate's weight is shared among its models, but not in full: the average of several is worth
-# more than a single one.
-_BAGGING = 0.5
-
 
 def assemble(plan: SearchPlan, pool: Pool, folds: list[int], deadline: float) -> Ensemble:
     """Return the ensemble of the pool's candidates on `folds`, the folds that work.
@@ -57,7 +53,7 @@ def assemble(plan: SearchPlan, pool: Pool, folds: list[int], deadline: float) ->
     models |= _fetch(pool, lost)
     # Where training sets differ, as in a time series, a model counts by the rows that it saw.
     weights = {
-        (c, k): chosen[c] * len(row_numbers(work.splits[k][0])) / len(own[c]) ** _BAGGING
+        (c, k): chosen[c] * len(row_numbers(work.splits[k][0])) / len(own[c])
         for c, k in wanted
         if (c, k) in models
     }
