@@ -13,7 +13,7 @@ from skde_ray import RayBackend
 import skde
 from benchmarks.local_ray import MEGABYTE, private_ray
 from tests.execution import backend_suite as suite
-from tests.on_ray.deployments.nodes import HEAD, ray_start
+from tests.on_ray.deployments.nodes import HEAD, head
 
 ray = pytest.importorskip("ray")
 MOST_NODES = 3
@@ -61,9 +61,9 @@ def empty_cluster(request):
         env["RAY_enable_autoscaler_v2"] = str(int(request.param == "second"))
         if request.param == "second":
             env["RAY_CLOUD_INSTANCE_ID"] = env["RAY_OVERRIDE_NODE_ID_FOR_TESTING"] = HEAD_ID
-        options = ["--head", "--num-cpus=0", "--include-dashboard=false"]
+        options = ["--ray-client-server-port=0", "--include-dashboard=false"]
         options.append(f"--autoscaling-config={home / 'cluster.json'}")
-        with ray_start(*options, env=env, ports=[6379]), RayBackend(HEAD).connected():
+        with head(*options, env=env), RayBackend(HEAD).connected():
             yield
 
 

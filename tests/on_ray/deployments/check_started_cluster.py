@@ -1,7 +1,5 @@
 """A head with no CPUs, and a worker that joins by address and has neither skde nor our modules."""
 
-import contextlib
-import os
 import subprocess
 import sys
 import time
@@ -15,7 +13,7 @@ import skde
 from benchmarks.local_ray import private_ray
 from skde.execution import RunSettings, run_all
 from tests.execution import backend_suite as suite
-from tests.on_ray.deployments.nodes import HEAD, ray_command, ray_start
+from tests.on_ray.deployments.nodes import bare_worker, head, ray_command
 
 ray = pytest.importorskip("ray")
 DASHBOARD = "http://127.0.0.1:8265"
@@ -41,31 +39,12 @@ optimizer.fit(lambda x: simulate(x, calls), backend="ray", max_pending=4)
 """
 
 
-@contextlib.contextmanager
-def started_cluster(head_option, port):
-    """On a busy machine the client server gives up on a head that starts a dashboard too."""
-    bare = os.environ.get("BARE_PYTHON") or pytest.fail("Set BARE_PYTHON: see __init__.py.")
-    head = ("--head", "--port=6379", "--num-cpus=0", head_option)
-    own_ports = ("--dashboard-agent-listen-port=0", "--min-worker-port=0", "--max-worker-port=0")
-    with private_ray():
-        env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        assert subprocess.run([bare, "-c", "import skde"], env=env, cwd="/").returncode
-        with (
-            ray_start(*head, ports=(6379, port)),
-            ray_start(f"--address={HEAD}", "--num-cpus=2", *own_ports, python=bare, env=env),
-        ):
-            status = ray_command("status", "--address", HEAD)
-            suite.waiter()(
-                lambda: b"/2.0 CPU" in subprocess.run(status, capture_output=True).stdout
-            )
-            yield
-
-
 class TestJobs:
     @pytest.fixture(scope="class", autouse=True)
     @staticmethod
     def with_dashboard():
-        with started_cluster("--ray-client-server-port=0", 8265):
+        # On a busy machine, a client server gives up on a head that starts a dashboard too.
+        with private_ray(), head("--ray-client-server-port=0"), bare_worker():
             yield
 
     def test_a_script_on_the_head_joins_the_cluster(self):
@@ -104,7 +83,7 @@ class TestClient:
     @staticmethod
     def connected():
         backend = RayBackend("ray://127.0.0.1:10001")
-        with started_cluster("--include-dashboard=false", 10001), backend.connected():
+        with private_ray(), head("--include-dashboard=false"), bare_worker(), backend.connected():
             yield
         assert not ray.is_initialized()
 
