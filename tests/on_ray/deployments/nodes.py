@@ -47,6 +47,8 @@ def _running(command, env, last_line):
             assert node.poll() is None, log.read_text()
             yield
         finally:
+            for errors in log.parent.glob("ray/session_latest/logs/[!w]*.err"):
+                print(errors.name, errors.read_text()[-2000:])  # which pytest shows on a failure
             kill_all(lambda: [root, *descendants(root)])
 
 
