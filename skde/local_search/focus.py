@@ -9,10 +9,13 @@ from skde.core import Generation, LocalSearch, Offspring, Population
 
 
 class FocusedSearch(LocalSearch):
-    """Fig. 2 of Hsieh, Chiu and Yen (2014), as state that takes outcomes late, or never.
+    """Moves the best member along one coordinate at a time: Fig. 2 of Hsieh, Chiu and Yen (2014).
 
-    A move is a coordinate and a sign: its step forwards (1), or after that has failed, back (-1).
-    Only the `ordered` coordinates are searched. If `bounded`, a move out of `box` fails untried.
+    A move is a coordinate and a sign. It goes a step forwards (1) and, if that fails, back (-1).
+    When both fail, that coordinate's step halves. Results may arrive late, or never.
+
+    Only the `ordered` coordinates are searched. If `bounded`, a move that would leave `box` counts
+    as failed without being evaluated.
     """
 
     def __init__(self, box: FloatArray, ordered: BoolArray, bounded: bool) -> None:

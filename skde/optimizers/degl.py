@@ -24,11 +24,11 @@ class DEGL(Optimizer):
 
     Parameters
     ----------
-    F : float
+    F : float, default=0.8
         The weight of every difference, in (0, 2]: the paper's alpha and beta.
-    CR : float
+    CR : float, default=0.9
         The crossover rate, in [0, 1].
-    neighborhood : float
+    neighborhood : float, default=0.1
         The share of the population that neighbours a member, half on each side.
     weight : float, optional
         The global donor's share of the blend, in [0, 1]. By default each member has its own,

@@ -15,21 +15,25 @@ _PARENTS = {"rand/1/bin": 3, "rand/1/exp": 3, "rand/2/bin": 5, "rand/2/exp": 5}
 class DEOTS(Optimizer):
     """Classic DE with the best of the random parents as the base, after Jiang et al. (2015).
 
+    Classic DE draws three members and adds the difference of two to the third, the *base*. Making
+    the best of the three the base converges faster, and ends in a local optimum more often.
+
     It also takes the arguments of `Optimizer`. The default population is 100.
 
     Parameters
     ----------
-    strategy : {"rand/1/bin", "rand/1/exp", "rand/2/bin", "rand/2/exp"}
+    strategy : {"rand/1/bin", "rand/1/exp", "rand/2/bin", "rand/2/exp"}, default="rand/1/bin"
         With "rand/1" the base is the best of three members, with "rand/2" the best of five.
-    F : float or (low, high)
+    F : float or (low, high), default=(0.0, 1.0)
         The weight of every difference, in (0, 2]. A pair draws it anew for each trial.
-    CR : float
+    CR : float, default=0.5
         The crossover rate, in [0, 1].
 
     Notes
     -----
-    Readings: F is drawn per trial, the parents differ from the target as in Eq. 1, and crossover
-    always takes one coordinate from the donor. The paper names no bound handling.
+    F is drawn for each trial, the parents differ from the target as in Eq. 1, and crossover always
+    takes one coordinate from the donor. Only a strictly better trial replaces its target. The
+    paper does not say how bounds are kept.
 
     References
     ----------

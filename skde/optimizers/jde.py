@@ -20,10 +20,10 @@ class JDE(Optimizer):
 
     Parameters
     ----------
-    tau_F : float
+    tau_F : float, default=0.1
         The chance that a trial draws a new F, in [0.1, 1), instead of using its target's.
-    tau_CR : float
-        The same for CR, in [0, 1).
+    tau_CR : float, default=0.1
+        The chance that a trial draws a new CR, in [0, 1).
 
     Examples
     --------

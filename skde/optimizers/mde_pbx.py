@@ -14,7 +14,10 @@ from skde.operators.streams import Stream, below
 
 
 class MDEpBX(Optimizer):
-    """Current-to-gr_best/1 with p-best crossover, after Islam et al. (2012).
+    """DE in which good members lead both mutation and crossover, after Islam et al. (2012).
+
+    Each donor moves its target towards the best of a random group (current-to-gr_best/1). It is
+    then crossed with one of the best members, and not with its target (p-best crossover).
 
     It also takes the arguments of `Optimizer`. The default population is 100. Crossover grows
     greedier as the budget is spent, so give it `max_evals`. `history_` gains ``mean_F`` and
@@ -22,7 +25,7 @@ class MDEpBX(Optimizer):
 
     Parameters
     ----------
-    q : float
+    q : float, default=0.15
         The share of the population in each random group.
 
     Notes

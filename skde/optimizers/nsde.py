@@ -17,7 +17,7 @@ class NSDE(Optimizer):
 
     Parameters
     ----------
-    p_normal : float
+    p_normal : float, default=0.5
         The chance that F comes from the normal distribution.
 
     Examples

@@ -40,7 +40,7 @@ class SaDE(Optimizer):
 
     Parameters
     ----------
-    learning_period : int
+    learning_period : int, default=50
         How many past generations count. Learning starts after that many.
 
     Examples

@@ -27,7 +27,7 @@ class SaNSDE(Optimizer):
 
     Parameters
     ----------
-    learning_period : int
+    learning_period : int, default=50
         The generations between updates of the two probabilities, which stay within 0.01 and 0.99.
 
     Examples
