@@ -48,7 +48,8 @@ def _running(command, env, last_line):
             yield
         finally:
             for errors in log.parent.glob("ray/session_latest/logs/[!w]*.err"):
-                print(errors.name, errors.read_text()[-2000:])  # which pytest shows on a failure
+                if text := errors.read_text():
+                    print(errors.name, text[-1000:])  # which pytest shows on a failure
             kill_all(lambda: [root, *descendants(root)])
 
 
@@ -56,6 +57,7 @@ def head(*options, env=os.environ):
     """Run ``ray start --head`` with no CPUs. Its token goes into the throwaway home folder."""
     subprocess.run(ray_command("get-auth-token", "--generate"), check=True, capture_output=True)
     options = ("--port=6379", "--num-cpus=0", f"--object-store-memory={STORE}", *options)
+    env = {**env, "GRPC_ENABLE_FORK_SUPPORT": "0"}  # or the client server's children die at birth
     return _running(ray_command("start", "--head", "--block", *options), env, "block forever")
 
 
