@@ -1,5 +1,8 @@
 import math
+import gc
 import pickle
+import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -168,3 +171,39 @@ def test_an_enqueued_point_of_a_finite_space_is_still_tried_once():
 def test_a_huge_finite_space_is_never_walked():
     de = DifferentialEvolution({"n": range(10**12)}, max_evals=200, random_state=0)
     assert de.fit(lambda p: abs(p["n"] - 10**9)).best_value_ < 10**10
+
+
+def test_an_infeasible_or_repeated_starting_point_gets_a_message():
+    init = [[1, 1], [-1, -1], [-2, 0], [0, -3], [-4, 1]]
+    with pytest.warns(UserWarning, match=r"init at \[0\] do not meet the constraints"):
+        JADE(BOX, init=init, constraints=lambda x: x.sum()).ask()
+    with pytest.warns(UserWarning, match=r"init at \[2\] repeat"):
+        JADE({"n": range(9)}, init=[{"n": n} for n in (1, 2, 1, 4)]).ask()
+
+
+def test_a_batch_too_large_for_memory_is_refused_unless_the_budget_cuts_it():
+    with pytest.raises(ValueError, match="n must be at most"):
+        JADE(BOX).ask_batch(10**10)
+    assert len(JADE(BOX, max_evals=50).ask_batch(10**10)) == 50
+    assert len(JADE({"n": range(9)}).ask_batch(10**10)) == 9
+
+
+def test_the_default_copes_with_very_many_dimensions():
+    tracemalloc.start()
+    try:
+        assert skde.minimize(lambda x: x @ x, [(-1, 1)] * 100_000, max_evals=20).n_evals_ == 20
+        assert tracemalloc.get_traced_memory()[1] < 200e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_finished_optimizer_is_freed_at_once():
+    gc.disable()
+    try:
+        for max_evals in (12, 600):
+            optimizer = skde.minimize(sphere, BOX, max_evals=max_evals)
+            table = weakref.ref(optimizer.__skde_session__().run.table)
+            del optimizer
+            assert table() is None
+    finally:
+        gc.enable()

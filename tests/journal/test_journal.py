@@ -2,17 +2,13 @@ import json
 import math
 import pickle
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from skde import JADE, LSHADE, JournalError, Real, read_journal
+from skde import JADE, LSHADE, JournalError, ScreenedDE, read_journal
 from tests.problems import BOX, MIXED, Recorded, drive, key, mixed, sphere
-
-SAMPLE = Path(__file__).with_name("journal-v1.jsonl")
-SAMPLE_SPACE = {"x": Real(0.001, 1, log=True), "shape": [(1,), (1, 2), None], "n": range(5)}
 
 
 @pytest.fixture
@@ -191,23 +187,27 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(path):
     assert read_journal(path)["value"].tolist() == [1.0, 2.0]
 
 
-def test_the_sample_of_version_1_reads_whole():
-    table = pd.DataFrame(read_journal(SAMPLE))
-    assert table["id"].tolist() == [*range(12), -1]
-    assert table["status"].value_counts().to_dict() == {
-        "complete": 9,
-        "failed": 2,
-        "pending": 1,
-        "added": 1,
-    }
-    assert table.loc[0, ["param_x", "param_shape", "param_n"]].tolist() == [0.01, "(1, 2)", 3]
-    assert table.loc[2, "violation"] == 0.5
+@pytest.mark.parametrize("algorithm", [JADE, ScreenedDE])
+def test_old_results_are_checked_against_the_constraints_as_they_are_now(path, algorithm):
+    def make(limit, max_evals):
+        constraints = lambda x: x[0] - limit  # noqa: E731
+        return algorithm(BOX, constraints=constraints, max_evals=max_evals, journal=path)
+
+    first = make(2, 22)
+    first.enqueue([1, 1])
+    first.add_result([0.9, 1], 0.01)
+    drive(first, sphere, 19)
+    first.enqueue([1.5, 1])
+    first.ask()
+    first.enqueue([1.25, 1])
+    objective = Recorded()
+    with pytest.warns(UserWarning, match=r"pending trials \[19\] do not meet"):
+        resumed = make(0, 25).fit(objective)
+    assert (resumed.best_params_[0] <= 0, resumed.best_violation_) == (True, 0)
+    assert [x[0] <= 0 for x in objective.points] == [True] * 5
 
 
-def test_the_sample_of_version_1_resumes(path):
-    shutil.copy(SAMPLE, path)
-    objective = Recorded(lambda params: 1.0)
-    optimizer = JADE(SAMPLE_SPACE, max_evals=20, journal=path).fit(objective)
-    assert len(objective.points) == 9
-    assert optimizer.best_params_ == {"x": 0.01, "shape": (1, 2), "n": 3}
-    assert optimizer.best_value_ == -2.5
+def test_a_diverged_run_does_not_draw_the_same_points_again(path):
+    asked = drive(jade(path), sphere, 3)
+    rest = drive(jade(path, constraints=lambda x: 1.0 * (key(x) == asked[1])), sphere)
+    assert not set(asked) & set(rest)

@@ -1,0 +1,1 @@
+from tests.optimizers.conftest import algorithm, brief  # noqa: F401
