@@ -20,6 +20,7 @@ from skde.core.stopping import Limits
 from skde.core.trial import Batch, Trial
 from skde.execution import ObjectiveEvaluator, RunSettings
 
+_NEWER = {"n_objectives", "noisy", "fidelity", "equality_tol"}
 _constructor = dataclasses.dataclass(kw_only=True, eq=False, repr=False)
 
 
@@ -279,7 +280,17 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         return session
 
     def __arguments(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in _COMMON}
+        """Return the common arguments.
+
+        A variant from before `_make_parts` may have declared one of the newer names for itself.
+        """
+        arguments = {field.name: getattr(self, field.name) for field in _COMMON}
+        for cls in type(self).__mro__:
+            if "_make_parts" in vars(cls) or cls.__module__.startswith("skde."):
+                break
+            own = _NEWER & inspect.get_annotations(cls).keys()
+            arguments |= {name: getattr(Optimizer, name) for name in own}
+        return arguments
 
     def set_params(self, **params: Any) -> Self:
         """Change arguments.

@@ -9,6 +9,8 @@ import numpy as np
 
 from skde._typing import IntArray, Params
 
+_PRIME = 2**31 - 1
+
 
 class SearchExhausted(RuntimeError):
     """Raised by `ask` when the budget is spent, or every point of a finite space is handed out."""
@@ -16,7 +18,7 @@ class SearchExhausted(RuntimeError):
 
 def trial_seeds(run_seed: int, ids: Any) -> Any:
     """Return the seed of a trial, or of an array of them. No two trials of a run share one."""
-    return (ids % 2**31 * 0x5851F42D + run_seed % (2**31 - 1) * 0x2C9277B5 % 2**31) % 2**31
+    return 1 + ((ids + 1) * 0x5851F42D + run_seed * 0x2C9277B5 % _PRIME) % _PRIME
 
 
 @dataclass(slots=True, eq=False)
@@ -30,7 +32,7 @@ class Trial:
     params : ndarray or dict
         An array in a box, a dict in a named space. It is a copy, free to be changed.
     seed : int
-        A seed of its own, below 2**31, for a simulator that draws random numbers.
+        A seed of its own, from 1 to 2**31 - 1, for a simulator that draws random numbers.
     fidelity : number or None
         The fidelity at which to evaluate it, if the optimizer has `fidelity`.
     """

@@ -152,6 +152,8 @@ class ResultFields:
                 setattr(results, field, matrix)
                 excess = matrix if field == "constraints" else np.abs(matrix) - self.equality_tol
                 missed = np.maximum(excess, 0).sum(axis=1)
+                if (unknown := np.isnan(missed)).any():  # a failure need not report them
+                    missed[unknown & failed(results.values, None, self.signs)] = 0.0
                 other = results.violations
                 results.violations = missed if other is None else missed + np.maximum(other, 0)
 

@@ -239,7 +239,8 @@ def test_x0_goes_first_and_args_follow_the_params(x0):
     skde.minimize(
         lambda x, a, b: calls.append((*x, a, b)) or 0, BOX, max_evals=9, x0=x0, args=(7, 8)
     )
-    assert calls[: np.ndim(x0)] == [(1, 2, 7, 8), (3, 4, 7, 8)][: np.ndim(x0)]
+    n = np.size(x0) // 2
+    assert calls[:n] == [(1, 2, 7, 8), (3, 4, 7, 8)][:n]
     assert len(calls) == 9
 
 
