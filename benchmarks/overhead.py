@@ -16,6 +16,7 @@ from scipy.optimize import Bounds, differential_evolution
 
 import skde
 from benchmarks.runner import markdown_table
+from skde.operators.jit import expect_long_run
 
 # Dimensions, members and generations. No run gets near underflow, which slows arithmetic.
 SIZES = [(10, 50, 400), (30, 100, 300), (1000, 100, 100)]
@@ -122,6 +123,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=7)
     rounds = parser.parse_args().rounds
+    expect_long_run()
     for title, contenders in TABLES.items():
         rows = []
         for size in SIZES:

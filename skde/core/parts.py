@@ -6,8 +6,9 @@ Results reach a part in groups of any size, and it must end up the same however 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from skde._typing import IntArray
+from skde._typing import FloatArray, IntArray
 from skde.core.offspring import Generation, Offspring
 from skde.core.population import Population
 from skde.core.repeats import Repeats
@@ -91,6 +92,18 @@ class LocalSearch(Part, ABC):
         """
 
 
+class Recipe(NamedTuple):
+    """Says that `_breed` only ever calls `fill_rows` and `Population.trials` with these arrays.
+
+    `fit` can then select one generation and breed the next in a single kernel.
+    """
+
+    pattern: IntArray
+    F: FloatArray
+    CR: FloatArray
+    crossover: IntArray
+
+
 @dataclass(frozen=True)
 class Parts:
     """What `_make_parts` returns."""
@@ -99,3 +112,4 @@ class Parts:
     proposer: Proposer | None = None
     local_search: LocalSearch | None = None
     repeats: Repeats | None = None  # used only with noisy=True
+    recipe: Recipe | None = None

@@ -15,7 +15,9 @@ from skde.results import Results
 from skde.space import Space
 
 _FIRST_BRACKET, _FIRST_PAIRS = 9, 3  # cheap results before any promotion, and pairs before a model
-_HOPE = 0.25  # a point goes on if it would be the best, were it this many deviations better
+# A point goes on if it would be the best, were it this many deviations better. Where the next rung
+# is cheap too, stopping saves little, and only a clear loser stops.
+_HOPE, _HOPE_OF_A_CHEAP_STEP = 0.4, 1.5
 _AUDIT_SHARE = 0.08  # of the budget goes to points that looked bad, in case the rungs mislead
 _RETRY = 8  # every so many points try the rungs that have stopped paying
 _MOST_STOPPED, _MOST_SEARCHED = 1000, 100
@@ -82,7 +84,9 @@ class Promotion:
     def _next_rung(self, climb: Climb, lowest: int) -> int:
         for k in range(lowest, self.top):
             rung = self._rungs[k]
-            if rung.stop_rate > rung.share or (climb.every_rung and rung.share < 0.2):
+            if rung.stop_rate * self.shares[k + 1] > rung.share or (
+                climb.every_rung and rung.share < 0.2
+            ):
                 return k
         return self.top
 
@@ -127,7 +131,8 @@ class Promotion:
             self._violations.append(climb.violation)
             if climb.violation > np.quantile(self._violations, 1 / 3):
                 return False
-        hoped = rung.predict(self._unit(climb), cheap, _HOPE)
+        hope = _HOPE if climb.rung + 1 == self.top else _HOPE_OF_A_CHEAP_STEP
+        hoped = rung.predict(self._unit(climb), cheap, hope)
         return not (best <= hoped).all(axis=1).any()
 
     def _is_audited(self, climb: Climb, spent: float) -> bool:
@@ -135,7 +140,6 @@ class Promotion:
         if not sound or self._n_audits + 1 > _AUDIT_SHARE * spent:
             return False
         self._n_audits += 1
-        climb.rung = self.top - 1
         return True
 
     def _send_first_bracket(self) -> None:

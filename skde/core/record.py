@@ -98,4 +98,4 @@ class RunRecord(ABC):
 
 
 def _stack_points(points: list[FloatArray]) -> Columns:
-    return {"x": np.concatenate(points)}
+    return {"x": points[0] if len(points) == 1 else np.concatenate(points)}

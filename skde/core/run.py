@@ -84,6 +84,11 @@ class Run(RunRecord):
         reached = answer is not None and answer.values[0, 0] <= self.config.signs[0] * target
         return bool(answer is not None and reached and answer.violations[0] == 0)
 
+    def is_between_generations(self) -> bool:
+        """Whether every trial is told, and the next ask would breed a whole generation."""
+        idle = not (self._n_logged or self.pending.singles or self.pending.batches)
+        return idle and self.queue.generation_is_next(self.population)
+
     # Handing out
 
     def ask_one(self, algorithm: Algorithm) -> Trial | None:

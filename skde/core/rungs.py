@@ -8,20 +8,22 @@ import numpy as np
 
 from skde._typing import BoolArray, FloatArray
 
-_FACTOR, _MOST_RUNGS = 3, 4
+_FACTOR = 9
 _PAIRS = 40  # the latest that a rung learns from
 
 # The prior of the highest fidelity's value given a cheap one, both on their own robust scales.
 # These are variances of the slope around 1, of the offset, of a smooth function of the point,
 # and of noise.
-_SLOPE, _OFFSET, _SMOOTH, _NOISE = 0.5, 1.0, 0.5, 0.1
+_SLOPE, _OFFSET, _SMOOTH, _NOISE = 0.5, 1.0, 3.0, 0.03
 _PRIOR_PAIRS = 1.0
 
 
 def fidelities(low: Any, high: Any) -> list[Any]:
-    """Return the rungs from `low` to `high`, about a factor of 3 apart; integers if both are."""
-    n = min(max(round(math.log(high / low, _FACTOR)), 1) + 1, _MOST_RUNGS)
-    between = np.geomspace(low, high, n)[1:-1].tolist()
+    """Return the rungs: `low`, `high`, and 1/9 and 1/81 of `high` where those are above 2 `low`.
+
+    Rungs closer together cost more than they save. They are integers if both ends are.
+    """
+    between = [high / _FACTOR**k for k in (1, 2) if high / _FACTOR**k >= 2 * low]
     whole = isinstance(low, int) and isinstance(high, int)
     return sorted({low, high, *(map(round, between) if whole else between)})
 

@@ -16,7 +16,9 @@ from skde._typing import FloatArray, Params
 from skde.core.config import RunConfig
 from skde.core.fidelity import new_run
 from skde.core.replay import Follower, checked
+from skde.core.run import Run
 from skde.core.trial import Batch, SearchExhausted, Trial
+from skde.core.whole_generations import Evaluate, is_suited, run_generations
 from skde.execution import RunSettings
 from skde.execution import run as run_loop
 from skde.execution.protocols import Evaluator, Finished
@@ -309,6 +311,20 @@ class Session:
             rows.append(results)
         if self.journal is not None:
             self.journal.store([each.trial_id for each in finished], Results.join(rows), held=True)
+
+    def has_fast_path(self, optimizer: Any) -> bool:
+        """Whether `run_generations` may take the next steps, passing by the optimizer's methods."""
+        run, cls = self.run, type(optimizer)
+        if not (isinstance(run, Run) and is_suited(run)):
+            return False
+        methods = (cls.ask_batch, cls.tell_batch, cls.done.fget)
+        own = all(getattr(method, "__module__", "").startswith("skde.core") for method in methods)
+        return own and vars(optimizer).keys().isdisjoint(("ask_batch", "tell_batch", "_adapt"))
+
+    def run_generations(self, optimizer: Any, evaluate: Evaluate, vectorized: bool) -> Batch | None:
+        """Run generations for a while. Returns the last batch, if it is still to be told."""
+        assert isinstance(self.run, Run)
+        return run_generations(self.run, optimizer, evaluate, vectorized)
 
     def note_call(self, started: Any, finished: Any, notes: Any = None) -> None:
         """Say when the next batch to be told was evaluated, in this process."""

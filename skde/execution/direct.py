@@ -4,9 +4,10 @@ A cheap objective costs less than a task's bookkeeping, so here there are no tas
 """
 
 import math
-import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import takewhile
+from time import time as clock
 from typing import Any
 
 import numpy as np
@@ -20,121 +21,170 @@ from skde.results import ResultError
 # Given how many results were just told, it returns a reason to stop, or None.
 AfterTell = Callable[[int], str | None]
 
-
-def run_vectorized(
-    optimizer: AskTell,
-    evaluator: ObjectiveEvaluator,
-    store: Store | None,
-    guard: InterruptGuard,
-    after_tell: AfterTell | None,
-) -> str | None:
-    """Call the objective once per generation."""
-    ask, tell, objective = optimizer.ask_batch, optimizer.tell_batch, evaluator.function
-    ndarray, clock = np.ndarray, time.time
-    while not optimizer.done:
-        batch = ask()
-        params = batch.params
-        n, notes, refusal = len(params), None, None
-        if not n:
-            break
-        guard.open = True
-        if guard.held:
-            guard.release()
-        started = clock()
-        try:
-            values = objective(params)
-        except Exception as error:
-            if not evaluator.records_errors:
-                note_params(error, optimizer, batch.ids)
-                raise
-            evaluator.warn_once("error", error, batch.ids[0])
-            values, notes = [math.nan] * n, [{"error": error_text(error)}] * n
-        finished = clock()
-        guard.open = False
-        if type(values) is not ndarray or values.shape != (n,):
-            values, refusal = _checked_batch(evaluator, values, n)
-        if store is not None:
-            store.note_call(started, finished, notes)
-        tell(batch, values)
-        if refusal is not None:
-            raise refusal
-        del batch, params  # the next generation then reuses memory that is still in the cache
-        if after_tell is not None and (reason := after_tell(n)):
-            return reason
-    return None
+_FLOAT = np.dtype(np.float64)
 
 
-def _checked_batch(
-    evaluator: ObjectiveEvaluator, values: Any, n: int
-) -> tuple[Any, ResultError | None]:
-    """Return what can be told of a call's results, and the error to raise afterwards, if any."""
-    fields = evaluator.fields
-    try:
-        return fields.gather(fields.many(values, n, name=VALUES)), None
-    except ResultError as error:
-        if error.usable is None:
-            raise
-        return fields.gather(fields.many(error.usable, n, name=VALUES)), error
+class _Calls(ABC):
+    """Evaluates one generation after another, and keeps what is needed to tell the last.
+
+    Attributes
+    ----------
+    values : sequence
+        The results of the last generation, or of its first trials if it was cut short.
+    error : BaseException or None
+        What cut it short. It is raised once those are told.
+    culprits : slice
+        The trials that were being evaluated then.
+    """
+
+    def __init__(self, evaluator: ObjectiveEvaluator, guard: InterruptGuard) -> None:
+        self.evaluator, self.objective, self.guard = evaluator, evaluator.function, guard
+        self.values: Any = []
+        self.n_results, self.culprits = 0, slice(None)
+        self.ends: list[float] = []
+        self.recorded: dict[int, Exception] = {}  # the errors that count as failures, by row
+        self.error: BaseException | None = None
+
+    @abstractmethod
+    def evaluate(self, params: Any, times: list[float]) -> Any:
+        """Evaluate a generation. If all its results are plain, add to `times` and return them."""
+
+    @abstractmethod
+    def times(self, n: int) -> tuple[Any, Any]:
+        """Return when the first `n` evaluations of the last generation started and finished."""
+
+    def run(
+        self, optimizer: AskTell, store: Store | None, after_tell: AfterTell | None
+    ) -> str | None:
+        """Ask, evaluate and tell until the optimizer is done, or `after_tell` gives a reason."""
+        while not optimizer.done:
+            if store is not None and after_tell is None and store.has_fast_path(optimizer):
+                if (
+                    batch := store.run_generations(
+                        optimizer, self.evaluate, self.evaluator.vectorized
+                    )
+                ) is None:
+                    continue
+            elif len(batch := optimizer.ask_batch()):
+                self.evaluate(batch.params, [])
+            else:
+                break
+            n, whole = self._tell(optimizer, store, batch), len(batch)
+            del batch  # the next generation then reuses memory that is still in the cache
+            if n < whole:
+                return "max_time"
+            if after_tell is not None and (reason := after_tell(n)):
+                return reason
+        return None
+
+    def _tell(self, optimizer: AskTell, store: Store | None, batch: Any) -> int:
+        """Tell the last generation's results, and return how many there were."""
+        error, self.error = self.error, None
+        if isinstance(error, Exception):
+            note_params(error, optimizer, batch.ids[self.culprits])
+        n, notes = self.n_results, None
+        if self.recorded:
+            notes = [
+                {"error": error_text(self.recorded[i])} if i in self.recorded else {}
+                for i in range(n)
+            ]
+            row, first = next(iter(self.recorded.items()))
+            self.evaluator.warn_once("error", first, batch.ids[row])
+            self.recorded = {}
+        if n and store is not None:
+            store.note_call(*self.times(n), notes)
+        if n:
+            optimizer.tell_batch(batch if n == len(batch) else batch.ids[:n], self.values)
+        if error is not None:
+            raise error
+        return n
 
 
-def run_pointwise(
-    optimizer: AskTell,
-    evaluator: ObjectiveEvaluator,
-    store: Store | None,
-    guard: InterruptGuard,
-    in_time: Callable[..., bool] | None,
-) -> str | None:
-    """Call the objective once per trial, and tell each generation in one piece."""
-    objective, fields, clock = evaluator.function, evaluator.fields, time.time
+class Vectorized(_Calls):
+    """Calls the objective once per generation."""
 
-    def tell(trials: Any) -> None:
-        if store is not None:
-            ends = np.array(times[: len(values) + 1])
-            notes = [errors.get(i, {}) for i in range(len(values))] if errors else None
-            store.note_call(ends[:-1], ends[1:], notes)
-        optimizer.tell_batch(trials, np.array(values) if bare and fields.plain else values)
-
-    while not optimizer.done:
-        if in_time is not None and not in_time():
-            return "max_time"
-        batch, bare = optimizer.ask_batch(), True
-        values: list[Any] = []
-        errors: dict[int, dict[str, str]] = {}
-        times = [clock()]
+    def evaluate(self, params: Any, times: list[float]) -> Any:
+        guard, n = self.guard, len(params)
         try:
             guard.open = True
             if guard.held:
                 guard.release()
-            for params in batch.params if in_time is None else takewhile(in_time, batch.params):
+            started = clock()
+            values = self.objective(params)
+            guard.open = False
+        except BaseException as error:
+            guard.open = False
+            if not (isinstance(error, Exception) and self.evaluator.records_errors):
+                self.n_results, self.error = 0, error
+                return None
+            values, self.recorded = [math.nan] * n, dict.fromkeys(range(n), error)
+        self.values, self.n_results, self.ends = values, n, [started, clock()]
+        if type(values) is not np.ndarray or values.dtype is not _FLOAT or values.shape != (n,):
+            self._check(values, n)
+            return None
+        times += self.ends
+        return values
+
+    def _check(self, values: Any, n: int) -> None:
+        fields = self.evaluator.fields
+        try:
+            self.values = fields.gather(fields.many(values, n, name=VALUES))
+        except Exception as error:
+            self.n_results, self.error = 0, error
+            if isinstance(error, ResultError) and error.usable is not None:
+                self.values, self.n_results = error.usable, n
+
+    def times(self, n: int) -> tuple[Any, Any]:
+        return self.ends[0], self.ends[1]
+
+
+class Pointwise(_Calls):
+    """Calls the objective once per trial, for as long as `in_time` allows if it is given."""
+
+    def __init__(
+        self,
+        evaluator: ObjectiveEvaluator,
+        guard: InterruptGuard,
+        in_time: Callable[..., bool] | None,
+    ) -> None:
+        super().__init__(evaluator, guard)
+        self.in_time = in_time
+
+    def evaluate(self, params: Any, times: list[float]) -> Any:
+        guard, objective, fields = self.guard, self.objective, self.evaluator.fields
+        values: list[Any] = []
+        ends, bare, plain = [clock()], True, fields.plain
+        try:
+            guard.open = True
+            if guard.held:
+                guard.release()
+            for point in params if self.in_time is None else takewhile(self.in_time, params):
                 try:
-                    value = objective(params)
+                    value = objective(point)
                 except Exception as error:
-                    if not evaluator.records_errors:
+                    if not self.evaluator.records_errors:
                         raise
-                    evaluator.warn_once("error", error, batch.ids[len(values)])
-                    value, errors[len(values)] = math.nan, {"error": error_text(error)}
-                times.append(clock())
-                if not (fields.plain and isinstance(value, float)):
+                    value, self.recorded[len(values)] = math.nan, error
+                ends.append(clock())
+                if not (plain and isinstance(value, float)):
                     (value,) = fields.split(fields.one(value))
-                    bare &= type(value) is float
+                    plain = fields.plain
+                    bare = bare and type(value) is float
                 values.append(value)
             guard.open = False
         except BaseException as error:
             guard.open = False
-            if isinstance(error, Exception):
-                note_params(error, optimizer, [batch.ids[len(values)]])
+            self.error, self.culprits = error, slice(len(values), len(values) + 1)
             if isinstance(error, ResultError) and error.usable is not None:
                 values.append(error.usable)
                 bare = False
-            if values:
-                tell(batch.ids[: len(values)])
-            raise
-        if in_time is not None and len(values) < len(batch):
-            if values:
-                tell(batch.ids[: len(values)])
-            return "max_time"
-        if not values:
-            break
-        tell(batch)
-        del batch, params
-    return None
+        self.values = np.array(values, np.float64) if bare else values
+        self.n_results, self.ends = len(values), ends
+        if not bare or self.recorded or self.error is not None or len(values) < len(params):
+            return None
+        times += ends
+        return self.values
+
+    def times(self, n: int) -> tuple[Any, Any]:
+        ends = np.array(self.ends[: n + 1])
+        return ends[:-1], ends[1:]

@@ -8,7 +8,7 @@ from typing import Any
 
 from skde.execution.backends.base import Backend
 from skde.execution.backends.local import SerialBackend
-from skde.execution.direct import run_pointwise, run_vectorized
+from skde.execution.direct import Pointwise, Vectorized
 from skde.execution.dispatch import Dispatcher
 from skde.execution.interrupts import InterruptGuard
 from skde.execution.objective import ObjectiveEvaluator
@@ -80,12 +80,13 @@ def run(
             in_memory = store is None or not store.on_disk
             plain = type(backend) is SerialBackend and in_memory and not optimizer.pending_
             if plain and type(evaluator) is ObjectiveEvaluator and not evaluator.keywords:
-                in_time = watch.in_time if settings.max_time else None
+                watched = watch.wants_tells or settings.max_time
+                after_tell = watch.after_generation if watched else None
                 if evaluator.vectorized:
-                    after_tell = watch.after_generation if watch.wants_tells or in_time else None
-                    return run_vectorized(optimizer, evaluator, store, guard, after_tell)
+                    return Vectorized(evaluator, guard).run(optimizer, store, after_tell)
                 if not watch.wants_tells:
-                    return run_pointwise(optimizer, evaluator, store, guard, in_time)
+                    calls = Pointwise(evaluator, guard, watch.in_time if watched else None)
+                    return calls.run(optimizer, store, after_tell)
         if optimizer.done and not optimizer.pending_:
             return None
         cleanup.callback(backend.stop)

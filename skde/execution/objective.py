@@ -54,7 +54,7 @@ class ObjectiveEvaluator:
         One whose attribute ``wants_trial`` is True always gets ``trial_id`` and ``seed``.
         """
         self.fields, objective = fields, self._objective
-        named, takes_any = _keywords(objective, len(self._args))
+        named, takes_any = _keywords(objective, len(self._args)) if noisy or staged else ((), False)
         if staged and not (takes_any or "fidelity" in named):
             raise TypeError(
                 "With fidelity=(low, high), the objective must take the keyword 'fidelity', as in "

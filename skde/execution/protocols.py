@@ -109,3 +109,9 @@ class Store(Protocol):
 
     def note_call(self, started: Any, finished: Any, notes: Any = None) -> None:
         """Take the times of the next batch to be told, in place of `store`: see `Results`."""
+
+    def has_fast_path(self, optimizer: Any) -> bool:
+        """Whether `run_generations` may take the next steps."""
+
+    def run_generations(self, optimizer: Any, evaluate: Any, vectorized: bool) -> Any:
+        """Ask and tell whole generations for a while, as core/whole_generations.py describes."""

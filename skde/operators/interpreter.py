@@ -21,7 +21,7 @@ EXACT = frozenset(
     abs bool enumerate float int len max min range slice zip
     ceil copysign cos erf erfc exp floor inf isfinite isinf isnan log log1p nan pi sin sqrt tanh
     arange empty empty_like full ones zeros zeros_like bool_ float64 int64 uint32 uint64
-    copy fill median ndim rint shape size T
+    copy fill flat median ndim rint shape size T
     """.split()  # noqa: SIM905
 )
 _FROM_MATH_ONLY = {"cos", "exp", "log", "log1p", "sin", "tanh"}

@@ -4,8 +4,10 @@ import numpy as np
 
 from skde._checks import check_choice, check_F, check_number
 from skde._typing import IntArray
-from skde.core import Offspring, Optimizer, Population
+from skde.core import Offspring, Optimizer, Parts, Population
+from skde.core.parts import Recipe
 from skde.operators.donors import BEST, TARGET, fill_rows
+from skde.operators.trials import BINOMIAL, EXPONENTIAL
 
 # The rows of ``base + F (a1 - b1) + ...``. A number k stands for the k-th random member.
 MUTATIONS = {
@@ -57,7 +59,8 @@ class DifferentialEvolution(Optimizer):
         return max(n_random + 1, 4), min(max(10 * n_dims, 20), 200)
 
     def _setup(self, population: Population) -> None:
-        mutation, _, self._crossover = self.strategy.rpartition("/")
+        mutation, _, crossover = self.strategy.rpartition("/")
+        self._crossover = np.array([BINOMIAL if crossover == "bin" else EXPONENTIAL])
         self._pattern = np.array(MUTATIONS[mutation])
         self._rows = np.zeros((population.size, len(self._pattern)), np.int64)
         self._uses_best = BEST in MUTATIONS[mutation]
@@ -65,6 +68,11 @@ class DifferentialEvolution(Optimizer):
         self._F = np.array([[low]])
         self._dither = (low, high) if low < high else None
         self._CR = np.array([check_number("CR", self.CR, 0, 1)])
+
+    def _make_parts(self, population: Population) -> Parts:
+        if self._dither or type(self)._breed is not DifferentialEvolution._breed:
+            return Parts()
+        return Parts(recipe=Recipe(self._pattern, self._F, self._CR, self._crossover))
 
     def _breed(self, population: Population, targets: IntArray) -> Offspring:
         best = population.best() if self._uses_best else 0

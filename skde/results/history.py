@@ -1,5 +1,6 @@
 """The best result so far, and how it came about."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -65,9 +66,9 @@ class History:
         self.front = ParetoFront() if len(signs) > 1 else None
         self._signs = signs
         self._sign = float(signs[0]) if self.front is None else 1.0
-        self._due = 1  # the count at which the next row is written
-        self._rows = np.zeros((0, 2))
-        self._n_rows = 0
+        self.due = 1  # the count at which the next row is written
+        self.rows = np.zeros((0, 2))
+        self.n_rows = 0
         self._learned: list[tuple[int, Learned]] = []  # what held up to which row
 
     @property
@@ -88,17 +89,17 @@ class History:
 
         One from elsewhere, whose id is negative, can become the best but is not counted.
         """
-        values, n_rows, counted = results.values, self._n_rows, first_id >= 0
+        values, n_rows, counted = results.values, self.n_rows, first_id >= 0
         if self.front is not None:
             objectives = values * self._signs
             with np.errstate(all="ignore"):
                 values = objectives.sum(axis=1)
         n = len(values)
-        if n_rows + n > len(self._rows):
-            self._rows = np.vstack([self._rows, np.zeros((n + 2 * DENSE, 2))])
-        new_best, self._n_rows, due = judge(
+        if n_rows + n > len(self.rows):
+            self.reserve(n)
+        new_best, self.n_rows, due = judge(
             values, results.violations, self._sign, log, at,
-            self.best, self._rows, n_rows, self.n_evals, self._due if counted else -1,
+            self.best, self.rows, n_rows, self.n_evals, self.due if counted else -1,
         )  # fmt: skip
         if new_best >= 0:
             self.best_x, self.best_id = x[new_best].copy(), first_id + new_best
@@ -108,13 +109,24 @@ class History:
         if new_best >= 0:
             self.best_at = self.n_evals + counted * (new_best + 1)
         if counted:
-            self.n_evals, self._due = self.n_evals + n, due
-        if self._n_rows > n_rows and (now := learned()):
-            self._learned.append((self._n_rows, now))
+            self.n_evals, self.due = self.n_evals + n, due
+        if self.n_rows > n_rows:
+            self.note_learned(self.n_rows, learned())
+
+    def reserve(self, n: int) -> None:
+        """Make room in `rows` for what `n` more results can add."""
+        most = min(n, DENSE + 2 * SPARSE * (1 + int(math.log1p(n))))
+        if self.n_rows + most > len(self.rows):
+            self.rows = np.vstack([self.rows, np.zeros((most + DENSE, 2))])
+
+    def note_learned(self, n_rows: int, now: Learned) -> None:
+        """Note what the algorithm had learned when the rows up to `n_rows` were written."""
+        if now:
+            self._learned.append((n_rows, now))
 
     def columns(self, now: Learned) -> dict[str, np.ndarray]:
         """Return the rows, which always end with the latest result, as named columns."""
-        rows = self._rows[: self._n_rows]
+        rows = self.rows[: self.n_rows]
         if len(rows) and rows[-1, 0] < self.n_evals:
             rows = np.vstack([rows, [self.n_evals, self.best[0]]])
         columns: dict[str, np.ndarray] = {"n_evals": rows[:, 0].astype(np.int64)}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skde.results.batch import Results, failed
+from skde.results.block import OpenBlock
 from skde.results.fields import ResultFields
 
 Columns = dict[str, np.ndarray]
@@ -51,25 +52,54 @@ class TrialTable:
         self.n_dropped = 0
         self._pack = pack
         self._new: list[tuple[int, Any, Results]] = []
+        self._open: OpenBlock | None = None
         self._n_new = self._n_packed = 0
-        self._block_rows = min(_BLOCK_ROWS, limit / 8)
+        self._block_rows = min(_BLOCK_ROWS, limit / 32)
         self._blocks: deque[Columns] = deque()
         self._kept: list[Columns] = []  # the best of the rows that are past the limit
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._open is not None:
+            self._close()
+        return self.__dict__
 
     def add(self, first_id: int, points: Any, results: Results) -> bool:
         """Take trials whose ids count up from `first_id`. Returns whether `flush` is due.
 
         Results from elsewhere have the ids -1, -2 and so on.
         """
+        if self._open is not None:
+            self._close()
         self._new.append((first_id, points, results))
         self._n_new += len(points)
         return self._n_new >= self._block_rows
 
+    def open(self, block: OpenBlock, best_ids: Collection[int]) -> None:
+        """Take rows that are yet to be filled, until anything else is added or read."""
+        if self._open is not None or self._n_packed > self.limit:
+            self.flush(best_ids)
+        self._open = block
+
+    def _close(self) -> None:
+        block, self._open = self._open, None
+        assert block is not None
+        x, results = block.close()
+        if self._new:  # they are older than the block
+            self._pack_new()
+        if len(x):
+            self._blocks.append(self._block([(block.first_id, x, results)]))
+            self._n_packed += len(x)
+
+    def _pack_new(self) -> None:
+        self._blocks.append(self._block(self._new))
+        self._new, self._n_new, self._n_packed = [], 0, self._n_packed + self._n_new
+
     def flush(self, best_ids: Collection[int] = ()) -> None:
         """Pack the new rows, and drop the oldest beyond the limit, except those of `best_ids`."""
+        if self._open is not None:
+            self._close()
         if self._new:
-            self._blocks.append(self._block(self._new))
-            self._new, self._n_new, self._n_packed = [], 0, self._n_packed + self._n_new
+            self._pack_new()
         while (excess := int(max(self._n_packed - self.limit, 0))) > 0:
             oldest = self._blocks.popleft()
             if excess < len(oldest["id"]):

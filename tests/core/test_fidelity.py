@@ -17,11 +17,12 @@ def search(objective, max_evals=15, **arguments):
     return skde.minimize(objective, BOX, max_evals=max_evals, **arguments)
 
 
-def test_the_rungs_are_about_a_factor_of_three_apart():
-    assert fidelities(1, 27) == [1, 3, 9, 27]
+def test_the_rungs_are_about_a_factor_of_nine_apart():
+    assert fidelities(1, 27) == [1, 3, 27]
     assert fidelities(1, 2) == [1, 2]
     assert fidelities(5, 5) == [5]
-    assert fidelities(0.1, 1.0) == pytest.approx([0.1, 0.1**0.5, 1.0])
+    assert fidelities(0.1, 1.0) == [0.1, 1.0]
+    assert fidelities(1, 1000) == [1, 12, 111, 1000]
 
 
 @pytest.mark.parametrize("name", ["auto", "de", "lshade", "sade-mmts", "asr"])
@@ -101,7 +102,7 @@ def test_a_bad_range_is_refused(fidelity):
 
 def test_an_objective_without_the_keyword_is_refused_before_any_call():
     with pytest.raises(TypeError, match="must take the keyword 'fidelity'"):
-        search(lambda x: pytest.fail())
+        search(lambda x: pytest.fail("called"))
 
 
 def test_an_objective_gets_a_seed_only_in_a_noisy_run():

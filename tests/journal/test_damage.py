@@ -194,14 +194,13 @@ def fuzz(folder, n, seed=0):
     for _ in range(n):
         version = chance.choice([1, 2])
         path.write_bytes(data := mutated(sample(version).read_bytes(), chance))
-        for use in (
-            lambda: assert_true_to_the_text(read_journal(path), data),
-            lambda: resumers[version]().results_,
-        ):  # noqa: B023
+        for resume in (None, resumers[version]):
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
-                    use()
+                    assert_true_to_the_text(
+                        resume().results_ if resume else read_journal(path), data
+                    )
                 counts[0] += 1
             except JournalError as error:
                 if not re.search(r"line \d+", str(error)) or path.read_bytes() != data:

@@ -168,7 +168,7 @@ def test_a_bad_result_is_named_and_costs_no_other(bad, message, n_kept, journal,
 
 def test_a_batch_with_bad_info_keeps_its_values():
     optimizer = jade()
-    with pytest.raises(ValueError, match="Result.info must have 8 rows"):
+    with pytest.raises(ValueError, match=r"Result\.info must have 8 rows"):
         optimizer.fit(lambda x: Result(spheres(x), info={"mesh": 3}), vectorized=True)
     assert optimizer.n_evals_ == 8
 
