@@ -127,6 +127,8 @@ class Promotion:
             return not rung.failures_persist
         if rung.n_pairs < _FIRST_PAIRS:
             return True if climb.rung else None
+        if rung.misleads:
+            return True
         if climb.violation > 0:  # the best point often lies just inside the boundary
             self._violations.append(climb.violation)
             if climb.violation > np.quantile(self._violations, 1 / 3):

@@ -52,6 +52,11 @@ class Rung:
         return len(self._pairs)
 
     @property
+    def misleads(self) -> bool:
+        """Whether a better result here has not meant a better one at the top."""
+        return any(model.correlation <= 0 for model in self._fitted())
+
+    @property
     def failures_persist(self) -> bool:
         """Whether a point that fails here has mostly failed at the highest fidelity too."""
         return self._n_failed >= 2 + self._n_recovered
@@ -67,16 +72,16 @@ class Rung:
 
     def predict(self, unit: FloatArray, cheap: FloatArray, hope: float) -> FloatArray:
         """Return the objectives expected at the highest fidelity, less `hope` deviations."""
-        points, cheaps, costlies = map(np.array, zip(*self._pairs, strict=True))
+        near = self._closeness(np.array([pair[0] for pair in self._pairs]), unit[None])[:, 0]
+        models = zip(self._fitted(), cheap, strict=True)
+        return np.array([model.predict(near, value, hope) for model, value in models])
+
+    def _fitted(self) -> list["_Model"]:
         if self._models is None:
+            points, cheap, costly = map(np.array, zip(*self._pairs, strict=True))
             closeness = self._closeness(points, points)
-            self._models = [
-                _Model(closeness, *pair) for pair in zip(cheaps.T, costlies.T, strict=True)
-            ]
-        near = self._closeness(points, unit[None])[:, 0]
-        return np.array(
-            [m.predict(near, v, hope) for m, v in zip(self._models, cheap, strict=True)]
-        )
+            self._models = [_Model(closeness, *two) for two in zip(cheap.T, costly.T, strict=True)]
+        return self._models
 
     def _closeness(self, known: FloatArray, others: FloatArray) -> FloatArray:
         """Return a Matérn-3/2 kernel whose length is the typical distance among `known`."""
@@ -119,6 +124,8 @@ class _Model:
         self._z = z = self._cheap.forward(cheap)
         misses = self._costly.forward(costly) - z
         covariance = _SLOPE * np.outer(z, z) + _OFFSET + _SMOOTH * closeness
+        ranks = [np.argsort(np.argsort(each)) - (len(z) - 1) / 2 for each in (cheap, costly)]
+        self.correlation = float(ranks[0] @ ranks[1])  # only its sign is used
         self._inverse = np.linalg.inv(covariance + _NOISE * np.eye(len(z)))
         self._weights = self._inverse @ misses
         self._variance = (misses @ self._weights + _PRIOR_PAIRS) / (len(z) + _PRIOR_PAIRS)

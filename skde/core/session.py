@@ -281,7 +281,8 @@ class Session:
         """Return how many trials the run will have, if that is known."""
         config = self.config
         size = math.inf if config.noisy else config.space.size or math.inf
-        return None if config.fidelity is not None else int(min(config.budget, size))
+        n = min(config.budget, size)
+        return None if config.fidelity is not None or n == math.inf else int(n)
 
     @property
     def on_disk(self) -> bool:
@@ -315,7 +316,7 @@ class Session:
     def has_fast_path(self, optimizer: Any) -> bool:
         """Whether `run_generations` may take the next steps, passing by the optimizer's methods."""
         run, cls = self.run, type(optimizer)
-        if not (isinstance(run, Run) and is_suited(run)):
+        if type(run) is not Run or not is_suited(run):
             return False
         methods = (cls.ask_batch, cls.tell_batch, cls.done.fget)
         own = all(getattr(method, "__module__", "").startswith("skde.core") for method in methods)

@@ -34,9 +34,9 @@ def is_suited(run: Run) -> bool:
     """Whether the next steps of a run are whole generations that need nothing else."""
     parts, limits, population = run.parts, run.config.limits, run.population
     return (
-        run.config.budget - run.pending.n_asked >= _FEWEST * population.size
+        parts.local_search is None
         and type(parts.selection) is Selection
-        and parts.local_search is None
+        and _FEWEST * population.size <= run.config.budget - run.pending.n_asked
         and run.repeats is None
         and run.fields.plain
         and (limits.target, limits.patience, limits.tol) == (None, None, None)
@@ -70,8 +70,9 @@ def run_generations(
         bred = algorithm._breed(population, members)
         block.x[:size], params, shape = bred.x, bred.x, bred.x.shape
         offspring = Offspring(block.x, np.tile(members, n_generations), bred.notes)
+        donors = np.empty((size, len(recipe.pattern)), np.int64)
         step = functools.partial(
-            step, population.pool, members, np.empty((size, len(recipe.pattern)), np.int64), *recipe,
+            step, population.pool, members, donors, *recipe,
             population.box, population.boundary, np.empty(run.space.n_dims),
         )  # fmt: skip
     batches, enqueued, times = pending.batches, run.queue.enqueued, block.times

@@ -39,6 +39,7 @@ class _Calls(ABC):
 
     def __init__(self, evaluator: ObjectiveEvaluator, guard: InterruptGuard) -> None:
         self.evaluator, self.objective, self.guard = evaluator, evaluator.function, guard
+        self.for_store = False  # whether a session, which is quicker with arrays, gets the values
         self.values: Any = []
         self.n_results, self.culprits = 0, slice(None)
         self.ends: list[float] = []
@@ -57,23 +58,23 @@ class _Calls(ABC):
         self, optimizer: AskTell, store: Store | None, after_tell: AfterTell | None
     ) -> str | None:
         """Ask, evaluate and tell until the optimizer is done, or `after_tell` gives a reason."""
+        self.for_store = store is not None
         while not optimizer.done:
+            plain = False
             if store is not None and after_tell is None and store.has_fast_path(optimizer):
-                if (
-                    batch := store.run_generations(
-                        optimizer, self.evaluate, self.evaluator.vectorized
-                    )
-                ) is None:
+                batch = store.run_generations(optimizer, self.evaluate, self.evaluator.vectorized)
+                if batch is None:
                     continue
             elif len(batch := optimizer.ask_batch()):
-                self.evaluate(batch.params, [])
+                plain = self.evaluate(batch.params, []) is not None
             else:
                 break
-            n, whole = self._tell(optimizer, store, batch), len(batch)
-            del batch  # the next generation then reuses memory that is still in the cache
-            if n < whole:
+            if plain and store is None:
+                optimizer.tell_batch(batch, self.values)
+            elif self._tell(optimizer, store, batch) < len(batch):
                 return "max_time"
-            if after_tell is not None and (reason := after_tell(n)):
+            del batch  # the next generation then reuses memory that is still in the cache
+            if after_tell is not None and (reason := after_tell(self.n_results)):
                 return reason
         return None
 
@@ -119,7 +120,7 @@ class Vectorized(_Calls):
                 return None
             values, self.recorded = [math.nan] * n, dict.fromkeys(range(n), error)
         self.values, self.n_results, self.ends = values, n, [started, clock()]
-        if type(values) is not np.ndarray or values.dtype is not _FLOAT or values.shape != (n,):
+        if type(values) is not np.ndarray or values.dtype != _FLOAT or values.shape != (n,):
             self._check(values, n)
             return None
         times += self.ends
@@ -178,7 +179,7 @@ class Pointwise(_Calls):
             if isinstance(error, ResultError) and error.usable is not None:
                 values.append(error.usable)
                 bare = False
-        self.values = np.array(values, np.float64) if bare else values
+        self.values = np.array(values, np.float64) if bare and self.for_store else values
         self.n_results, self.ends = len(values), ends
         if not bare or self.recorded or self.error is not None or len(values) < len(params):
             return None

@@ -60,7 +60,7 @@ class ResultFields:
     def many(self, values: Any, n: int, violations: Any = None, name: str = "values") -> Results:
         """Read `n` results: numbers, a `Result` for each, or one `Result` with a row for each."""
         told = None if violations is None else as_values(violations, n, "violations")
-        bare = type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (n,)
+        bare = type(values) is np.ndarray and values.dtype == _FLOAT and values.shape == (n,)
         if bare and self.plain:
             return Results(values.copy(), None, None, told, told)
         if np.iterable(values) and not hasattr(values, "__len__"):

@@ -17,6 +17,7 @@ Columns = dict[str, np.ndarray]
 MAX_ROWS, MAX_COORDINATES = 100_000, 2_000_000
 _FEWEST_ROWS = 10
 _BLOCK_ROWS = 4096
+_BLOCK_GROUPS = 128  # more would live long enough to keep the garbage collector busy
 
 _PREFIXES = {"constraints": "constraint", "equalities": "equality"}
 _TEXTS = ("status", "worker", "error", "info")
@@ -72,7 +73,7 @@ class TrialTable:
             self._close()
         self._new.append((first_id, points, results))
         self._n_new += len(points)
-        return self._n_new >= self._block_rows
+        return self._n_new >= self._block_rows or len(self._new) >= _BLOCK_GROUPS
 
     def open(self, block: OpenBlock, best_ids: Collection[int]) -> None:
         """Take rows that are yet to be filled, until anything else is added or read."""

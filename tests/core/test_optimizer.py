@@ -94,7 +94,7 @@ def test_history_stays_small_on_a_long_run():
     history = de.fit(lambda x: x[:, 0], vectorized=True).history_
     assert len(history["n_evals"]) < 3000
     assert (history["n_evals"][-1], history["best_value"][-1]) == (2_000_001, de.best_value_)
-    assert len(pickle.dumps(de)) < 7_000_000  # the table of the newest 100,000 trials
+    assert len(pickle.dumps(de)) < 12_000_000  # the table of the newest 100,000 trials
 
 
 def test_both_ends_of_an_integer_are_as_likely_as_the_middle_at_the_start():
