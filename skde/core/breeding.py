@@ -14,6 +14,7 @@ from skde.operators.sampling import sample
 
 # How often a refused trial is bred anew, and from which attempt on a repeat is also perturbed.
 _ATTEMPTS, _PLAIN_ATTEMPTS = 12, 2
+_REPAIR_AT = 4  # the attempt that is repaired, if most targets still have no trial
 
 
 def starting_points(
@@ -55,7 +56,8 @@ def admitted_offspring(
 ) -> Offspring:
     """Breed a generation, and again for each target whose trial the filter refuses.
 
-    A target that keeps failing sits this generation out.
+    Where the feasible region is too thin to be hit by chance, trials are moved into it. A target
+    that keeps failing sits this generation out.
     """
     targets, parts = population.members, []
     taken: set[bytes] = set()
@@ -63,6 +65,8 @@ def admitted_offspring(
         offspring = breed(population, targets)
         if trial_filter.seen is not None and attempt >= _PLAIN_ATTEMPTS and attempt % 2:
             _perturb(offspring.x, population, 1 + attempt // 4)
+        if attempt == _REPAIR_AT and population.constraints and 2 * len(targets) > population.size:
+            offspring.x = population.constraints.repaired(offspring.x, population.bounded)
         admitted = trial_filter.admit(offspring.x, taken)
         if not attempt and admitted.all():
             return offspring

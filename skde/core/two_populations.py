@@ -3,11 +3,12 @@
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
+from skde.core.epsilon import EpsilonLevel
 from skde.core.offspring import Generation, Kind, Offspring
 from skde.core.parts import Selection
 from skde.core.population import Population
 from skde.operators.adaptation import lehmer_mean
-from skde.operators.selection import NOBODY, rank
+from skde.operators.selection import NOBODY, VIOLATION, rank
 from skde.operators.two_populations import admit_winners, new_to_ptop, share_changed
 
 
@@ -26,6 +27,7 @@ class TwoPopulations(Selection):
         self.success_rate = 0.5
         self.memory = self._first_memory.copy()
         self._oldest = self._slot = 0
+        self._epsilon: EpsilonLevel | None = None
 
     def draw(self, which: IntArray, top: IntArray) -> tuple[IntArray, FloatArray, FloatArray]:
         """Return rows, F and CR for a trial from each of the parents `which`.
@@ -54,10 +56,27 @@ class TwoPopulations(Selection):
         if offspring.kind is not Kind.BRED:
             super().select(population, outcomes)
             return
+        log, epsilon = outcomes.log, self._epsilon
+        if epsilon is not None:
+            columns = slice(outcomes.at, outcomes.at + stop - start)
+            true = log[VIOLATION, columns].copy()
+            log[VIOLATION, columns] = epsilon.relax(outcomes.x, true)
         self._oldest = admit_winners(
             population.pool, population.fitness, self.fitness, self.first_row, self._oldest,
-            offspring.x, offspring.notes["parent"], start, stop, outcomes.log, outcomes.at,
+            offspring.x, offspring.notes["parent"], start, stop, log, outcomes.at,
         )  # fmt: skip
+        if epsilon is not None:
+            log[VIOLATION, columns] = true
+
+    def tolerate(self, progress: float) -> None:
+        """Overlook small violations from now on, and ever fewer as `progress` nears 1."""
+        population, first = self._population, self.first_row
+        parents = population.pool[first : first + self.fitness.shape[1]]
+        groups = [(population.x, population.violation), (parents, self.fitness[1])]
+        if self._epsilon is None:
+            self._epsilon = EpsilonLevel(population.x, population.violation)
+        if self._epsilon.level > 0:
+            self._epsilon.lower(progress, groups)
 
     def learn(self, won: FloatArray, CR: FloatArray, gain: FloatArray) -> None:
         """Update the success rate, and move the next entry of the memory towards the good CR."""

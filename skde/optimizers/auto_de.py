@@ -8,10 +8,14 @@ import numpy as np
 from skde._typing import FloatArray, IntArray
 from skde.core import Generation, Offspring, Optimizer, Parts, Population
 from skde.core.config import MAX_CELLS
+from skde.core.offspring import Kind
 from skde.core.two_populations import TwoPopulations
+from skde.local_search.multistart import Multistart, can_follow_slopes
 from skde.local_search.stages import Finish, Stages
 from skde.operators.adaptation import lehmer_mean
+from skde.operators.trials import BOUNDARIES
 from skde.operators.two_populations import order_some
+from skde.surrogate.blas import one_thread
 
 _FINAL_SIZE, _MEMORY = 6, 5
 
@@ -20,6 +24,7 @@ _FIRST_EPOCH, _LONGEST_EPOCH = 200, 50_000  # without max_evals, each is 4 times
 _OPENING_FROM = 2000  # a shorter epoch has no opening; the others give it a tenth
 _HURRY = 2500  # the end of an epoch, in which greedier trials join in
 _FINISH = 200  # kept for the finish, but at most a fifth of the epoch
+_FIRST_SQP = 500  # under constraints, SQP goes first for this long, but at most 40% of the epoch
 
 
 def population_for(n_dims: int, n_evals: float) -> int:
@@ -27,16 +32,21 @@ def population_for(n_dims: int, n_evals: float) -> int:
     return max(round(80 * math.sqrt(n_evals / (500 * n_dims)) * (n_dims / 10) ** 0.6), 8)
 
 
+class _Unset(str):
+    """A default, which unlike the user's own choice may give way to what the run shows."""
+
+
 class AutoDE(Optimizer):
     """The optimizer behind ``optimizer="auto"`` for all but small budgets.
 
     A run is one or more epochs, each with a new population that shrinks as in L-SRTDE. A long
     epoch opens with descents from its starting points, and every epoch ends with a descent from
-    its best member. docs/choosing.md has the rules. `history_` gains ``success_rate``,
-    ``pop_size`` and ``restarts``.
+    its best member. Under constraints, SQP runs beside the population and replaces the opening.
+    docs/choosing.md has the rules. `history_` gains ``success_rate``, ``pop_size`` and
+    ``restarts``.
     """
 
-    boundary: str | None = "resample"
+    boundary: str | None = _Unset("resample")
 
     def _sizes(self, n_dims: int) -> tuple[int, int]:
         n_dims = max(n_dims, 1)
@@ -45,9 +55,10 @@ class AutoDE(Optimizer):
     def _setup(self, population: Population) -> None:
         self._population = population
         self._n_dims, self._n_restarts = max(population.space.n_dims, 1), 0
-        self._parents = TwoPopulations(population, _MEMORY, first_CR=0.9)
-        self._stages = Stages()
-        self._begin_epoch(self._epoch_length())
+        length = self._epoch_length()
+        self._stages = _Searches(population, min(_FIRST_SQP * self._n_dims, 0.4 * length))
+        self._parents = _Parents(population, self._stages)
+        self._begin_epoch(length)
 
     def _make_parts(self, population: Population) -> Parts:
         return Parts(selection=self._parents, local_search=self._stages)
@@ -80,7 +91,10 @@ class AutoDE(Optimizer):
         whole = n == population.size
         which = population.members if whole else population.rng.integers(population.size, size=n)
         rows, F, CR = parents.draw(which, top)
-        share = self._mix.share if self._left <= _HURRY * self._n_dims else 0.0
+        constrained = self._stages.constrained
+        if constrained and isinstance(self.boundary, _Unset):  # the optimum is often on a bound
+            population.boundary = BOUNDARIES["midpoint"]
+        share = self._mix.share if constrained or self._left <= _HURRY * self._n_dims else 0.0
         ordered = np.empty(n, np.int64)
         order_some(
             population.stream, share, top, population.fitness, parents.fitness, parents.first_row,
@@ -102,13 +116,15 @@ class AutoDE(Optimizer):
         if max(size, _FINAL_SIZE) < population.size:
             population.resize(size)
             self._parents.shrink(size)
+        if self._stages.has_equalities:
+            self._parents.tolerate(1 - to_go)
         if self._stages.busy:
             return
         at_rest = _is_at_rest(population)
         if not self._finished and (at_rest or left <= self._reserve):
             self._finished = True
             end = population.n_evals + min(left, 3 * _FINISH * self._n_dims)
-            self._stages.stage = Finish(population, end)
+            self._stages.finish(population, end)
         elif left <= 0 or (at_rest and population.may_restart):
             self._restart()
 
@@ -129,6 +145,62 @@ class AutoDE(Optimizer):
             "pop_size": self._population.size,
             "restarts": self._n_restarts,
         }
+
+
+class _Searches(Stages):
+    """The opening and the finish, joined by SQP once the run is known to have constraints."""
+
+    def __init__(self, population: Population, allowance: float) -> None:
+        super().__init__()
+        self.watching = can_follow_slopes(population)
+        self.constrained = self.has_equalities = False
+        self._allowance = allowance
+        self._sqp: Multistart | None = None
+
+    def observe(self, population: Population, outcomes: Generation) -> None:
+        """See results, until they prove that the run has no constraints."""
+        if self._sqp is None:
+            reported = np.isfinite(np.hstack([outcomes.constraints, outcomes.equalities])).any()
+            if reported or (population.constraints is not None and outcomes.kind is not Kind.GIVEN):
+                self.constrained = True
+                self._sqp = Multistart(population, self._allowance)
+            elif outcomes.kind is not Kind.GIVEN and (outcomes.violation < math.inf).any():
+                self.watching = False
+        if self._sqp is not None:
+            self._sqp.observe(outcomes)
+            self.has_equalities = self._sqp.has_equalities
+
+    def finish(self, population: Population, end: float) -> None:
+        """End an epoch with searches from the best member."""
+        self.stage = Finish(population, end)
+        if self._sqp is not None:
+            self._sqp.polish(population.x[population.best()])
+
+    def propose(self, population: Population) -> Offspring | None:
+        if self._sqp is None:
+            return super().propose(population)
+        self.opens_until = None
+        with one_thread():
+            return self._sqp.propose(population) or super().propose(population)
+
+    def tell(self, population: Population, outcomes: Generation) -> None:
+        if self._sqp is not None and self._sqp.made(outcomes):
+            self._sqp.tell(population, outcomes)
+        else:
+            super().tell(population, outcomes)
+
+
+class _Parents(TwoPopulations):
+    """The selection, which alone sees every result, and so shows them to the local searches."""
+
+    def __init__(self, population: Population, searches: _Searches) -> None:
+        super().__init__(population, _MEMORY, first_CR=0.9)
+        self._searches = searches
+
+    def select(self, population: Population, outcomes: Generation) -> None:
+        TwoPopulations.select(self, population, outcomes)
+        if self._searches.watching:
+            self._searches.observe(population, outcomes)
 
 
 class _Mix:

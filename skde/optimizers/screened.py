@@ -7,6 +7,8 @@ import numpy as np
 
 from skde._typing import IntArray
 from skde.core import Offspring, Optimizer, Parts, Population
+from skde.local_search.sqp import solve_model
+from skde.surrogate.constrained_screening import ConstrainedScreening
 from skde.surrogate.screening import Screening
 
 _MAX_F, _LOCAL_MAX_F = 1.0, 1.4  # before and after the surrogate's memory overflows
@@ -39,7 +41,7 @@ class ScreenedDE(Optimizer):
         return Parts(proposer=self._screening)
 
     def _make_screening(self, population: Population) -> Screening:
-        return Screening(population)
+        return ConstrainedScreening(population, solve_model)
 
     def _learned(self) -> Mapping[str, float]:
         return {"restarts": self._screening.n_restarts}
