@@ -1,10 +1,12 @@
 """Keeps a run in step with its journal: on opening it, and as other processes write to it."""
 
+import itertools
 import math
+import operator
 import secrets
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from skde.journal import Journal
 from skde.journal.events import Event, StoredTrial
 from skde.results import Results
 from skde.space.text import stable_text
+
+_MOST_AT_ONCE = 128
 
 
 class Follower:
@@ -52,28 +56,27 @@ class Follower:
         if self.journal.seed is None:
             self.journal.begin(_describe(algorithm), run.seed)
         elif restart and self._replay and not self._in_step:
-            for trial in list(self.journal.pending.values()):
-                if trial.results is not None:  # a restart line tells these
-                    self._absorb(algorithm, run, Event("tell", trial))
+            held = [trial for trial in self.journal.pending.values() if trial.results is not None]
+            self._absorb(algorithm, run, "tell", held)  # as the restart line will
             self.journal.restart(_describe(algorithm), run.seed)
             self._in_step = True
         return run
 
     def _read(self, algorithm: Any, n_known: float, seed: int | None) -> tuple[AnyRun, int]:
-        """Take in the first `n_known` events as known, and replay the rest.
+        """Take in the first `n_known` steps as known, and replay the rest.
 
-        Returns the run, and the number of events up to the last restart.
+        Returns the run, and the number of steps up to the last restart.
         """
         run, last_restart = None, 0
         self._in_step, self._given = True, Counter()
-        for count, event in enumerate(self.journal.from_the_start(), 1):
+        for count, (kind, trials) in enumerate(_steps(self.journal.from_the_start()), 1):
             run = run or self._new_run(algorithm, n_known, seed)
-            last_restart = count if event.kind == "restart" else last_restart
-            self._note(event)
+            last_restart = count if kind == "restart" else last_restart
+            self._note(kind, trials)
             if count <= n_known:
-                self._absorb(algorithm, run, event)
+                self._absorb(algorithm, run, kind, trials)
             elif self._in_step:
-                self._in_step = self._repeat(algorithm, run, event)
+                self._in_step = self._repeat(algorithm, run, kind, trials)
         return run or self._new_run(algorithm, 0, seed), last_restart
 
     def _new_run(self, algorithm: Any, n_known: float, seed: int | None) -> AnyRun:
@@ -98,17 +101,17 @@ class Follower:
         return run
 
     def _follow(self, algorithm: Any, run: AnyRun, events: Iterable[Event]) -> bool:
-        for event in events:
-            self._note(event)
+        for kind, trials in _steps(events):
+            self._note(kind, trials)
             if not self._in_step:
-                self._absorb(algorithm, run, event)
-            elif not self._repeat(algorithm, run, event):
+                self._absorb(algorithm, run, kind, trials)
+            elif not self._repeat(algorithm, run, kind, trials):
                 return False
         return True
 
-    def _note(self, event: Event) -> None:
-        if event.kind in ("enqueue", "add"):
-            self._given[self.journal.given_key(event.trial.point, event.trial.results)] += 1
+    def _note(self, kind: str, trials: list[StoredTrial]) -> None:
+        for trial in trials if kind in ("enqueue", "add") else ():
+            self._given[self.journal.given_key(trial.point, trial.results)] += 1
 
     def is_stored(self, params: Params, results: Results | None) -> bool:
         """Whether an earlier run of the program, or another process, gave this point already."""
@@ -121,40 +124,35 @@ class Follower:
         self._claimed[key] += 1
         self._given[key] = max(self._given[key], self._claimed[key])
 
-    def _repeat(self, algorithm: Any, run: AnyRun, event: Event) -> bool:
+    def _repeat(self, algorithm: Any, run: AnyRun, kind: str, trials: list[StoredTrial]) -> bool:
         """Do what the journal's run did. Returns False if this run goes another way."""
-        kind, trial = event
         if kind == "ask":
-            own = run.ask_one(algorithm)
-            return own is not None and (run.space.to_json(own.params), own.fidelity) == (
-                trial.params,
-                trial.fidelity,
-            )
-        if kind == "restart" or (kind == "enqueue" and _misses(run, trial.point)):
+            own = run.ask(algorithm, len(trials))
+            asked = [(run.space.to_json(trial.params), trial.fidelity) for trial in own]
+            return asked == [(trial.params, trial.fidelity) for trial in trials]
+        if kind == "restart" or (kind == "enqueue" and any(_misses(run, t.point) for t in trials)):
             return False
-        if kind == "tell" and trial.id in run.pending.by_id():
-            given = run.pending.singles[trial.id][0].notes.get("params") is not None
-            results = checked(run, trial.point, trial.results) if given else trial.results
-            run.tell_many(algorithm, [trial.id], results)
+        if kind == "tell":  # these passed today's constraints when they were asked again
+            _tell(algorithm, run, trials, [trial.results for trial in trials])
         else:
-            self._absorb(algorithm, run, event)
+            self._absorb(algorithm, run, kind, trials)
         return True
 
-    def _absorb(self, algorithm: Any, run: AnyRun, event: Event) -> None:
-        """Take in an event that the run would not have led to. Trials count against its budget."""
-        kind, trial = event
-        if kind == "ask":
-            enqueued, same = run.queue.enqueued, run.space.same_params
-            for point in [p for p in enqueued if same(p.notes["params"], trial.point)][:1]:
-                enqueued.remove(point)
-            run.adopt(_coordinates(run, trial), trial.point, trial.fidelity)
-        elif kind == "tell" and trial.id in run.pending.by_id():
-            run.tell_many(algorithm, [trial.id], checked(run, trial.point, trial.results))
-        elif kind == "add":
-            results = checked(run, trial.point, trial.results)
-            run.add(algorithm, _coordinates(run, trial), trial.point, results)
-        elif kind == "enqueue" and not _misses(run, trial.point):
-            run.enqueue(_coordinates(run, trial), trial.point)
+    def _absorb(self, algorithm: Any, run: AnyRun, kind: str, trials: list[StoredTrial]) -> None:
+        """Take in events that the run would not have led to. Trials count against its budget."""
+        if kind == "tell":
+            _tell(algorithm, run, trials, [checked(run, t.point, t.results) for t in trials])
+        for trial in trials if kind in ("ask", "add", "enqueue") else ():
+            x, point = _coordinates(run, trial), trial.point
+            if kind == "ask":
+                enqueued, same = run.queue.enqueued, run.space.same_params
+                for waiting in [each for each in enqueued if same(each.notes["params"], point)][:1]:
+                    enqueued.remove(waiting)
+                run.adopt(x, point, trial.fidelity)
+            elif kind == "add":
+                run.add(algorithm, x, point, checked(run, point, trial.results))
+            elif not _misses(run, point):
+                run.enqueue(x, point)
 
     def drop_infeasible(self, run: AnyRun) -> None:
         """Keep pending trials from being evaluated if the constraints now rule them out."""
@@ -168,7 +166,22 @@ class Follower:
             )
 
 
-def checked(run: AnyRun, params: Params, results: Results) -> Results:
+def _steps(events: Iterable[Event]) -> Iterator[tuple[str, list[StoredTrial]]]:
+    """Group events of one kind that follow each other, since a batch is quicker to replay."""
+    acts = (event for event in events if event.kind != "result")
+    for kind, group in itertools.groupby(acts, key=operator.itemgetter(0)):
+        while trials := [event.trial for event in itertools.islice(group, _MOST_AT_ONCE)]:
+            yield kind, trials
+
+
+def _tell(algorithm: Any, run: AnyRun, trials: list[StoredTrial], results: list[Any]) -> None:
+    pending = run.pending.by_id()
+    if rows := [i for i, trial in enumerate(trials) if trial.id in pending]:
+        joined = Results.join([results[i] for i in rows])
+        run.tell_many(algorithm, [trials[i].id for i in rows], joined)
+
+
+def checked(run: AnyRun, params: Params, results: Any) -> Results:
     """Return a result from elsewhere, with what its point misses the cheap constraints by."""
     if not (missed := _misses(run, params)):
         return results
@@ -180,7 +193,9 @@ def checked(run: AnyRun, params: Params, results: Results) -> Results:
 
 def _misses(run: AnyRun, params: Params) -> float:
     constraints = run.config.constraints
-    return 0.0 if constraints is None else constraints.violation(params)
+    if constraints is None or params is None:  # None: this run asked it, so it is feasible
+        return 0.0
+    return constraints.violation(params)
 
 
 def _coordinates(run: AnyRun, trial: StoredTrial) -> FloatArray:

@@ -292,9 +292,10 @@ class Session:
     def untold(self) -> Mapping[int, Any]:
         """Return the results that an earlier run stored for trials that are still pending."""
         for trial in self.journal.pending.values() if self.journal is not None else ():
-            if trial.results is not None and trial.id in self.run.pending.by_id():
+            awaited = trial.id in self.run.pending.by_id() and trial.id not in self._held
+            if awaited and trial.results is not None:
                 results = checked(self.run, trial.point, trial.results)
-                self._held.setdefault(trial.id, (self.fields.split(results)[0], results))
+                self._held[trial.id] = self.fields.split(results)[0], results
         return {trial_id: value for trial_id, (value, _) in self._held.items()}
 
     def store(self, finished: Sequence[Finished]) -> None:

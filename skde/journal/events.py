@@ -1,6 +1,7 @@
 """What the lines after the header mean, and how results are written in them."""
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from skde.space import Space
 
 _STATUSES = ("complete", "failed", "timeout", "raced_out")
 _VECTORS = ("constraints", "equalities")
+_RICH_KEYS = frozenset((*_VECTORS, "violation", "info", "cost"))
 
 
 @dataclass(slots=True, eq=False)
@@ -26,7 +28,7 @@ class StoredTrial:
     params : list or dict
         In their JSON form.
     point : ndarray or dict
-        The same as the objective gets them.
+        The same as the objective gets them. None for a trial that this process asked.
     fit : str or None
         The name of the fit that is to evaluate it.
     parts : dict of int to dict
@@ -145,6 +147,18 @@ class Events:
         elif line.get("skippable") is not True:
             raise ValueError(f"there is no event {event!r:.40}")
 
+    def take_own(self, line: dict[str, Any], results: Results | None) -> None:
+        """Take in an "ask" or a "result" that this process wrote, and so need not check."""
+        trial_id = line["id"]
+        if line["event"] == "ask":
+            trial = StoredTrial(trial_id, line["params"], None, self.n_told, fit=line.get("fit"))
+            self.pending[trial_id], self.n_asked = trial, trial_id + 1
+        elif "held" in line:
+            self.pending[trial_id].results = results
+        else:
+            del self.pending[trial_id]
+            self.n_told += 1
+
     def _point(self, trial_id: int, line: dict[str, Any]) -> StoredTrial:
         point = self.space.from_json(line["params"])
         return StoredTrial(trial_id, self.space.to_json(point), point, self.n_told)
@@ -168,6 +182,23 @@ class Events:
         return Event("tell", self.pending.pop(self._awaited(data, stored=True).id))
 
     def _results(self, line: dict[str, Any]) -> Results:
+        if len(self.fields.signs) == 1 and _RICH_KEYS.isdisjoint(line):
+            results = Results(np.array([read_number(line["value"], "value")]))
+        else:
+            results = self._rich_results(line)
+        if "started" in line or "finished" in line:
+            results.started = read_number(line["started"], "started")
+            results.finished = read_number(line["finished"], "finished")
+        if (status := line.get("status", "complete")) not in _STATUSES:
+            raise ValueError(f"there is no status {status!r:.40}")
+        note = {"status": sys.intern(status), **(results.notes[0] if results.notes else {})}
+        for key in ("worker", "error"):
+            if key in line:
+                note[key] = sys.intern(read_as(str, line[key], key))
+        results.notes = [note]
+        return results
+
+    def _rich_results(self, line: dict[str, Any]) -> Results:
         several = len(self.fields.signs) > 1
         stored = read_as(list, line["value"], "value") if several else [line["value"]]
         values = [read_number(item, "value") for item in stored]
@@ -184,45 +215,41 @@ class Events:
         results = self.fields.one(result, told, earlier=True)
         if self._judged and "total_violation" in line:
             results.violations = np.array([read_number(line["total_violation"], "violation")])
-        if "started" in line or "finished" in line:
-            results.started = read_number(line["started"], "started")
-            results.finished = read_number(line["finished"], "finished")
-        note = {"status": line.get("status", "complete")}
-        if note["status"] not in _STATUSES:
-            raise ValueError(f"there is no status {note['status']!r:.40}")
-        note["status"] = _STATUSES[_STATUSES.index(note["status"])]  # one string for all rows
-        note |= {key: read_as(str, line[key], key) for key in ("worker", "error") if key in line}
-        results.annotate([note])
         return results
 
 
 def result_keys(results: Results, fields: ResultFields) -> list[dict[str, Any]]:
     """Return the keys that hold each result in a line."""
-    lines: list[dict[str, Any]] = [{"value": spell(value)} for value in results.values.tolist()]
-    n = len(lines)
+    n, names = len(results), fields.names or {}
 
-    def put(key: str, column: Any, unless: float = math.nan) -> None:
-        for line, item in zip(lines, np.broadcast_to(column, n).tolist(), strict=True):
-            if item != unless and not (math.isnan(item) and math.isnan(unless)):
-                line[key] = spell(item)
+    def listed(column: Any, missing: Any = math.nan) -> list[Any]:
+        if column is None or type(column) is float:
+            return [missing if column is None else column] * n
+        return column.tolist()
 
-    if results.told_violations is not None:
-        put("violation", results.told_violations, unless=0.0)
-    for key in _VECTORS:
-        if fields.names and (matrix := getattr(results, key)) is not None:
-            for line, row in zip(lines, spell(matrix), strict=True):
-                line[key] = dict(zip(fields.names[key], row, strict=True))
-            put("total_violation", results.violations, unless=-1.0)
-    if results.cost is not None or (n > 1 and results.started is not None):
-        put("cost", results.costs())
-    if results.started is not None:
-        put("started", results.started)
-        put("finished", results.finished)
+    shared_call = n > 1 and results.started is not None
+    numbers = {
+        "cost": listed(results.costs() if shared_call else results.cost),
+        "started": listed(results.started),
+        "finished": listed(results.finished),
+    }
+    told, totals = listed(results.told_violations, 0.0), listed(results.violations)
+    vectors = {key: spell(m) for key in _VECTORS if (m := getattr(results, key)) is not None}
     failures = failed(results.values, results.violations, fields.signs).tolist()
-    for line, note, failure in zip(lines, results.notes or [{}] * n, failures, strict=True):
-        line |= note
+    lines = []
+    for i, value in enumerate(results.values.tolist()):
+        line = {"value": spell(value)}
+        if told[i] != 0:
+            line["violation"] = spell(told[i])
+        for key, rows in vectors.items():
+            line[key] = dict(zip(names[key], rows[i], strict=True))
+        if vectors:
+            line["total_violation"] = spell(totals[i])
+        line |= {key: column[i] for key, column in numbers.items() if not math.isnan(column[i])}
+        line |= results.notes[i] if results.notes else {}
         if line.get("status", "complete") == "complete":
-            line["status"] = "failed" if failure else "complete"
-        if "info" in note:
-            line["info"] = spell(note["info"], marked=True)
+            line["status"] = "failed" if failures[i] else "complete"
+        if "info" in line:
+            line["info"] = spell(line["info"], marked=True)
+        lines.append(line)
     return lines

@@ -78,7 +78,7 @@ class JournalFile:
         """Move our place past `text`, which was just read or written."""
         data = text.encode(self._encoding, self._errors)
         self._offset += len(data)
-        self._before = (self._before + data[-_REMEMBERED:])[-_REMEMBERED:]
+        self._before = (data if len(data) > _REMEMBERED else self._before + data)[-_REMEMBERED:]
         ends_line = text.endswith(("\n", "\r"))
         self.n_lines += text.count("\n") or ends_line
         self._line_open = not ends_line and text != "\ufeff"

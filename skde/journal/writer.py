@@ -4,6 +4,7 @@ Writers take turns: lock, read what is new, append, unlock.
 """
 
 import contextlib
+import io
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -21,6 +22,7 @@ from skde.results import ResultFields, Results
 from skde.space import Space
 
 Line = dict[str, Any]
+_FLAGS = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
 class Journal:
@@ -119,23 +121,22 @@ class Journal:
 
     # Sharing
 
-    @contextlib.contextmanager
-    def turn(self) -> Iterator[BinaryIO]:
+    def turn(self) -> contextlib.AbstractContextManager[BinaryIO]:
         """Keep other writers out, having read what they wrote."""
-        if self._handle is not None:
-            yield self._handle
-            return
-        with locks.writers_turn(self.path):
-            descriptor = os.open(
-                self.path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666
-            )
-            with open(descriptor, "r+b", buffering=0) as handle:
-                self._read_on(handle)
-                self._handle = handle
-                try:
-                    yield handle
-                finally:
-                    self._handle = None
+        return self._new_turn() if self._handle is None else contextlib.nullcontext(self._handle)
+
+    @contextlib.contextmanager
+    def _new_turn(self) -> Iterator[BinaryIO]:
+        with (
+            locks.writers_turn(self.path),
+            io.FileIO(os.open(self.path, _FLAGS, 0o666), "r+") as handle,
+        ):
+            self._read_on(handle)
+            self._handle = handle
+            try:
+                yield handle
+            finally:
+                self._handle = None
 
     def _read_on(self, handle: BinaryIO) -> None:
         n_lines = self._reader.file.n_lines
@@ -209,15 +210,22 @@ class Journal:
         Of those that the file has already, only the telling is written.
         """
         with self.turn():
+            is_new = [not self.has_result(trial_id) for trial_id in ids]
+            keys = result_keys(results, self.fields) if any(is_new) else []
             lines: list[Line] = []
-            for trial_id, keys in zip(ids, result_keys(results, self.fields), strict=True):
-                if not self.has_result(trial_id):
-                    lines.append({"event": "result", "id": int(trial_id), **keys})
-                    lines[-1] |= {"held": True} if held else {}
+            held_results = {}
+            for i, trial_id in enumerate(map(int, ids)):
+                if is_new[i]:
+                    lines.append({"event": "result", "id": trial_id, **keys[i]})
+                elif not held and lines and lines[-1]["event"] == "tell":
+                    lines[-1]["ids"].append(trial_id)
                 elif not held:
-                    lines.append({"event": "tell", "ids": [int(trial_id)]})
+                    lines.append({"event": "tell", "ids": [trial_id]})
+                if is_new[i] and held:
+                    lines[-1]["held"] = True
+                    held_results[trial_id] = results if len(ids) == 1 else results[i : i + 1]
             if lines:
-                self._write(lines, sync=True)
+                self._write(lines, any(is_new), held_results)
 
     def store_part(self, trial_id: int, part: int, data: Line) -> None:
         """Write a finished part of a trial, such as one fold."""
@@ -244,7 +252,9 @@ class Journal:
         """Write one of the user's points."""
         self._write([self.given_line(params, results)], sync=True)
 
-    def _write(self, lines: list[Line], sync: bool) -> None:
+    def _write(
+        self, lines: list[Line], sync: bool, held: Mapping[int, Results] | None = None
+    ) -> None:
         with self.turn() as handle:
             reader, lines = self._reader, self._backlog + lines
             text = "".join(map(dump, lines))
@@ -258,4 +268,7 @@ class Journal:
                     reader.file.append(handle, text, sync)
             self._backlog = []
             for line in lines:
-                reader.take(line, self._expect)
+                if reader.events is not None and line["event"] in ("ask", "result"):
+                    reader.events.take_own(line, (held or {}).get(line["id"]))
+                else:
+                    reader.take(line, self._expect)
