@@ -78,9 +78,7 @@ class Calls:
     def submit(self, payloads: Sequence[Any], *, is_group: bool) -> Future[Any]:
         """Return the future of a list of results, or of the one result if not `is_group`."""
         call = _Call(Future(), list(map(self._transport.message, payloads)), is_group)
-        call.future.add_done_callback(
-            lambda f: f.cancelled() and self._work.put((self._kill, call))
-        )
+        call.future.add_done_callback(lambda f: f.cancelled() and self._work.put((self._withdraw,)))
         self._work.put((self._send, call))
         return call.future
 
@@ -152,6 +150,10 @@ class Calls:
     def _kill(self, call: _Call) -> None:
         if self._forget(call) and call.reply is not None:
             ray.cancel(call.reply, force=True)
+
+    def _withdraw(self) -> None:
+        for call in [call for call in self._calls.values() if call.future.cancelled()]:
+            self._kill(call)
 
     def _finish(self, number: int, reply: Future[bytes]) -> None:
         call = self._calls.get(number)

@@ -110,7 +110,7 @@ def _is_launching() -> bool:
     with contextlib.suppress(Exception):  # the second
         from ray.autoscaler.v2.sdk import get_cluster_status
 
-        if not ray.util.client.ray.is_connected():
+        if ray._private.worker.global_worker.connected:  # which it is not under Ray Client
             status = get_cluster_status(ray.get_runtime_context().gcs_address, timeout=2)
             return bool(status.pending_nodes or status.pending_launches)
     return False

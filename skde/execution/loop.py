@@ -6,9 +6,7 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from skde.execution.backends.base import Backend
-from skde.execution.backends.local import SerialBackend
-from skde.execution.direct import Pointwise, Vectorized
+from skde.execution.backends.base import Backend, ClusterBackend
 from skde.execution.dispatch import Dispatcher
 from skde.execution.interrupts import InterruptGuard
 from skde.execution.objective import ObjectiveEvaluator
@@ -25,80 +23,10 @@ from skde.execution.protocols import (
 )
 from skde.execution.settings import RunSettings
 from skde.execution.trials import TrialList, note_params
-from skde.execution.worker.call import WorkerCall
 from skde.results import ResultError
 
 
-def run(
-    optimizer: AskTell,
-    evaluator: Evaluator,
-    settings: RunSettings,
-    *,
-    window: int | None = None,
-    budget: int | None = None,
-    store: Store | None = None,
-    elsewhere: Collection[int] = (),
-    top_up: bool = False,
-    hold_interrupts: bool = True,
-    warn_of_idling: bool = True,
-) -> str | None:
-    """Ask, evaluate and tell until the optimizer is done.
-
-    Parameters
-    ----------
-    optimizer : AskTell
-        Trials that it already has pending come first.
-    evaluator : Evaluator
-        Turns trials into tasks, and their outcomes into results.
-    settings : RunSettings
-    window : int or None
-        The algorithm's own sliding window, used when ``settings.max_pending`` is None.
-        With neither, whole generations are asked.
-    budget : int or None
-        The progress bar's total.
-    store : Store or None
-        Is given each result on arrival, before the optimizer is.
-    elsewhere : collection of int
-        The pending trials that another process is evaluating.
-    top_up : bool
-        Whether the pending trials are only the first part of a generation.
-    hold_interrupts : bool
-        Whether Ctrl-C waits for an ask or a tell to end.
-    warn_of_idling : bool
-        Whether to say so if most workers have no work.
-
-    Returns
-    -------
-    {"max_time", "callback", None}
-        Why the run stopped, if the optimizer wasn't done.
-    """
-    backend = settings.new_backend()
-    with InterruptGuard(hold_interrupts) as guard, contextlib.ExitStack() as cleanup:
-        watch = Watch(optimizer, settings, budget)
-        cleanup.callback(watch.close)
-        if not settings.asynchronous and settings.max_pending is None and window is None:
-            in_memory = store is None or not store.on_disk
-            plain = type(backend) is SerialBackend and in_memory and not optimizer.pending_
-            if plain and type(evaluator) is ObjectiveEvaluator and not evaluator.keywords:
-                watched = watch.wants_tells or settings.max_time
-                after_tell = watch.after_generation if watched else None
-                if evaluator.vectorized:
-                    return Vectorized(evaluator, guard).run(optimizer, store, after_tell)
-                if not watch.wants_tells:
-                    calls = Pointwise(evaluator, guard, watch.in_time if watched else None)
-                    return calls.run(optimizer, store, after_tell)
-        if optimizer.done and not optimizer.pending_:
-            return None
-        cleanup.callback(backend.stop)
-        n_jobs, timeout = settings.backend_jobs, settings.eval_timeout
-        guard.interruptibly(
-            backend.start, WorkerCall(evaluator.function), n_jobs=n_jobs, timeout=timeout
-        )
-        loop = _Loop(optimizer, evaluator, backend, guard, watch, store, settings, window)
-        return loop.run(elsewhere, top_up, warn_of_idling)
-
-
-class _Loop:
+class Loop:
     """One run, in one of three modes: asynchronous, a sliding window, or whole generations."""
 
     def __init__(
@@ -120,7 +48,9 @@ class _Loop:
         self.store = store
         self.tasks = Dispatcher(backend, guard)
         self.asynchronous = settings.asynchronous
-        self.window = settings.max_pending or (None if self.asynchronous else window)
+        self.least_window = settings.max_pending or (None if self.asynchronous else window)
+        is_cluster = isinstance(backend, ClusterBackend)
+        self.fills_cluster = is_cluster and settings.fill_cluster and not settings.max_pending
         self.vectorized = isinstance(evaluator, ObjectiveEvaluator) and evaluator.vectorized
         self.reason: str | None = None
         self.n_pending = 0
@@ -128,6 +58,13 @@ class _Loop:
         self.arrived: dict[int, Any] = {}  # values that wait for their turn
         self.gathered: list[TrialLike] = []  # a vectorized window's trials, for one shared call
         self.idling: IdleWatch | None = None
+
+    @property
+    def window(self) -> int | None:
+        """How many trials may be pending, if that is limited."""
+        if self.fills_cluster and self.least_window is not None:
+            return max(self.least_window, 2 * self.backend.n_workers)
+        return self.least_window
 
     def run(self, elsewhere: Collection[int], top_up: bool, warn_of_idling: bool) -> str | None:
         self.idling = IdleWatch() if warn_of_idling and not self.asynchronous else None
@@ -210,7 +147,7 @@ class _Loop:
         n_tasks = self._take(batch)
         if self.idling is not None and n_tasks and not self.optimizer.done:
             in_flight = n_tasks * (self.window or len(batch)) // len(batch)
-            self.idling.count(in_flight, self.backend.n_workers)
+            self.idling.count(in_flight, n_tasks / len(batch), self.backend.n_workers)
         return len(batch) > 0
 
     def _take(self, batch: BatchLike) -> int:

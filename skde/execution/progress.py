@@ -9,6 +9,8 @@ import numpy as np
 from skde.execution.protocols import AskTell
 from skde.execution.settings import RunSettings
 
+_PENDING_PER_WORKER = 3  # tasks; with fewer, workers wait behind a slow trial
+
 
 class _Bar:
     """A tqdm bar, in a terminal or a notebook, with the best value so far."""
@@ -76,15 +78,16 @@ class IdleWatch:
         self._n_tasks = self._n_rounds = 0
         self._warned = False
 
-    def count(self, n_tasks: int, n_workers: int) -> None:
+    def count(self, n_tasks: int, tasks_per_trial: float, n_workers: int) -> None:
         """Note how many tasks are in flight. The mean decides: a line search has lean rounds."""
         self._n_tasks += n_tasks
         self._n_rounds += 1
         if not self._warned and 2 * self._n_tasks < n_workers * self._n_rounds:
             self._warned = True
+            enough = math.ceil(_PENDING_PER_WORKER * n_workers / tasks_per_trial)
             warnings.warn(
                 f"Only {self._n_tasks // self._n_rounds} of {n_workers} workers have work, because "
-                "a reproducible run limits how many trials are pending. Raise max_pending, or set "
-                "asynchronous=True.",
+                "a reproducible run limits how many trials are pending. Raise max_pending to about "
+                f"{enough}, or set asynchronous=True.",
                 stacklevel=2,
             )

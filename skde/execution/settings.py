@@ -35,6 +35,7 @@ class RunSettings:
     eval_timeout: float | None = None
     callback: Callable[[Any], Any] | None = None
     verbose: int = 0
+    fill_cluster: bool = False  # whether an algorithm's own window grows with a cluster
 
     def __post_init__(self) -> None:
         if self.n_jobs is not None:

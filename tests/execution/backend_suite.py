@@ -178,6 +178,19 @@ class EveryBackend:
         optimizer = skde.JADE(space, max_evals=2).fit(lambda params: params["f"](), **where)
         assert (optimizer.n_evals_, optimizer.best_value_) == (2, 1)
 
+    def test_results_and_fidelity_give_the_serial_run(self, where):
+        def objective(x, fidelity):
+            return skde.Result(x @ x + 1 / fidelity, constraints=[x[0]], info={"at": fidelity})
+
+        def fit(**where):
+            optimizer = skde.JADE(BOX, max_evals=12, pop_size=8, fidelity=(1, 9), random_state=0)
+            return optimizer.fit(objective, **where).results_
+
+        ours, serial = fit(**where), fit()
+        assert len(set(ours["info_at"])) > 1
+        for column in ("value", "constraint_0", "info_at"):
+            np.testing.assert_array_equal(ours[column], serial[column])
+
     def test_a_large_value_can_be_fetched_until_it_is_dropped(self, where):
         settings = RunSettings(**where)
         with settings.connected():
@@ -193,7 +206,7 @@ class EveryBackend:
             drive(optimizer, lambda x: 1 / int(x[0] % 2), journal, on_error="record", **where)
         assert sum("counts as failed" in str(w.message) for w in warnings) == 1
         np.testing.assert_equal([optimizer.values[k] for k in range(8)], [math.nan, 1] * 4)
-        assert [journal.results[k].details["status"] for k in (0, 1)] == ["failed", "complete"]
+        assert ["error" in journal.results[k].details for k in (0, 1)] == [True, False]
 
     def test_an_estimator_may_write_into_x(self, where):
         X = np.random.default_rng(0).normal(5, 1, size=(20_000, 10))

@@ -108,3 +108,15 @@ def test_run_all_retries_keeps_the_order_and_raises(clock):
     assert run_all(lambda x: 2 * x[0], [[0], [1], [2]], settings) == [0, 2, 4]
     with pytest.raises(ZeroDivisionError):
         run_all(lambda x: 1 / x[0], [[1], [0]], settings)
+
+
+@pytest.mark.filterwarnings("ignore:Only .* workers")
+@pytest.mark.parametrize(
+    ("arguments", "n_pending"),
+    [({}, 4), ({"fill_cluster": True}, 40), ({"fill_cluster": True, "max_pending": 5}, 5)],
+)
+def test_an_algorithms_window_may_grow_with_the_cluster(arguments, n_pending):
+    backend, optimizer = Scripted(), Recorder(60)
+    backend.n_workers = 20
+    drive(optimizer, sum, window=4, backend=backend, **arguments)
+    assert optimizer.events.index("t0") == n_pending

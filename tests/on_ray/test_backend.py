@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from skde_ray import RayBackend
 from sklearn.base import clone
+from sklearn.datasets import make_friedman1
 
 import skde
 from benchmarks.local_ray import MEGABYTE, private_ray
@@ -112,6 +113,23 @@ def test_the_clock_does_not_run_while_a_task_is_queued(cluster):
 def test_impossible_resources_are_named_after_a_wait(cluster, needs, message):
     with pytest.warns(RuntimeWarning, match="Waiting"), pytest.raises(RuntimeError, match=message):
         drive(Recorder(4), sum, backend=RayBackend(**needs, max_wait=0.1))
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature")
+def test_early_stopping_and_the_ensemble_give_the_serial_model(cluster):
+    lightgbm = pytest.importorskip("lightgbm")
+    X, y = make_friedman1(300, random_state=0)
+
+    def fit(**where):
+        model = lightgbm.LGBMRegressor(n_estimators=300, n_jobs=1, verbose=-1)
+        options = {"n_iter": 3, "cv": 2, "ensemble": True, "early_stopping": True, **where}
+        space = {"learning_rate": skde.Real(0.3, 1)}
+        return skde.DESearchCV(model, space, random_state=0, **options).fit(X, y)
+
+    ours, serial = fit(backend="ray"), fit()
+    assert ours.best_params_ == serial.best_params_
+    assert ours.best_params_["n_estimators"] < 300
+    np.testing.assert_array_equal(ours.predict(X), serial.predict(X))
 
 
 def test_a_fitted_search_predicts_where_ray_is_missing(cluster, tmp_path):

@@ -71,7 +71,14 @@ def n_workers():
     return sum(node["Alive"] for node in ray.nodes()) - 1
 
 
-def test_a_run_brings_the_nodes_that_it_can_use_and_lets_them_go(empty_cluster, tmp_path):
+def test_a_run_brings_nodes_and_lets_them_go(empty_cluster, tmp_path, monkeypatch):
+    from skde_ray import capacity
+
+    is_launching, answers = capacity._is_launching, []
+    monkeypatch.setattr(
+        capacity, "_is_launching", lambda: answers.append(is_launching()) or answers[-1]
+    )
+
     def objective(x):
         (tmp_path / ray.get_runtime_context().get_node_id()).touch()
         return time.sleep(0.5) or x @ x
@@ -84,3 +91,4 @@ def test_a_run_brings_the_nodes_that_it_can_use_and_lets_them_go(empty_cluster, 
         optimizer.fit(objective, backend="ray", asynchronous=True, callback=uses_every_node)
     assert uses_every_node(optimizer)
     suite.waiter()(lambda: n_workers() == 0)
+    assert any(answers), "max_wait ran on while the first node was starting"

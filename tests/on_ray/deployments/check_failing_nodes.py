@@ -6,9 +6,13 @@ import time
 import numpy as np
 import psutil
 import pytest
+from sklearn.datasets import make_friedman1
+from sklearn.tree import DecisionTreeRegressor
 
 import skde
 from benchmarks.local_ray import MEGABYTE, add_node_short_of_memory, local_cluster
+from skde.execution import RunSettings, run_all
+from skde.execution.large_value import LargeValue, LostValueError
 from tests.execution import backend_suite as suite
 
 ray = pytest.importorskip("ray")
@@ -81,11 +85,37 @@ def test_a_node_that_stops_answering_is_no_timeout(head, add_node, tmp_path):
 
 
 def test_a_large_value_stays_on_its_node_and_is_lost_with_it(head, add_node):
-    from skde.execution import RunSettings, run_all
-    from skde.execution.large_value import LargeValue, LostValueError
-
     node = add_node()
     (value,) = run_all(lambda n: LargeValue(np.ones(n)), [1_000_000], RunSettings("ray"))
     head.remove_node(node, allow_graceful=False)
     with pytest.raises(LostValueError):
         value.fetch()
+
+
+def test_an_ensemble_whose_models_are_lost_fits_them_again(head, add_node, tmp_path, monkeypatch):
+    X, y = make_friedman1(3000, random_state=0)  # a tree is then too large to travel with its score
+    node, fetch, n_fits = add_node(), LargeValue.fetch, tmp_path / "n_fits"
+
+    class Counted(DecisionTreeRegressor):
+        def fit(self, X, y):
+            with n_fits.open("a") as file:
+                file.write("x")
+            return super().fit(X, y)
+
+    def fetch_after_loss(value):
+        if node in head.worker_nodes:
+            head.remove_node(node, allow_graceful=False)
+            add_node()
+        return fetch(value)
+
+    def predictions(**where):
+        options = {"n_iter": 4, "cv": 2, "ensemble": True, "random_state": 0, **where}
+        search = skde.DESearchCV(
+            Counted(random_state=0), {"max_features": skde.Real(0.3, 1)}, **options
+        )
+        return search.fit(X, y).predict(X)
+
+    serial = predictions()
+    monkeypatch.setattr(LargeValue, "fetch", fetch_after_loss)
+    np.testing.assert_array_equal(predictions(backend="ray"), serial)
+    assert n_fits.stat().st_size > 2 * 4 * 2

@@ -1,0 +1,117 @@
+"""The two ways to use a backend: for an optimizer's run, and for a fixed list of calls."""
+
+import contextlib
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+from skde.execution.backends.local import SerialBackend
+from skde.execution.direct import Pointwise, Vectorized
+from skde.execution.dispatch import Dispatcher
+from skde.execution.interrupts import InterruptGuard
+from skde.execution.loop import Loop
+from skde.execution.objective import ObjectiveEvaluator
+from skde.execution.progress import Watch
+from skde.execution.protocols import (
+    AskTell,
+    Evaluator,
+    Store,
+    Task,
+)
+from skde.execution.settings import RunSettings
+from skde.execution.worker.call import WorkerCall
+
+
+def run(
+    optimizer: AskTell,
+    evaluator: Evaluator,
+    settings: RunSettings,
+    *,
+    window: int | None = None,
+    budget: int | None = None,
+    store: Store | None = None,
+    elsewhere: Collection[int] = (),
+    top_up: bool = False,
+    hold_interrupts: bool = True,
+    warn_of_idling: bool = True,
+) -> str | None:
+    """Ask, evaluate and tell until the optimizer is done.
+
+    Parameters
+    ----------
+    optimizer : AskTell
+        Trials that it already has pending come first.
+    evaluator : Evaluator
+        Turns trials into tasks, and their outcomes into results.
+    settings : RunSettings
+    window : int or None
+        The algorithm's own sliding window, used when ``settings.max_pending`` is None.
+        With neither, whole generations are asked.
+    budget : int or None
+        The progress bar's total.
+    store : Store or None
+        Is given each result on arrival, before the optimizer is.
+    elsewhere : collection of int
+        The pending trials that another process is evaluating.
+    top_up : bool
+        Whether the pending trials are only the first part of a generation.
+    hold_interrupts : bool
+        Whether Ctrl-C waits for an ask or a tell to end.
+    warn_of_idling : bool
+        Whether to say so if most workers have no work.
+
+    Returns
+    -------
+    {"max_time", "callback", None}
+        Why the run stopped, if the optimizer wasn't done.
+    """
+    backend = settings.new_backend()
+    with InterruptGuard(hold_interrupts) as guard, contextlib.ExitStack() as cleanup:
+        watch = Watch(optimizer, settings, budget)
+        cleanup.callback(watch.close)
+        if not settings.asynchronous and settings.max_pending is None and window is None:
+            in_memory = store is None or not store.on_disk
+            plain = type(backend) is SerialBackend and in_memory and not optimizer.pending_
+            if plain and type(evaluator) is ObjectiveEvaluator and not evaluator.keywords:
+                watched = watch.wants_tells or settings.max_time
+                after_tell = watch.after_generation if watched else None
+                if evaluator.vectorized:
+                    return Vectorized(evaluator, guard).run(optimizer, store, after_tell)
+                if not watch.wants_tells:
+                    calls = Pointwise(evaluator, guard, watch.in_time if watched else None)
+                    return calls.run(optimizer, store, after_tell)
+        if optimizer.done and not optimizer.pending_:
+            return None
+        cleanup.callback(backend.stop)
+        n_jobs, timeout = settings.backend_jobs, settings.eval_timeout
+        guard.interruptibly(
+            backend.start, WorkerCall(evaluator.function), n_jobs=n_jobs, timeout=timeout
+        )
+        loop = Loop(optimizer, evaluator, backend, guard, watch, store, settings, window)
+        return loop.run(elsewhere, top_up, warn_of_idling)
+
+
+def run_all(
+    function: Callable[[Any], Any], payloads: Sequence[Any], settings: RunSettings
+) -> list[Any]:
+    """Return ``function(payload)`` for each payload, in order.
+
+    A call whose worker dies is retried. An error, a timeout or a last death is raised.
+    """
+    if not payloads:
+        return []
+    results = {}
+    backend = settings.new_backend()
+    with InterruptGuard(active=False) as guard, contextlib.ExitStack() as cleanup:
+        cleanup.callback(backend.stop)
+        call = WorkerCall(function)
+        backend.start(call, n_jobs=settings.backend_jobs, timeout=settings.eval_timeout)
+        tasks = Dispatcher(backend, guard)
+        tasks.add([Task((k,), payload) for k, payload in enumerate(payloads)])
+        while len(results) < len(payloads):
+            tasks.launch()
+            if ended := tasks.wait():
+                task, outcome = ended
+                if outcome.status != "complete":
+                    raise outcome.value
+                results[task.trial_ids[0]] = outcome.value
+    return [results[k] for k in range(len(payloads))]
