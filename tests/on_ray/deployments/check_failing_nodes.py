@@ -13,6 +13,7 @@ import skde
 from benchmarks.local_ray import MEGABYTE, add_node_short_of_memory, local_cluster
 from skde.execution import RunSettings, run_all
 from skde.execution.large_value import LargeValue, LostValueError
+from skde.execution.retries import RetryPolicy
 from tests.execution import backend_suite as suite
 
 ray = pytest.importorskip("ray")
@@ -34,26 +35,25 @@ def add_node(head):
     suite.waiter()(lambda: sum(node["Alive"] for node in ray.nodes()) == 1)
 
 
-def test_trials_outlast_memory_pressure_and_then_avoid_the_node(head, add_node, tmp_path):
-    wait_until, starts = suite.waiter(), tmp_path / "starts"
-    starts.touch()
+def test_trials_outlast_memory_pressure_and_then_avoid_the_node(head, add_node, monkeypatch):
     short = add_node_short_of_memory(head, 2).node_id
+    delay, errors = RetryPolicy.delay, []
+
+    def note_death(policy, trial, deaths, error):
+        errors.append(str(error))
+        if len(errors) == 5:  # by which one of the two trials has died three times
+            add_node()
+        return delay(policy, trial, deaths, error)
 
     def objective(x):
-        if ray.get_runtime_context().get_node_id() == short:
-            with starts.open("a") as file:
-                file.write("x")
-            time.sleep(600)
+        time.sleep(600 * (ray.get_runtime_context().get_node_id() == short))
         return 1
 
-    # By the seventh start, one of the two trials has died three times.
-    relief = threading.Thread(
-        target=lambda: wait_until(lambda: starts.stat().st_size > 6) or add_node()
-    )
-    relief.start()
-    optimizer = skde.JADE(suite.BOX, max_evals=6).fit(objective, backend="ray", max_pending=2)
-    relief.join()
-    assert optimizer.n_evals_ == 6
+    monkeypatch.setattr(RetryPolicy, "delay", note_death)
+    optimizer = skde.JADE(suite.BOX, max_evals=4).fit(objective, backend="ray", max_pending=2)
+    assert optimizer.n_evals_ == 4
+    assert len(errors) <= 10
+    assert any(short in error and "memory=" in error for error in errors)
 
 
 def test_a_node_that_stops_answering_is_no_timeout(head, add_node, tmp_path):
