@@ -133,11 +133,13 @@ def records(family: str, method: str, n_jobs: int = 1) -> list[Record]:
 
 
 def relative(losses: Any, reference: Any, tables: tuple[str, ...] = data.TABLES) -> str:
-    """Format the geometric mean of the ratios, with its standard error over the tables."""
+    """Format the ratios' geometric mean, its standard error over the tables, and the median."""
     ratios = np.log(np.divide(losses, reference)).reshape(-1, len(data.TABLES)).mean(axis=0)
     ratios = ratios[np.isin(data.TABLES, tables)]
     error = ratios.std(ddof=1) / np.sqrt(len(ratios))
-    return f"{np.expm1(ratios.mean()):+.1%} ± {100 * error:.1f}"
+    return (
+        f"{np.expm1(ratios.mean()):+.1%} ± {100 * error:.1f} ({np.expm1(np.median(ratios)):+.1%})"
+    )
 
 
 def _family_report(family: str, methods: list[str], n_jobs: int) -> str:

@@ -48,6 +48,7 @@ class FoldEvaluator:
         self._journal: Journal | None = None
         self._n_workers = 1
         self._heat = OpeningHeat(0)
+        self._choosing_folds = False  # by how long the first fit takes
         self._released: Candidate | None = None  # the latest to go on from the heat
 
     def resume(self, journal: Journal) -> None:
@@ -65,6 +66,8 @@ class FoldEvaluator:
                 allowed = feasible(params, plan.optimizer.constraints, plan.space)
                 candidate.value = plan.objective.score_in(stored.value) if allowed else math.nan
                 self._note_result(candidate)
+        complete = (len(c.folds) for c in self.candidates.values() if c.status == "complete")
+        plan.keep_folds(next(complete, len(plan.work.splits)))  # a time budget may have used fewer
         for trial_id in contents.told:
             self.told(trial_id)
 
@@ -76,6 +79,7 @@ class FoldEvaluator:
         self._n_workers = n_workers
         if not self.candidates and n_workers < self._plan.heat_size:
             self._heat = OpeningHeat(self._plan.heat_size)
+            self._choosing_folds = self._plan.may_drop_folds
         progress = Progress([], [])
         for trial in batch:
             if trial.id in self.candidates:  # an earlier loop ended before it had a result
@@ -93,6 +97,9 @@ class FoldEvaluator:
         if self._journal is not None:
             self._journal.store_part(candidate.id, k, dict(fold))
         self._add_fold(candidate, k, fold)
+        if self._choosing_folds and self._budget is not None and candidate.scores:
+            self._choosing_folds = False
+            self._plan.keep_folds(self._budget.affordable_folds(candidate, self._n_workers))
         self._callbacks.finish(task.payload)
         candidate.running.discard(k)
         progress = Progress([], [])
@@ -152,11 +159,14 @@ class FoldEvaluator:
         keep_for = [each for each in keep_for if each.scores]
         hope = self._budget.leader or keep_for or any(c.running for c in self.candidates.values())
         if not hope:  # a search without a result is of no use
-            return self._budget.insist(candidate, at_once)
+            return self._budget.insist(
+                candidate, len(self.function.splits) if self._choosing_folds else at_once
+            )
         return self._budget.grant(candidate, at_once, *keep_for)
 
     def _start(self, own: Candidate, folds: list[int], seconds: float, progress: Progress) -> None:
         own.running.update(folds)
+        self._choosing_folds &= folds == [0]
         for k in folds:
             payload = self._plan.task(own, k, seconds, self._callbacks.keywords())
             progress.tasks.append(Task((own.id,), payload))

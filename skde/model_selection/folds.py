@@ -109,14 +109,14 @@ class FoldScorer:
     return_train_score: bool
     verbose: int
     keeper: Keeper | None = None
-    scores_halves: bool = False  # even without early stopping
+    scores_halves: bool = False  # of the first fold, even without early stopping
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells searches apart
     config: dict[str, Any] = field(default_factory=get_config)
     filters: list[bytes] = field(default_factory=_warning_filters)
     driver: int = field(default_factory=os.getpid)
 
     def __call__(self, task: FoldTask) -> FoldResult:
-        in_halves = task.stop_early or self.scores_halves
+        in_halves = task.stop_early or (self.scores_halves and task.fold == 0)
         scoring = FoldScoring(self.scorer, reuse=in_halves or self.keeper is not None)
         with config_context(**self.config), self._drivers_warnings():
             fold = self._fit_and_score(task, scoring)

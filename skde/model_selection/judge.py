@@ -1,6 +1,7 @@
 """Decides which folds a candidate still needs, and what its scores come to."""
 
 import math
+from collections.abc import Sized
 
 import numpy as np
 
@@ -21,10 +22,10 @@ class Judge:
         In the order in which the optimizer learned of them.
     """
 
-    def __init__(self, n_folds: int, *, racing: bool, up_to_date: bool) -> None:
+    def __init__(self, splits: Sized, *, racing: bool, up_to_date: bool) -> None:
         self.told: list[Candidate] = []
         self._told_ids: set[int] = set()
-        self._n_folds, self._racing, self._up_to_date = n_folds, racing, up_to_date
+        self._splits, self._racing, self._up_to_date = splits, racing, up_to_date
         self._working = [frozenset[int]()]  # after each number of results
 
     @property
@@ -43,7 +44,7 @@ class Judge:
         """Return the folds to fit next. If there are none, settle the status and the value."""
         n_known = len(self.told) if self._up_to_date else candidate.n_told_before
         working = self._working[min(n_known, len(self.told))]
-        missing = [k for k in range(self._n_folds) if k not in candidate.folds]
+        missing = [k for k in range(len(self._splits)) if k not in candidate.folds]
         baseline = self._baseline(candidate, n_known, sorted(working)) if missing else None
         if missing and baseline is None:
             return missing

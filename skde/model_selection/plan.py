@@ -82,6 +82,15 @@ class SearchPlan:
         several = len(self.work.splits) > 1 and self.resource is None
         return len(self.first) if open_ended and several else 0
 
+    @property
+    def may_drop_folds(self) -> bool:
+        """Whether the search may use only the first folds, if time is too short for all."""
+        return self._search.cv is None and self.heat_size > 0
+
+    def keep_folds(self, n_folds: int) -> None:
+        """Use only so many folds from now on."""
+        del self.work.splits[n_folds:]
+
     def candidate(self, trial: Any, params: Settings, n_told_before: int) -> Candidate:
         """Return the record of a trial, whether just asked or from the journal."""
         if self.resource is None:
@@ -149,7 +158,7 @@ class SearchPlan:
             return_train_score=search.return_train_score,
             verbose=search.verbose,
             # Halves stand in for folds in expected_score_. A user's function isn't called again.
-            scores_halves=len(splits) == 1 and _sklearn.is_library_scorer(scorer),
+            scores_halves=(len(splits) == 1 or self.timed) and _sklearn.is_library_scorer(scorer),
         )
 
     def _starts(self) -> list[Settings]:

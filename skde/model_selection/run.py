@@ -39,7 +39,7 @@ class SearchRun:
         self.stop_reason: str | None = None
         self._search = search
         self.callbacks = self._announce(root, hooks)
-        self._judge = Judge(len(plan.work.splits), racing=plan.racing, up_to_date=plan.timed)
+        self._judge = Judge(plan.work.splits, racing=plan.racing, up_to_date=plan.timed)
         self._pool = Pool(plan.most_members, search.journal) if search.ensemble else None
         self._budget = self._time_budget(started) if plan.timed else None
         self._evaluator = FoldEvaluator(plan, self._judge, self.callbacks, self._pool, self._budget)
@@ -126,16 +126,20 @@ class SearchRun:
             best.fit(*([X] if y is None else [X, y]), **fit_params)
         return best
 
-    def ensemble(self) -> Ensemble:
-        """Return the ensemble of the best candidates' fold models."""
+    def ensemble(self, context: Any) -> Ensemble:
+        """Return the ensemble of the best candidates' fold models.
+
+        A time budget also pays for a refit of the leader, which has seen more rows than they have.
+        """
         assert self._pool is not None
-        deadline = math.inf
-        if self._budget is not None:
-            deadline = max(self._budget.deadline, time.monotonic() + self._budget.spare)
+        plan, deadline, refitted = self.plan, math.inf, None
+        if self._budget is not None and (leader := self._budget.leader) is not None:
+            refitted = leader, self.refit(plan.final_params(leader), context)
+            deadline = time.monotonic() + self._budget.spare
         try:
-            return assemble(self.plan, self._pool, self._judge.working, deadline)
+            return assemble(plan, self._pool, self._judge.working, deadline, refitted)
         finally:
-            step_cache.forget(self.plan.work.token)
+            step_cache.forget(plan.work.token)
 
     @property
     def _error_score(self) -> Any:
@@ -143,14 +147,13 @@ class SearchRun:
 
     def _time_budget(self, started: float) -> TimeBudget:
         search, plan, optimizer = self._search, self.plan, self.plan.optimizer
-        refits = search.refit and not search.ensemble
         budget = TimeBudget(
             CostModel(plan.space, plan.stops_early),
             plan.space,
             seconds=search.max_time,
             started=started,
-            n_folds=len(plan.work.splits),
-            refit_cost=plan.growth**_REFIT_POWER if refits else 0.0,
+            splits=plan.work.splits,
+            refit_cost=plan.growth**_REFIT_POWER if search.refit else 0.0,
             spare=_SELECTION_SHARE * search.max_time if search.ensemble else 0.0,
             single_folds=bool(search.ensemble) and plan.racing,
         )

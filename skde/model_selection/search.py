@@ -318,7 +318,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
         context.call_on_fit_task_begin(**begin)
         started = time.time()
         self.best_estimator_ = (
-            run.ensemble() if self.ensemble else run.refit(self.best_params_, context)
+            run.ensemble(context) if self.ensemble else run.refit(self.best_params_, context)
         )
         self.refit_time_ = time.time() - started
         if hasattr(self.best_estimator_, "feature_names_in_"):

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from skde.model_selection.record import Candidate
 from skde.space import Space
 
 _MOST_REFUSED = 8  # candidates in a row, before the search is taken to be over
+_LEAST_CANDIDATES = 4  # for which there should be time, if need be with fewer folds
 _SLACK = 0.03  # of the budget: how far a candidate that is under way may run over
 _THRIFT = 0.5  # the power of its cost by which a pick's promise is divided, at the start
 
@@ -24,7 +25,8 @@ class TimeBudget:
     ----------
     seconds, started : float
         The length of the budget, and its start on `time.monotonic`.
-    n_folds : int
+    splits : list
+        The folds, which may become fewer.
     refit_cost : float
         How many folds' time the refit takes; 0 without one.
     spare : float
@@ -40,7 +42,7 @@ class TimeBudget:
         *,
         seconds: float,
         started: float,
-        n_folds: int,
+        splits: Sized,
         refit_cost: float,
         spare: float,
         single_folds: bool,
@@ -49,7 +51,7 @@ class TimeBudget:
         self.on_spent: Callable[[], Any] = lambda: None
         self.spent = False
         self._costs, self._space = costs, space
-        self._n_folds, self._refit_cost = n_folds, refit_cost
+        self._splits, self._refit_cost = splits, refit_cost
         self.leader: Candidate | None = None
         self._single_folds = single_folds
         self._n_results = self._n_refused = 0
@@ -58,6 +60,15 @@ class TimeBudget:
     def left(self) -> float:
         """The seconds left for fits, the refit among them."""
         return self.deadline - self.spare - time.monotonic()
+
+    @property
+    def _n_folds(self) -> int:
+        return len(self._splits)
+
+    def affordable_folds(self, first: Candidate, n_workers: int) -> int:
+        """Return how many folds leave time for several candidates like the first."""
+        n_fits = n_workers * self.seconds / max(first.fold_seconds, 1e-9)
+        return int(min(max(n_fits // _LEAST_CANDIDATES, 1), self._n_folds))
 
     def note_fold(self, candidate: Candidate) -> None:
         """Learn from the time of a candidate's folds so far."""
@@ -77,10 +88,12 @@ class TimeBudget:
 
         `at_once` of its folds run together. Enough time is kept to finish `keep_for` after them.
         """
+        if len(candidate.folds) == self._n_folds:
+            return math.inf
         left = self.left + (_SLACK * self.seconds if candidate.folds else 0)
         most = self._most(left, math.ceil((self._n_folds - len(candidate.folds)) / at_once))
         if self._single_folds and (keep_for or self._is_closing()):
-            most = left
+            most = left - self._leaders_refit()
         if keep_for is not None:
             most = min(most, left - keep_for.fold_seconds * (self._n_folds - 1 + self._refit_cost))
         if candidate.folds:
@@ -109,7 +122,9 @@ class TimeBudget:
         if not len(self._costs):
             return np.zeros(len(x))
         log_seconds = np.log(self._costs.predict(x))
-        most = self.left if self._single_folds and self._is_closing() else self.most_per_fold()
+        most = self.most_per_fold()
+        if self._single_folds and self._is_closing():
+            most = self.left - self._leaders_refit()
         excess = log_seconds - math.log(max(most, 1e-9))
         # Cost matters less and less, since time left over at the end is worth nothing.
         thrift = _THRIFT * max(self.left / self.seconds, 0)
@@ -126,5 +141,7 @@ class TimeBudget:
 
     def _most(self, left: float, turns: int) -> float:
         """Return the longest folds that leave time for the refit, whichever candidate wins."""
-        leaders = 0.0 if self.leader is None else self._refit_cost * self.leader.fold_seconds
-        return min((left - leaders) / turns, left / (turns + self._refit_cost))
+        return min((left - self._leaders_refit()) / turns, left / (turns + self._refit_cost))
+
+    def _leaders_refit(self) -> float:
+        return 0.0 if self.leader is None else self._refit_cost * self.leader.fold_seconds

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from skde._typing import FloatArray
 from skde.core import Generation, Offspring, Population, Proposer
@@ -19,6 +20,7 @@ _MAX_CELLS = 2_000_000  # of one such generation
 
 _PARENTS, _LOCAL_PARENTS = 5, 14  # before and after the memory overflows
 _PATIENCE, _PATIENCE_PER_DIMENSION = 100, 10  # results without a better one before a restart
+_ROOM = 0.1  # that a pending trial keeps free, as a share of the distance between the parents
 _CONVERGED = 1e-9  # the parents' spread, as a share of the box
 
 
@@ -68,7 +70,26 @@ class Screening(Proposer):
         """Return a function for the logarithm of points' promise. `known` ends with the pending."""
         space = population.space
         score = self.surrogate.scorer(self.memory, _centred(space, known), n_left)
-        return lambda x: score(_centred(space, x))
+        if space.size or len(known) - len(self.memory) < self.max_pending:
+            return lambda x: score(_centred(space, x))
+        crowding = self._crowding(space, known)
+        return lambda x: score(centred := _centred(space, x)) - crowding(centred)
+
+    def _crowding(self, space: Space, known: FloatArray) -> Callable[[FloatArray], FloatArray]:
+        """Return a penalty for centred points close to a pending one.
+
+        The surrogate expects little of such points, but with many pending it may expect even less
+        of all others. "Close" is by the parents' spread, which shrinks as the search converges.
+        """
+        points = np.nan_to_num(_centred(space, known))
+        parents, pending = points[: min(_PARENTS, len(self.memory))], points[len(self.memory) :]
+        radius = _ROOM * np.linalg.norm(parents[1:] - parents[0], axis=1).mean()
+
+        def penalty(centred: FloatArray) -> FloatArray:
+            nearest = cdist(np.nan_to_num(centred), pending).min(axis=1)
+            return 1e9 * (nearest < radius)
+
+        return penalty
 
     def _screen(
         self, population: Population, breed: Breed, score: Callable[[FloatArray], FloatArray]

@@ -1,9 +1,12 @@
 """The tuning benchmarks give every searcher the same problem."""
 
+import time
+from unittest import mock
+
 import numpy as np
 import pytest
 
-from benchmarks.tuning import real, searchers
+from benchmarks.tuning import data, real, searchers, unseen
 from skde import Integer
 
 
@@ -30,3 +33,14 @@ def test_a_racing_search_is_charged_for_its_fits(monkeypatch):
 
 def test_differences_between_problems_are_no_part_of_the_standard_error():
     assert searchers.mean_and_error([[0, 2], [10, 12]]) == "6.0000 ± 0.7071"
+
+
+def test_the_cpu_clock_stands_still_while_the_process_waits():
+    with unseen.cpu_clock(), mock.patch("time.process_time", side_effect=[5.0, 5.0, 7.0]):
+        first, second, third = (time.monotonic() for _ in range(3))
+    assert (second - first, third - first) == pytest.approx((0, 2))
+
+
+def test_losses_are_compared_by_their_ratios_table_by_table():
+    reference = 10.0 ** np.arange(len(data.TABLES))
+    assert unseen.relative(0.9 * reference, reference) == "-10.0% ± 0.0 (-10.0%)"

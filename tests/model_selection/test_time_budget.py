@@ -74,6 +74,23 @@ def test_what_cannot_finish_is_not_started():
     assert 1000 not in search.cv_results_["param_n_estimators"]
 
 
+@pytest.mark.parametrize(("cv", "n_splits"), [(None, 2), (5, 5)])
+def test_slow_fits_get_fewer_folds_unless_the_user_chose_them(cv, n_splits, tmp_path):
+    options = {"n_iter": None, "max_time": 8, "cv": cv, "journal": tmp_path / "search.jsonl"}
+    search = dial_search(Slow(n_estimators=100), {"x": Real(-1, 1)}, **options)
+    for seconds in (8, 16):
+        assert search.fit(ROWS).n_splits_ == n_splits
+        assert Slow.now <= 1.05 * seconds
+        assert np.isfinite(search.best_score_)
+
+
+def test_the_best_starting_point_is_completed_first():
+    points = [{"x": -0.9}, {"x": 0.3}, {"x": 0.9}]
+    options = {"n_iter": None, "max_time": 8, "cv": 5, "initial_params": points}
+    search = dial_search(Slow(n_estimators=100), {"x": Real(-1, 1)}, **options).fit(ROWS)
+    assert search.cv_results_["status"][:3].tolist() == ["raced_out", "complete", "raced_out"]
+
+
 def test_one_candidate_finishes_however_short_the_time():
     search = dial_search(Slow(), SPACE, n_iter=None, max_time=1e-6, refit=True).fit(ROWS)
     assert search.cv_results_["status"].tolist() == ["complete"]

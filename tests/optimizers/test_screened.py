@@ -24,7 +24,7 @@ def test_pending_trials_spread_out():
     twin = pickle.loads(pickle.dumps(optimizer))
     batch = optimizer.ask_batch(8).params
     np.testing.assert_array_equal(batch, [twin.ask().params for _ in range(8)])
-    assert pdist(batch[:4]).min() > 0.02
+    assert pdist(batch).min() > 0.02
 
 
 def test_it_learns_where_evaluations_fail():

@@ -19,11 +19,46 @@ from skde.model_selection.record import Candidate
 from skde.model_selection.resources import row_numbers
 
 
-def assemble(plan: SearchPlan, pool: Pool, folds: list[int], deadline: float) -> Ensemble:
+def assemble(
+    plan: SearchPlan,
+    pool: Pool,
+    folds: list[int],
+    deadline: float,
+    refitted: tuple[Candidate, Any] | None,
+) -> Ensemble:
     """Return the ensemble of the pool's candidates on `folds`, the folds that work.
 
     Predictions and models that an earlier run or a lost node took with it are fitted again.
+    `refitted` is a candidate with its model of all the rows, which joins without being chosen.
     """
+    work, keeper = plan.work, plan.work.keeper
+    assert keeper is not None
+    chosen, own = _choose(plan, pool, folds, deadline)
+    wanted = [(c, k) for c in chosen for k in own[c]]
+    models = _fetch(pool, wanted)
+    _fit_again(plan, pool, lost := [key for key in wanted if key not in models])
+    models |= _fetch(pool, lost)
+    # Where training sets differ, as in a time series, a model counts by the rows that it saw.
+    parts = [
+        (c, models[c, k], chosen[c] * len(row_numbers(work.splits[k][0])) / len(own[c]))
+        for c, k in wanted
+        if (c, k) in models
+    ]
+    if refitted is not None:  # the fewer the folds, the more it adds
+        parts.append((*refitted, sum(weight for *_, weight in parts) / math.sqrt(len(folds))))
+    owners, fitted, weights = zip(*parts, strict=True)
+    shares: dict[Candidate, float] = dict.fromkeys(owners, 0.0)
+    for owner, weight in zip(owners, weights, strict=True):
+        shares[owner] += weight / sum(weights)
+    members = [configured(work.estimator, plan.final_params(c)) for c in shares]
+    ensemble = Ensemble(members, list(shares.values()), keeper.method)
+    return ensemble.adopt(fitted, weights, keeper.classes)
+
+
+def _choose(
+    plan: SearchPlan, pool: Pool, folds: list[int], deadline: float
+) -> tuple[dict[Candidate, int], dict[Candidate, list[int]]]:
+    """Return how many times each member was chosen, and the folds that each candidate has."""
     work, keeper = plan.work, plan.work.keeper
     assert keeper is not None
     candidates = pool.best()
@@ -45,24 +80,7 @@ def assemble(plan: SearchPlan, pool: Pool, folds: list[int], deadline: float) ->
     lengths = [len(blank[k]) for k in folds]
     present = [np.repeat(np.isin(folds, own[c]), lengths) for c in candidates]
     counts = select(outputs, present, score, plan.most_members, deadline)
-    chosen = {c: int(count) for c, count in zip(candidates, counts, strict=True) if count}
-
-    wanted = [(c, k) for c in chosen for k in own[c]]
-    models = _fetch(pool, wanted)
-    _fit_again(plan, pool, lost := [key for key in wanted if key not in models])
-    models |= _fetch(pool, lost)
-    # Where training sets differ, as in a time series, a model counts by the rows that it saw.
-    weights = {
-        (c, k): chosen[c] * len(row_numbers(work.splits[k][0])) / len(own[c])
-        for c, k in wanted
-        if (c, k) in models
-    }
-    total = math.fsum(weights.values())
-    shares = [sum(weights.get((c, k), 0) for k in folds) / total for c in chosen]
-    members = [configured(work.estimator, plan.final_params(c)) for c in chosen]
-    return Ensemble(members, shares, keeper.method).adopt(
-        [models[key] for key in weights], list(weights.values()), keeper.classes
-    )
+    return {c: int(n) for c, n in zip(candidates, counts, strict=True) if n}, own
 
 
 def _fetch(pool: Pool, wanted: list[tuple[Candidate, int]]) -> dict[tuple[Candidate, int], Any]:
