@@ -139,6 +139,7 @@ class SearchPlan:
             max_pending=search.max_pending,
             asynchronous=self.timed or search.asynchronous,
             max_time=search.max_time,
+            fill_cluster=search.n_iter is None,
             eval_timeout=search.eval_timeout,
             verbose=int(search.verbose),
         )

@@ -55,7 +55,9 @@ class SearchRun:
         problem = None if self._search.journal is None else fingerprint(self._search, plan)
         settings = plan.settings
         try:
-            session = optimizer.__skde_start__(to_end=True, problem=problem)
+            session = optimizer.__skde_start__(
+                to_end=self._search.n_iter is not None, problem=problem
+            )
             if session.journal is not None:
                 evaluator.resume(session.journal)
             tried = {repr(plan.space.to_json(c.params)) for c in evaluator.candidates.values()}
