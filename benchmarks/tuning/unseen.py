@@ -4,7 +4,7 @@ import functools
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 from unittest import mock
@@ -20,8 +20,12 @@ from benchmarks.tuning import data, peers
 from benchmarks.tuning.searchers import results_file
 from skde.operators import jit
 
-# The seconds of a search, and the number of splits of each table.
-FAMILIES = {"LightGBM": (6, 1), "HistGradientBoosting": (4, 1), "forest": (4, 1), "SVM": (4, 1)}
+# The seconds of a search, and the tables.
+FAMILIES = {
+    "LightGBM": (6, data.TABLES),
+    **dict.fromkeys(("HistGradientBoosting", "forest", "SVM"), (4, data.ASIDE)),
+}
+SPLITS = 1  # of each table
 
 
 def new_model(family: str, regression: bool) -> Any:
@@ -127,15 +131,20 @@ def run(family: str, method: str, table: str, seed: int) -> dict[str, Any]:
 def records(family: str, method: str, n_jobs: int = 1) -> list[Record]:
     """Run what is missing. The records come split by split."""
     common = {"family": family, "method": method}
-    seeds = range(FAMILIES[family][1])
-    jobs = [common | {"table": table, "seed": seed} for seed in seeds for table in data.TABLES]
+    tables = FAMILIES[family][1]
+    jobs = [common | {"table": table, "seed": seed} for seed in range(SPLITS) for table in tables]
     return run_jobs(results_file("unseen", method), run, jobs, n_jobs)
 
 
-def relative(losses: Any, reference: Any, tables: tuple[str, ...] = data.TABLES) -> str:
-    """Format the ratios' geometric mean, its standard error over the tables, and the median."""
-    ratios = np.log(np.divide(losses, reference)).reshape(-1, len(data.TABLES)).mean(axis=0)
-    ratios = ratios[np.isin(data.TABLES, tables)]
+def relative(
+    runs: list[Record], reference: list[Record], only: Collection[str] = data.TABLES
+) -> str:
+    """Format the geometric mean of the losses' ratios, its error over tables, and the median."""
+    by_table: dict[str, list[float]] = {}
+    for own, other in zip(runs, reference, strict=True):
+        if own["table"] in only:
+            by_table.setdefault(own["table"], []).append(np.log(own["loss"] / other["loss"]))
+    ratios = np.mean(list(by_table.values()), axis=1)
     error = ratios.std(ddof=1) / np.sqrt(len(ratios))
     return (
         f"{np.expm1(ratios.mean()):+.1%} ± {100 * error:.1f} ({np.expm1(np.median(ratios)):+.1%})"
@@ -155,8 +164,8 @@ def _family_report(family: str, methods: list[str], n_jobs: int) -> str:
         rows.append(
             [
                 method,
-                *(relative(loss[method], loss[reference]) for reference in references),
-                relative(loss[method], loss["TPE"], data.ASIDE),
+                *(relative(each, runs[reference]) for reference in references),
+                relative(each, runs["TPE"], data.ASIDE),
                 "{:.1f} ({:.1f} to {:.1f})".format(*seconds),
                 *(
                     np.median([r[key] for r in each])

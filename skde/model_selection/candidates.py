@@ -23,7 +23,7 @@ def read_space(param_distributions: Any) -> DictSpace:
     named = dicts and all(isinstance(item, Mapping) for item in dicts)
     space = as_space(dicts) if named else param_distributions
     if not isinstance(space, DictSpace):
-        allowed = "a dict of parameter names and dimensions, or a non-empty list of such dicts"
+        allowed = "'auto', a dict of parameter names and dimensions, or a non-empty list of those"
         raise ValueError(refusal("param_distributions", param_distributions, allowed))
     return space
 

@@ -75,16 +75,21 @@ class FoldEvaluator:
         """Return the candidates that have a result, in the order asked."""
         return [each for each in self.candidates.values() if each.status and each.folds]
 
+    @property
+    def busy(self) -> bool:
+        """Whether any fold is under way."""
+        return any(each.running for each in reversed(self.candidates.values()))
+
     def open(self, batch: BatchLike, n_workers: int) -> Progress:
         self._n_workers = n_workers
         if not self.candidates and n_workers < self._plan.heat_size:
             self._heat = OpeningHeat(self._plan.heat_size)
             self._choosing_folds = self._plan.may_drop_folds
         progress = Progress([], [])
+        for trial_id in self.candidates.keys() & set(batch.ids):  # left by an earlier loop
+            self._heat.abandon()
+            self.candidates[trial_id].running.clear()
         for trial in batch:
-            if trial.id in self.candidates:  # an earlier loop ended before it had a result
-                self._heat.abandon()
-                self.candidates[trial.id].running.clear()
             fresh = self._plan.candidate(trial, trial.params, len(self._judge.told))
             self._advance(self.candidates.setdefault(fresh.id, fresh), progress)
         return progress
@@ -157,11 +162,11 @@ class FoldEvaluator:
         if self._budget is None:
             return math.inf
         keep_for = [each for each in keep_for if each.scores]
-        hope = self._budget.leader or keep_for or any(c.running for c in self.candidates.values())
+        hope = self._budget.leader or keep_for or self.busy
         if not hope:  # a search without a result is of no use
-            return self._budget.insist(
-                candidate, len(self.function.splits) if self._choosing_folds else at_once
-            )
+            # The first fit may take all the time, if there are then to be no other folds.
+            at_once = len(self.function.splits) if self._choosing_folds else at_once
+            return self._budget.insist(candidate, at_once)
         return self._budget.grant(candidate, at_once, *keep_for)
 
     def _start(self, own: Candidate, folds: list[int], seconds: float, progress: Progress) -> None:

@@ -53,7 +53,7 @@ class SearchPlan:
         self.racing = self._racing()
         self.resource = read_resource(search, X, y)
         train_size = float(np.mean([len(row_numbers(train)) for train, _ in work.splits]))
-        self.growth = _sklearn.count_rows(X) / max(train_size, 1)
+        self.growth = 1.0 if X is None else _sklearn.count_rows(X) / max(train_size, 1)
         self.layout = layout = Layout(search, work, self.resource, self.timed)
         self.space = layout.space
         self.optimizer = self._optimizer()

@@ -71,11 +71,15 @@ class SearchRun:
             self.stop_reason = "max_time" if spent else optimizer.stop_reason_
             if self.stop_reason == "max_time" and not self.has_score:
                 # A search without a result is of no use.
-                until_one = {"max_time": None, "verbose": 0, "callback": lambda _: True}
+                until_one = {"max_time": None, "verbose": 0, "callback": self._may_stop}
                 session.drive(optimizer, evaluator, dataclasses.replace(settings, **until_one))
         finally:
             step_cache.forget(plan.work.token)
             self._judge.revise()
+
+    def _may_stop(self, optimizer: Any) -> bool:
+        """Against the clock, a result may be one cut short while another is being completed."""
+        return not self.plan.timed or self.has_score or not self._evaluator.busy
 
     def report_failures(self) -> None:
         """Warn of failed fits, or raise if all failed."""

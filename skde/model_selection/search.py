@@ -285,6 +285,10 @@ class DESearchCV(_sklearn.BaseSearchCV):
             state["backend"] = None
         return state
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        defaults = vars(DESearchCV(None))  # for arguments that an older release's search lacks
+        super().__setstate__(defaults | state)
+
     def __sklearn_clone__(self) -> Self:
         if not isinstance(self.backend, Executor):
             return super().__sklearn_clone__()

@@ -13,6 +13,7 @@ from skde.model_selection.record import Candidate
 from skde.space import Space
 
 _MOST_REFUSED = 8  # candidates in a row, before the search is taken to be over
+_MOST_FAILED = 30  # candidates without any score, before the search gives up
 _LEAST_CANDIDATES = 4  # for which there should be time, if need be with fewer folds
 _SLACK = 0.03  # of the budget: how far a candidate that is under way may run over
 _THRIFT = 0.5  # the power of its cost by which a pick's promise is divided, at the start
@@ -67,7 +68,7 @@ class TimeBudget:
 
     def affordable_folds(self, first: Candidate, n_workers: int) -> int:
         """Return how many folds leave time for several candidates like the first."""
-        n_fits = n_workers * self.seconds / max(first.fold_seconds, 1e-9)
+        n_fits = n_workers * (1 + self.left / max(first.fold_seconds, 1e-9))
         return int(min(max(n_fits // _LEAST_CANDIDATES, 1), self._n_folds))
 
     def note_fold(self, candidate: Candidate) -> None:
@@ -82,6 +83,8 @@ class TimeBudget:
         self._n_results += 1
         if candidate.contends and (self.leader is None or candidate.value > self.leader.value):
             self.leader = candidate
+        if self._n_results >= _MOST_FAILED and not len(self._costs):
+            self._end()  # so that a fault in the data shows now, not when the time is up
 
     def grant(self, candidate: Candidate, at_once: int, keep_for: Candidate | None = None) -> float:
         """Return how long each of the candidate's next folds may take, or 0 if it is not to go on.
@@ -104,8 +107,7 @@ class TimeBudget:
             return most
         self._n_refused += 1
         if self._n_refused >= _MOST_REFUSED:
-            self.spent = True
-            self.on_spent()
+            self._end()
         return 0.0
 
     def insist(self, candidate: Candidate, at_once: int) -> float:
@@ -134,6 +136,10 @@ class TimeBudget:
         """Return how many more candidates there is time for, at the pace so far."""
         left = max(self.left, 0)
         return (1 + self._n_results) * left / max(self.seconds - left, 1e-9)
+
+    def _end(self) -> None:
+        self.spent = True
+        self.on_spent()
 
     def _is_closing(self) -> bool:
         """Whether only candidates much cheaper than the leader could still finish."""

@@ -42,5 +42,6 @@ def test_the_cpu_clock_stands_still_while_the_process_waits():
 
 
 def test_losses_are_compared_by_their_ratios_table_by_table():
-    reference = 10.0 ** np.arange(len(data.TABLES))
-    assert unseen.relative(0.9 * reference, reference) == "-10.0% ± 0.0 (-10.0%)"
+    reference = [{"table": table, "loss": 10.0**i} for i, table in enumerate(data.TABLES)]
+    runs = [record | {"loss": 0.9 * record["loss"]} for record in reference]
+    assert unseen.relative(runs, reference) == "-10.0% ± 0.0 (-10.0%)"

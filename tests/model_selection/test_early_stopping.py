@@ -110,7 +110,7 @@ def test_class_weights_do_not_stop_a_fit_at_once(weighted):
 
 def test_a_class_that_training_lacks_is_left_out_of_the_validation_rows():
     labels = np.where(np.arange(240) < 4, "rare", y.astype(str))
-    search = stopping_search(lightgbm(), cv=KFold(2), scoring="accuracy").fit(X, labels)
+    search = stopping_search(lightgbm(), cv=KFold(2), scoring="accuracy").fit(X.tolist(), labels)
     assert search.cv_results_["status"].tolist() == ["complete"]
 
 

@@ -91,6 +91,19 @@ def test_the_best_starting_point_is_completed_first():
     assert search.cv_results_["status"][:3].tolist() == ["raced_out", "complete", "raced_out"]
 
 
+def test_it_gives_up_early_if_every_fit_fails(fits):
+    with pytest.raises(ValueError, match=r"All the .* fits failed"):
+        dial_search(Dial(limit=-2), n_iter=None, max_time=3600, cv=2).fit(ROWS)
+    assert len(fits) < 100
+
+
+@pytest.mark.parametrize("seconds", [0.05, 0.2, 0.3, 0.45])
+def test_a_candidate_is_completed_though_the_time_ends_in_the_opening(seconds):
+    search = dial_search(Slow(n_estimators=10), {"x": Real(-1, 1)}, n_iter=None, cv=5)
+    assert np.isfinite(search.set_params(max_time=seconds).fit(ROWS).best_score_)
+    assert Slow.now < 0.5
+
+
 def test_one_candidate_finishes_however_short_the_time():
     search = dial_search(Slow(), SPACE, n_iter=None, max_time=1e-6, refit=True).fit(ROWS)
     assert search.cv_results_["status"].tolist() == ["complete"]

@@ -81,6 +81,8 @@ class _LightGBM(Booster):
                 scores = state.evaluation_result_list
                 raise lightgbm.callback.EarlyStopException(state.iteration, scores)
 
+        if isinstance(validation.X, list):  # which LightGBM takes only for training
+            validation = validation._replace(X=np.asarray(validation.X))
         given: dict[str, Any] = {"eval_set": [(validation.X, validation.y)]}
         if "eval_X" in inspect.signature(model.fit).parameters:  # from release 4.7 on
             # Unlike eval_set, eval_y is not encoded as the training labels are.
