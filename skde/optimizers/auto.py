@@ -1,4 +1,4 @@
-"""The policy behind ``optimizer="auto"``. docs/choosing.md gives the reasons."""
+"""The policy behind ``optimizer="auto"``. docs/algorithms.md gives the reasons."""
 
 from collections.abc import Mapping
 from typing import Any

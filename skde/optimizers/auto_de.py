@@ -42,7 +42,7 @@ class AutoDE(Optimizer):
     A run is one or more epochs, each with a new population that shrinks as in L-SRTDE. A long
     epoch opens with descents from its starting points, and every epoch ends with a descent from
     its best member. Under constraints, SQP runs beside the population and replaces the opening.
-    docs/choosing.md has the rules. `history_` gains ``success_rate``, ``pop_size`` and
+    docs/algorithms.md has the rules. `history_` gains ``success_rate``, ``pop_size`` and
     ``restarts``.
     """
 
