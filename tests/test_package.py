@@ -30,8 +30,9 @@ def test_every_public_name_is_documented_and_every_optimizer_public():
     assert {algorithm.__name__ for algorithm in skde.OPTIMIZERS.values()} <= set(skde.__all__)
 
 
-def test_the_demo_reports_both_searches():
-    output = python(ROOT / "examples" / "demo.py")
-    assert "DESearchCV: 50 candidates" in output
-    assert "RandomizedSearchCV: 50 candidates" in output
-    assert output.count("held-out accuracy         0.9") == 2
+def test_the_demo_reports_each_method_on_each_split():
+    lines = python(ROOT / "examples" / "demo.py", "0.2", "2").splitlines()
+    assert lines[2].split() == ["untuned", "RandomizedSearchCV", "DESearchCV"]
+    errors = [float(cell) for line in lines[3:5] for cell in line.split()[2:]]
+    assert len(errors) == 6
+    assert all(3 < error < 6.1 for error in errors)  # the targets' deviation is 6.1

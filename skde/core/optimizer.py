@@ -15,6 +15,7 @@ from skde._typing import Params
 from skde.core.algorithm import Algorithm
 from skde.core.attributes import Attributes
 from skde.core.config import RunConfig, draw_seed
+from skde.core.driver import drive
 from skde.core.session import Given, Session
 from skde.core.stopping import Limits
 from skde.core.trial import Batch, Trial
@@ -242,9 +243,9 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         evaluator.prepare(session.fields, noisy=config.noisy, staged=config.fidelity is not None)
         if hasattr(type(objective), "__skde_evaluator__") and not (args or vectorized):
             with objective.__skde_evaluator__(session, settings) as own:  # type: ignore[attr-defined]
-                session.drive(self, own, settings)
+                drive(self, own, settings)
         else:
-            session.drive(self, evaluator, settings)
+            drive(self, evaluator, settings)
         failed = session.run.history.n_evals and session.run.history.best_x is None
         cut_off = ("callback",) if config.fidelity is None else ("callback", "max_time")
         if failed and self.stop_reason_ not in cut_off:
@@ -263,7 +264,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     ) -> Session:
         """Check the arguments and begin a run, from the journal if there is one.
 
-        With `to_end` it has a budget in any case, and is meant for `Session.drive`. `problem`
+        With `to_end` it has a budget in any case, and is meant for `driver.drive`. `problem`
         joins the journal's fingerprint. Without `replay`, the journal is taken in as known.
         """
         config = RunConfig(self.__arguments(), self._sizes, to_end)
@@ -271,9 +272,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         last, self.__session = self.__session, None
         unused = last is not None and not last.run.pending.n_asked and self.random_state is not None
         seed = last.run.seed if last is not None and unused else draw_seed(self.random_state)
-        session = Session(self, config, seed, self.journal, problem, replay)
-        if not to_end:
-            session.tell_stored(self)
+        session = Session(self, config, seed, self.journal, problem, replay, to_end)
         for given in self.__given or ():
             session.give(self, given)
         self.__session = session

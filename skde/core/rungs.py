@@ -9,6 +9,7 @@ import numpy as np
 from skde._typing import BoolArray, FloatArray
 
 _FACTOR = 9
+_LEAST_CORRELATION = 0.01
 _PAIRS = 40  # the latest that a rung learns from
 
 # The prior of the highest fidelity's value given a cheap one, both on their own robust scales.
@@ -54,7 +55,7 @@ class Rung:
     @property
     def misleads(self) -> bool:
         """Whether a better result here has not meant a better one at the top."""
-        return any(model.correlation <= 0 for model in self._fitted())
+        return any(model.correlation < _LEAST_CORRELATION for model in self._fitted())
 
     @property
     def failures_persist(self) -> bool:
@@ -124,8 +125,8 @@ class _Model:
         self._z = z = self._cheap.forward(cheap)
         misses = self._costly.forward(costly) - z
         covariance = _SLOPE * np.outer(z, z) + _OFFSET + _SMOOTH * closeness
-        ranks = [np.argsort(np.argsort(each)) - (len(z) - 1) / 2 for each in (cheap, costly)]
-        self.correlation = float(ranks[0] @ ranks[1])  # only its sign is used
+        a, b = (np.argsort(np.argsort(each)) - (len(z) - 1) / 2 for each in (cheap, costly))
+        self.correlation = float(a @ b / (a @ a or 1.0))  # of the ranks
         self._inverse = np.linalg.inv(covariance + _NOISE * np.eye(len(z)))
         self._weights = self._inverse @ misses
         self._variance = (misses @ self._weights + _PRIOR_PAIRS) / (len(z) + _PRIOR_PAIRS)

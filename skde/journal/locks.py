@@ -66,10 +66,10 @@ def running_fit(journal: Path) -> Iterator[str]:
             _fit_file(journal, name).unlink(missing_ok=True)
 
 
-def running_fits(journal: Path) -> set[str]:
-    """Return the names of the fits that are running, and clear away the files of dead ones.
+def running_fits(journal: Path, in_turn: bool) -> set[str]:
+    """Return the names of the fits that are running.
 
-    Call it, and enter `running_fit`, only during a writer's turn.
+    During a writer's turn, when none can be starting, it clears away the files of dead ones.
     """
     prefix, names = f"{journal.name}.fit-", set()
     for entry in os.listdir(journal.parent):
@@ -77,11 +77,11 @@ def running_fits(journal: Path) -> set[str]:
             descriptor = _open(journal.parent / entry)
             dead = _lock(descriptor, wait=False)
             _release(descriptor)
-            if dead:
+            if not dead:
+                names.add(entry[len(prefix) : -len(".lock")])
+            elif in_turn:
                 with contextlib.suppress(OSError):
                     os.unlink(journal.parent / entry)
-            else:
-                names.add(entry[len(prefix) : -len(".lock")])
     return names
 
 

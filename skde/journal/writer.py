@@ -156,7 +156,7 @@ class Journal:
             with self.turn():
                 with locks.without_older_writer(self.path):
                     pass
-                if alone and locks.running_fits(self.path):
+                if alone and locks.running_fits(self.path, in_turn=True):
                     raise JournalError(
                         f"The journal {self.path} is in use by a running search, and two cannot "
                         "share one. To look at it meanwhile, use read_journal."
@@ -168,8 +168,8 @@ class Journal:
                 self._fit = None
 
     def taken(self) -> set[int]:
-        """Return the pending trials that another running fit has in hand. Call it in a turn."""
-        others = locks.running_fits(self.path) - {self._fit}
+        """Return the pending trials that another running fit has in hand."""
+        others = locks.running_fits(self.path, self._handle is not None) - {self._fit}
         return {trial.id for trial in self.pending.values() if trial.fit in others}
 
     def claim(self, ids: Sequence[int]) -> None:
@@ -191,6 +191,10 @@ class Journal:
         """Mark all that is stored as known results, before the first line that this run writes."""
         line = {"event": "restart", "skde": __version__, "algorithm": algorithm, "seed": seed}
         self._backlog = [line]
+
+    def tell_later(self, ids: list[int]) -> None:
+        """Mark stored results as told, before the first line that this run writes."""
+        self._backlog.append({"event": "tell", "ids": ids})
 
     def asked(self, trials: Iterable[Any], with_seeds: bool) -> None:
         """Write trials that were handed out. If that fails, they go out with the next write."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skde.core.driver import drive
 from skde.execution.backends.local import SerialBackend
 from skde.model_selection import _sklearn, step_cache
 from skde.model_selection.callbacks import FoldCallbacks
@@ -66,13 +67,13 @@ class SearchRun:
                     optimizer.enqueue(point)
             if self._budget is not None:
                 settings = dataclasses.replace(settings, max_time=max(self._budget.left, 1e-9))
-            session.drive(optimizer, evaluator, settings)
+            drive(optimizer, evaluator, settings)
             spent = self._budget is not None and self._budget.spent
             self.stop_reason = "max_time" if spent else optimizer.stop_reason_
             if self.stop_reason == "max_time" and not self.has_score:
                 # A search without a result is of no use.
                 until_one = {"max_time": None, "verbose": 0, "callback": self._may_stop}
-                session.drive(optimizer, evaluator, dataclasses.replace(settings, **until_one))
+                drive(optimizer, evaluator, dataclasses.replace(settings, **until_one))
         finally:
             step_cache.forget(plan.work.token)
             self._judge.revise()

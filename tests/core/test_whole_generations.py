@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from skde import JADE, LSHADE, DifferentialEvolution
-from skde.core import session
+from skde.core import driver
 from skde.results import table
 from tests.problems import BOX, drive, sphere, spheres
 
@@ -37,8 +37,8 @@ def assert_alike(optimizer, expected):
 @pytest.mark.filterwarnings("ignore:results_ holds")
 def test_it_equals_ask_and_tell(name, vectorized, monkeypatch):
     monkeypatch.setattr(table, "MAX_ROWS", 100)
-    calls, fast = [], session.run_generations
-    monkeypatch.setattr(session, "run_generations", lambda *args: calls.append(1) or fast(*args))
+    calls, fast = [], driver.run_generations
+    monkeypatch.setattr(driver, "run_generations", lambda *args: calls.append(1) or fast(*args))
     expected = make(name)
     drive(expected, sphere)
     assert_alike(make(name).fit(spheres if vectorized else sphere, vectorized=vectorized), expected)

@@ -147,3 +147,15 @@ def test_eight_processes_killed_at_random_lose_no_result_and_share_no_trial(path
     assert table["value"][told].tolist() == [sphere(row) for row in x[told]]
     assert jade(path, max_evals=300).fit(sphere).n_evals_ == 300
     assert '"restart"' not in path.read_text()
+
+
+def test_a_result_that_a_killed_fit_stored_is_told_once_and_reading_it_writes_nothing(path):
+    jade(path, max_evals=5).fit(sphere)
+    cut = b"".join(path.read_bytes().splitlines(keepends=True)[:-1])  # without its last tell
+    path.write_bytes(cut)
+    first, second = jade(path), jade(path)
+    assert (first.n_evals_, second.n_evals_, path.read_bytes()) == (5, 5, cut)
+    for optimizer in (first, second, first):
+        optimizer.tell(optimizer.ask(), 1.0)
+    assert first.n_evals_ == jade(path).n_evals_ == 8
+    assert b'"restart"' not in path.read_bytes()

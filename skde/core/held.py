@@ -1,0 +1,68 @@
+"""Results that the run loop has seen arrive, until their turn comes to be told."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skde.execution.protocols import Finished
+from skde.results import ResultFields, Results
+
+_NOTED = ("status", "worker", "error")
+
+
+class HeldResults:
+    """Joins what `tell` is given to what the loop noted of it: the worker, the times, an error.
+
+    Attributes
+    ----------
+    by_id : dict
+        For each trial, its result as it will be told, and as checked.
+    next_call : tuple or None
+        `Results.started`, `finished` and `notes` of the next batch, if the loop ran it itself.
+    """
+
+    def __init__(self, fields: ResultFields) -> None:
+        self.by_id: dict[int, tuple[Any, Results]] = {}
+        self.next_call: tuple[Any, Any, Any] | None = None
+        self._fields = fields
+
+    def add(self, finished: Finished) -> Results:
+        """Check and keep a result."""
+        trial_id, value, details = finished
+        results = self._fields.one(value)
+        results.started, results.finished = details.get("started"), details.get("finished")
+        if results.cost is None and "cost" in details:
+            results.cost = np.array([details["cost"]], np.float64)
+        results.annotate([{key: details[key] for key in _NOTED if key in details}])
+        self.by_id[trial_id] = value, results
+        return results
+
+    def read_one(self, trial_id: int, value: Any, violation: Any) -> Results:
+        """Check a result that is being told."""
+        held_value, held = self.by_id.get(trial_id, (None, None))
+        if held is not None and value is held_value and not violation:
+            return held
+        results = self._fields.one(value, violation)
+        if held is not None:  # a subclass's `tell` has changed the value
+            results.started, results.finished = held.started, held.finished
+            results.notes = held.notes
+        return results
+
+    def read_many(self, ids: Sequence[int], values: Any, violations: Any) -> Results:
+        """Check a batch that is being told."""
+        if (
+            self.by_id
+            and violations is None
+            and type(values) is list
+            and len(values) == len(ids) > 0
+        ):
+            pairs = zip(ids, values, strict=True)
+            return Results.join([self.read_one(*pair, 0.0) for pair in pairs])
+        call, self.next_call = self.next_call, None
+        results = self._fields.many(values, len(ids), violations)
+        if call is not None:
+            results.started, results.finished, notes = call
+            if notes:
+                results.annotate(notes)
+        return results
