@@ -1,4 +1,8 @@
-"""The part of a noisy run that evaluates points again, and says which is believed best."""
+"""The part of a noisy run that evaluates points again, and says which is believed best.
+
+Now and then, and at the end of the budget, it holds a round. A few points race, with repeats going
+to those that may still win. Then the winner is measured in trials that decide nothing.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,44 +12,205 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.core.offspring import Generation
 from skde.core.population import Population
+from skde.core.samples import Estimates, Point, Samples
+
+_FIRST_ROUND = 10  # trials before it
+_SHARE, _OPEN_SHARE = 0.06, 0.15  # of the trials go to the rounds on the way: with a budget, or not
+_LAST_MEASUREMENTS = 1.25  # times the root of the budget
+_OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
+_MOST_AVERAGED = 50
 
 
-class Estimates(NamedTuple):
-    """The recommended point, or with several objectives the recommended front: a row for each."""
+class Round(NamedTuple):
+    """The ids at which a round's race starts, its measurements start, and these end."""
 
-    x: FloatArray
-    values: FloatArray  # (n, n_objectives), signed so that less is better
-    errors: FloatArray  # their standard errors
-    violations: FloatArray
+    start: int
+    measure: int
+    end: int
 
 
 class Repeats:
-    """Spends the last tenth of the budget on the best result, and estimates it from that alone."""
+    """Serves any algorithm with one objective. One that knows better overrides `nominate`.
 
-    def __init__(self) -> None:
-        self._x: FloatArray | None = None
-        self._values: list[FloatArray] = []
+    Attributes
+    ----------
+    race_length : float
+        A race's trials for each measurement, in the rounds on the way.
+    last_race_length : float
+        The same in the last round.
+    trust : float
+        By how many standard errors another point must beat the nominee.
+    """
+
+    race_length, last_race_length, trust = 1.0, 1.2, 0.5
+
+    def __init__(self, population: Population) -> None:
+        self.samples = Samples(population.n_objectives, population.equality_tol)
+        self._round = Round(0, 0, 0)  # the next or current one, apart from the last
+        self._nominee: tuple[int, Point | None] = -1, None  # each with the id at which it was set
+        self._winner: tuple[int, Point | None] = -1, None
+        self._n_called = 0  # behind `n_asked` if trials were handed out elsewhere
 
     def propose(self, population: Population, must: bool) -> FloatArray | None:
         """Return the point to evaluate next, or None to let the algorithm choose.
 
         It is called before each trial. With `must`, the algorithm has run out of new points.
         """
-        if self._x is None and (must or population.n_asked >= 0.9 * population.budget):
-            self._x = population.best_so_far[0]
-        return self._x
+        now, current = population.n_asked, self._current_round(population)
+        if now > self._n_called:
+            self._catch_up(current, now)
+        self._n_called = now + 1
+        if now < current.start and not must:
+            return None
+        point = self._choose(population, current, must)
+        if point is None and must and not self.samples.is_clean:
+            waiting = population.pending_points()
+            return waiting[now % len(waiting)] if waiting else None
+        if point is None:
+            return None
+        point.asked.add(now)
+        return point.x
 
-    def observe(self, population: Population, outcomes: Generation) -> None:
-        """See every result that was measured, at the highest fidelity, after selection."""
-        for x, values in zip(outcomes.x, outcomes.objectives, strict=True):
-            if self._x is not None and np.array_equal(x, self._x) and np.isfinite(values).all():
-                self._values.append(values)
+    def observe(self, population: Population, outcomes: Generation, first_id: int) -> None:
+        """See results that were measured at the highest fidelity. Their ids count up."""
+        samples, x = self.samples, outcomes.x
+        rows = samples.rows(
+            outcomes.objectives, outcomes.violation, outcomes.constraints, outcomes.equalities
+        )
+        for i, row in enumerate(rows):
+            samples.add(self._point(population, x[i]), first_id + i, row)
 
     def recommend(self, population: Population) -> Estimates | None:
         """Return the answer, or None to let the best results stand. It must change nothing."""
-        if self._x is None or len(self._values) < 2:
+        return self.samples.answer()
+
+    def batch_limit(self, population: Population) -> float:
+        """Return how many trials to ask for at most, so that a race sees the results it needs."""
+        now, current = population.n_asked, self._current_round(population)
+        if self.samples.is_clean or now >= current.measure:
+            return math.inf
+        if current.end < population.budget:
+            return current.measure - now if current.measure > current.start else math.inf
+        step = math.ceil((current.measure - current.start) / 3)
+        return current.start - now if now < current.start else min(step, current.measure - now)
+
+    def nominate(self, population: Population, last: bool) -> FloatArray | None:
+        """Return a point that may beat all that were tried: the centre of the best results."""
+        samples, space = self.samples, population.space
+        best = samples.ranked()[: min(5 + population.n_evals // 20, _MOST_AVERAGED)]
+        if len(best) < 4:
             return None
-        error = np.std(self._values, axis=0, ddof=1) / math.sqrt(len(self._values))
-        return Estimates(
-            self._x[None], np.mean(self._values, axis=0)[None], error[None], np.zeros(1)
-        )
+        values = np.array([point.level[0] for point in best])
+        x = np.array([point.x for point in best])[values <= values[2] + 2 * samples.deviation()[0]]
+        if len(x) < 4:
+            return None
+        # Points of another basin, or with other choices, would drag the centre to a worse place.
+        centre, cells = np.median(x, axis=0), np.nan_to_num(space.snap(x), nan=-1.0)
+        gaps = (x - centre) / np.where(space.high > space.low, space.high - space.low, 1)
+        for j in np.flatnonzero(space.categorical):
+            usual = (cells[:, j, None] == cells[:, j]).sum(axis=1).argmax()
+            centre[j], gaps[:, j] = x[usual, j], cells[:, j] != cells[usual, j]
+        nearest = np.argsort((gaps * gaps).sum(axis=1), kind="stable")[: math.ceil(0.75 * len(x))]
+        mean = x[nearest].mean(axis=0).clip(x.min(axis=0), x.max(axis=0))
+        return np.where(space.categorical, centre, mean)
+
+    # The schedule, which depends on nothing but the ids and the budget
+
+    def _current_round(self, population: Population) -> Round:
+        now, budget = population.n_asked, population.budget
+        share = _SHARE if budget < math.inf else _OPEN_SHARE
+        while self._round.end <= now:
+            before = self._round
+            start = max(before.start + round((before.end - before.start) / share), _FIRST_ROUND)
+            n = max(round(math.sqrt(start * share * 4)), 3)
+            measure = start + round(self.race_length * n * (start > _FIRST_ROUND))
+            self._round = Round(start, measure, measure + n)
+        if budget == math.inf:
+            return self._round
+        end = int(budget)
+        n = min(round(_LAST_MEASUREMENTS * math.sqrt(end)), end // 2)
+        n_race = min(round(self.last_race_length * n), end // 8)
+        last = Round(end - n - n_race * (n_race > 2), end - n, end)
+        length = self._round.end - self._round.start
+        return self._round if self._round.end + 3 * length <= last.start else last
+
+    def _catch_up(self, current: Round, now: int) -> None:
+        """Tell from the results what another process, or an earlier one, chose in this round."""
+        for point in self.samples.points.values() if now > current.start else ():
+            if self._nominee[0] < current.start and current.start in point.asked:
+                self._nominee = current.start, point
+            if self._winner[0] < current.start and current.measure in point.asked:
+                self._winner = current.measure, point
+
+    # Choosing
+
+    def _choose(self, population: Population, current: Round, must: bool) -> Point | None:
+        now, samples = population.n_asked, self.samples
+        last = current.end >= population.budget
+        if samples.is_clean:  # one repeat will show if there is noise where the search now is
+            due = now == current.start and (last or now.bit_length() % 2)
+            return samples.ranked()[0] if due else None
+        if now < current.start:
+            return self._race(now, explore=now % 3 == 0)
+        if self._needs_nominee(current, now):
+            self._nominee = now, self._new_nominee(population, last)
+            if now < current.measure and self._nominee[1] is not None:
+                return self._nominee[1] if now - 1 not in self._nominee[1].asked else None
+        if now < current.measure:
+            return self._race(now, explore=3 * (now - current.start) < current.measure - current.start)
+        since, winner = self._winner
+        if since < current.start or winner is None or winner.n_failed > len(winner.rows) + 1:
+            self._winner = now, self._pick_winner(raced=current.measure > current.start)
+        return self._winner[1]
+
+    def _needs_nominee(self, current: Round, now: int) -> bool:
+        """Whether the round has none yet, or one that proved infeasible with time to replace it."""
+        since, nominee = self._nominee
+        if since < current.start:
+            return True
+        if nominee is None or not nominee.rows or now >= current.measure - 1:
+            return False
+        return bool(self.samples.judge([nominee], -2.0)[2][0] > 0) and since >= 0 and self.trust > 1
+
+    def _new_nominee(self, population: Population, last: bool) -> Point | None:
+        x, cheap = self.nominate(population, last), population.constraints
+        if x is None or (cheap is not None and cheap.violations(x[None])[0] > 0):
+            return None
+        return self._point(population, x)
+
+    def _race(self, now: int, explore: bool) -> Point | None:
+        """Return the best point that has no repeat yet, or the one with the best chance to win."""
+        ranked = self.samples.ranked()
+        # Two trials in a row would count as a measurement.
+        free = [point for point in ranked if now - 1 not in point.asked] or ranked
+        unraced = [point for point in free if not point.n_repeats]
+        raced = [point for point in free if point.n_repeats]
+        if unraced and (explore or not raced):
+            return unraced[0]
+        if not raced:
+            return None
+        values, _, violations = self.samples.judge(raced, -_OPTIMISM)
+        counts = np.array([point.n_repeats for point in raced])
+        hopes = values[:, 0] - _OPTIMISM * self.samples.deviation()[0] / np.sqrt(counts)
+        return raced[np.lexsort([counts, hopes, violations])[0]]
+
+    def _pick_winner(self, raced: bool) -> Point | None:
+        samples, nominee = self.samples, self._nominee[1]
+        if nominee is not None and not nominee.rows and nominee.n_failed < 2:
+            return nominee
+        ranked = samples.ranked()
+        field = [point for point in ranked if point.n_fresh and raced]
+        if not field:
+            return ranked[0] if ranked else None
+        values, errors, violations = samples.judge(field, _CAUTION)
+        best = int(np.lexsort([(values + _CAUTION * errors)[:, 0], violations])[0])
+        if nominee is None or nominee not in field:
+            return field[best]
+        own, missed = field.index(nominee), samples.judge([nominee], -_CAUTION)[2][0]
+        lead = values[own, 0] - values[best, 0]
+        beaten = lead > self.trust * np.hypot(errors[own, 0], errors[best, 0])
+        return field[best] if missed > violations[best] or (beaten and not violations[best]) else nominee
+
+    def _point(self, population: Population, x: FloatArray) -> Point:
+        space = population.space
+        return self.samples.point((space.snap(x[None]) if space.discrete else x).tobytes(), x)

@@ -1,0 +1,37 @@
+"""What "auto" runs when the objective is noisy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from skde._typing import IntArray
+from skde.core import Offspring, Optimizer, Parts, Population
+from skde.surrogate.evolution import Evolution, fewest_trials
+from skde.surrogate.nomination import ModelRepeats
+
+
+class NoisySearch(Optimizer):
+    """Draws trials around the centre of the better results, and recommends a regression's optimum.
+
+    DE keeps each result that was lucky, and stalls. Here no single result survives: the search is
+    an evolution strategy, whose trials stay far enough apart for their differences to show through
+    the noise. `pop_size` is a generation's size. `history_` gains ``step``, the trials' largest
+    standard deviation as a share of the box, and ``restarts``.
+    """
+
+    init: Any = "lhs"
+
+    def _sizes(self, n_dims: int) -> tuple[int, int]:
+        return 4, fewest_trials(n_dims)
+
+    def _make_parts(self, population: Population) -> Parts:
+        self._evolution = Evolution(population, self.pop_size)
+        return Parts(proposer=self._evolution, repeats=ModelRepeats(population, self._evolution))
+
+    def _breed(self, population: Population, targets: IntArray) -> Offspring:
+        """Breed by rand/1, where the distribution finds no point that may be tried."""
+        return population.trials(targets, population.draw(targets, 3), 0.5, 0.9)
+
+    def _learned(self) -> Mapping[str, float]:
+        evolution = self._evolution
+        step = evolution.distribution.step if evolution.distribution else float("nan")
+        return {"step": step, "restarts": evolution.n_restarts}

@@ -1,0 +1,214 @@
+"""The proposer for noisy problems: a distribution that a regression speeds up where it can.
+
+Its state follows from the results alone, so it is rebuilt from a journal that is not replayed.
+"""
+
+import math
+
+import numpy as np
+
+from skde._typing import FloatArray, IntArray
+from skde.core import Generation, Offspring, Population, Proposer
+from skde.core.offspring import Kind
+from skde.core.parts import Breed
+from skde.surrogate.archive import Archive, Model
+from skde.surrogate.blas import one_thread
+from skde.surrogate.distribution import FIRST_STEP, Distribution
+from skde.surrogate.regression import least_within, n_terms
+
+_GENERATIONS, _MOST_TRIALS = 16, 40  # per dimension: in a budget, and in a generation
+
+# Rank correlations of the model with results that it has not seen. Above these it orders the
+# trials, is tested after a few results, and ranks a generation in place of further results.
+_HELPFUL, _PROMISING, _TRUSTED = 0.5, 0.6, 0.85
+_TESTED = 12  # results, at least
+
+# Where noise is more than this share of a generation's spread, its trials are too alike.
+_DROWNED, _WIDENING, _WIDE = 0.5, 1.1, 0.15
+_CONVERGED = 1e-11  # the deviation, as a share of the box
+_ATTEMPTS = 40  # at drawing a trial that meets the cheap constraints
+
+
+def fewest_trials(n_dims: int) -> int:
+    """Return the size of the smallest generation."""
+    return int(1.5 * (4 + int(3 * math.log(max(n_dims, 1)))))
+
+
+class Evolution(Proposer):
+    """Draws trials from a distribution, and updates it after each generation.
+
+    Attributes
+    ----------
+    distribution : Distribution or None
+        None until the starting points have their results.
+    agreement : float
+        The model's latest rank correlation with results that it had not seen.
+    """
+
+    def __init__(self, population: Population, size: int | None) -> None:
+        self.archive = Archive(population)
+        self.distribution: Distribution | None = None
+        self.n_restarts = self._n_steps = 0
+        self._fixed_size, self._least_size = size, 0
+        self._noise, self._last = 0.0, np.empty(0)  # the last is a repeat's point and value
+        self._n_gaps = 0
+        self._begin()
+        self.max_pending = max(self._size(population) // 4, 4)
+        self._due = population.size
+
+    def _begin(self) -> None:
+        self.agreement = 0.0
+        self._model: Model | None = None
+        self._waiting: list[FloatArray] = []
+        self._n_new = self._n_late = 0
+
+    def _size(self, population: Population) -> int:
+        """Return a generation's size. The larger it is, the more noise and ruggedness cancel."""
+        d = max(population.space.n_dims, 1)
+        planned = min(population.budget, max(4 * population.n_evals, 100 * d))
+        planned = population.budget if population.budget < 10_000 * d else planned
+        size = max(min(int(planned / (_GENERATIONS * d)), _MOST_TRIALS * d), fewest_trials(d))
+        return self._fixed_size or max(size, self._least_size)
+
+    # Handing out
+
+    def propose(self, population: Population, breed: Breed) -> Offspring | None:
+        if self.distribution is None:
+            return None
+        for _ in range(_ATTEMPTS):
+            if not self._waiting:
+                with one_thread():
+                    self._waiting = list(self._draw(population, self.distribution)[::-1])
+            while self._waiting:
+                x = self._waiting.pop()[None]
+                if population.admits(x)[0]:
+                    return Offspring(x, notes={"step": self._n_steps})
+        return breed(population, population.members[:0]) or None
+
+    def _draw(self, population: Population, distribution: Distribution) -> FloatArray:
+        """Return a generation's coordinates, the most promising first."""
+        points, model = distribution.draw(population.rng, self._size(population)), self._model
+        if model is not None and self.agreement > _HELPFUL:
+            if not self._n_new:
+                points[-1] = self._model_optimum(model)
+            points = points[np.argsort(self.archive.merit(model.predict(points)), kind="stable")]
+        return self.archive.to_box(points)
+
+    def _model_optimum(self, model: Model) -> FloatArray:
+        fit = model.fit
+        z = least_within(fit.slopes()[0], fit.curvatures()[0], 1.5 * math.sqrt(fit.n_dims))
+        return model.locate(z)
+
+    # Taking in
+
+    def observe(self, population: Population, outcomes: Generation) -> None:
+        steps = outcomes["step"] if outcomes.kind is Kind.BRED else None
+        for i, (x, row) in enumerate(zip(outcomes.x, self.archive.rows(outcomes), strict=True)):
+            if np.array_equal(self._last[:-1], x):
+                self._hear_noise(abs(row[1] - self._last[-1]))
+            elif outcomes.kind is not Kind.REPEAT:
+                self.archive.add(x, row)
+                self._n_new += 1
+                self._n_late += steps is not None and steps[i] < self._n_steps
+                if self._n_new >= self._due:
+                    with one_thread():
+                        self._advance(population)
+            self._last = np.append(x, row[1])
+
+    def _hear_noise(self, gap: float) -> None:
+        """Follow the difference between two results at one point, on the scale of its root."""
+        if math.isfinite(gap):
+            self._n_gaps += 1
+            self._noise += (math.sqrt(gap) - self._noise) / min(self._n_gaps, 6)
+
+    def _advance(self, population: Population) -> None:
+        """Update the distribution if the results so far, or the model, can rank a generation."""
+        archive, size, n = self.archive, self._size(population), self._n_new
+        if self.distribution is None:
+            self._start(population)
+            return
+        distribution, points = self.distribution, archive.points(n)
+        if n >= size:
+            archive.merit.rescale(archive.outputs(n))
+        self._model, self.agreement = self._test_model(distribution, size)
+        if n >= size:
+            order, spread = archive.order(n), archive.spread(n)
+            archive.merit.learn(archive.outputs(n))
+            drowned = self._noise**2 >= _DROWNED * spread and distribution.step < _WIDE
+            if spread > 0:
+                distribution.update(points[order])
+            distribution.step *= _WIDENING if drowned else 1
+            if self._n_late > 0.6 * n:  # too many trials are in flight for so small a generation
+                self._least_size = min(round(1.3 * size), max(population.horizon // 8, size))
+        elif self._model is not None and self.agreement > _TRUSTED:
+            self._step_on_model(population, distribution, self._model, size)
+        else:
+            self._due = min(2 * n, size)
+            return
+        self._n_steps += 1
+        self._waiting, self._n_new, self._n_late = [], 0, 0
+        self._due = max(size // 10, 2) if self.agreement > _PROMISING else size
+        if distribution.step < _CONVERGED and population.may_restart:
+            self._restart(population)
+
+    def _start(self, population: Population) -> None:
+        """Centre the distribution on the better starting points, or on one that stands out."""
+        archive, n = self.archive, self._n_new
+        if not len(outputs := archive.outputs(n)):
+            self._due += 1
+            return
+        archive.merit.rescale(outputs)
+        order = archive.order(n)[: max(len(outputs) // 2, 1)]
+        points, merits = archive.points(n)[order], archive.merits(n)[order]
+        weights = np.log(len(order) + 0.5) - np.log(np.arange(1, len(order) + 1))
+        stands_out = len(order) > 3 and merits[1] - merits[0] > 2 * (merits[-1] - merits[1])
+        centre = points[0] if stands_out else weights @ points / weights.sum()
+        self.distribution = Distribution(population.space, population.bounded, centre, FIRST_STEP)
+        self._n_new, self._due = 0, self._size(population)
+
+    def _restart(self, population: Population) -> None:
+        space, size = population.space, self._size(population)
+        if population.budget - population.n_evals >= 20 * size:
+            self.n_restarts += 1
+            centre = 0.2 + 0.6 * np.random.default_rng(self._n_steps).random(space.n_dims)
+            self.distribution = Distribution(space, population.bounded, centre, FIRST_STEP)
+            self.archive.clear()
+            self._begin()
+            self._due = size
+
+    def _test_model(self, distribution: Distribution, size: int) -> tuple[Model | None, float]:
+        """Fit the results near the distribution, and see how well the latest are predicted."""
+        archive, d = self.archive, len(distribution.ordered)
+        wanted = 3 * n_terms(d) + distribution.n_flags + 10
+        rows, distances = archive.nearest(distribution, max(3 * wanted, 2 * size))
+        kept = np.argsort(rows[: max(wanted, size)])
+        if len(kept) < d + distribution.n_flags + 4:
+            return None, 0.0
+        rows, merits = rows[kept], archive.merit(archive.outputs_at(rows[kept]))
+        # Far results fit a quadratic less well, and bad ones tend to be noisier.
+        gaps = merits - merits.min()
+        weights = 1 / (1 + distances[kept]) / (1 + gaps / (0.3 * np.median(gaps) or np.inf))
+        model, n = archive.model(distribution, rows, weights), max(_TESTED, self._n_new)
+        if not archive.is_plain(n):  # the model knows nothing of failures
+            return None, 0.0
+        return model, _rank_correlation(archive.merit(model.fit.unseen[-n:]), merits[-n:])
+
+    def _step_on_model(
+        self, population: Population, distribution: Distribution, model: Model, size: int
+    ) -> None:
+        archive = self.archive
+        points = distribution.draw(np.random.default_rng(self._n_steps), size)
+        archive.merit.rescale(outputs := model.predict(points))
+        archive.merit.learn(outputs)
+        points[-1] = self._model_optimum(model)
+        missed = np.zeros(size)
+        if population.constraints is not None:
+            missed = population.constraints.violations(archive.to_box(points))
+        distribution.update(points[np.lexsort([archive.merit(model.predict(points)), missed])])
+
+
+def _rank_correlation(a: FloatArray, b: FloatArray) -> float:
+    if a.min() == a.max() or b.min() == b.max():
+        return 0.0
+    ranks: list[IntArray] = [2 * v.argsort().argsort() - (len(v) - 1) for v in (a, b)]
+    return float(ranks[0] @ ranks[1] / (ranks[0] @ ranks[0]))
