@@ -9,7 +9,7 @@ import numpy as np
 
 from skde._typing import FloatArray, Params
 from skde.core.fidelity import AnyRun
-from skde.core.repeats import Estimates
+from skde.core.samples import Estimates
 from skde.core.session import Session
 from skde.core.trial import Trial
 

@@ -48,7 +48,8 @@ class FidelityRun(RunRecord):
     def stop_reason(self) -> str | None:
         """Return why nothing more is to be asked, or None. A cheap result may undo it."""
         limits, promotion = self.config.limits, self._promotion
-        if limits.target is not None and limits.reached_target(self.history, self.config.signs[0]):
+        reached = limits.reached_target(self.history, self.config.signs[0])
+        if reached and self._points.believes_target():
             return "target"
         if self._left < 1 + (0 if promotion.waiting else _RESERVE * self._n_cheap):
             return "max_evals"
@@ -110,11 +111,9 @@ class FidelityRun(RunRecord):
 
     def ask(self, algorithm: Algorithm, n: int | None) -> Batch:
         """Hand out up to `n` trials. With None, the promotions or else one natural batch."""
-        first, proposer = self.pending.n_asked, self.parts.proposer
-        most = n
+        first, most = self.pending.n_asked, n
         if most is None:
-            natural = self.population.size if proposer is None else proposer.max_pending
-            most = len(self._promotion.waiting) or natural
+            most = len(self._promotion.waiting) or self._points.natural_size()
         trials: list[Trial] = []
         while len(trials) < most:
             try:

@@ -84,6 +84,13 @@ class Repeats:
         """Return the answer, or None to let the best results stand. It must change nothing."""
         return self.samples.answer()
 
+    def is_sure_of(self, population: Population, target: float) -> bool:
+        """Whether the answer is feasible, and below `target` by two standard errors."""
+        answer = self.recommend(population)
+        if answer is None or answer.violations[0] > 0:
+            return False
+        return bool(answer.values[0, 0] + 2 * answer.errors[0, 0] <= target)
+
     def batch_limit(self, population: Population) -> float:
         """Return how many trials to ask for at most, so that a race sees the results it needs."""
         now, current = population.n_asked, self._current_round(population)
@@ -94,11 +101,14 @@ class Repeats:
         step = math.ceil((current.measure - current.start) / 3)
         return current.start - now if now < current.start else min(step, current.measure - now)
 
-    def nominate(self, population: Population, last: bool) -> FloatArray | None:
-        """Return a point that may beat all that were tried: the centre of the best results."""
+    def nominate(self, population: Population, last: bool, refused: Point | None) -> FloatArray | None:
+        """Return a point that may beat all that were tried: the centre of the best results.
+
+        `last` says if this is the last round, and `refused` is its nominee that proved infeasible.
+        """
         samples, space = self.samples, population.space
         best = samples.ranked()[: min(5 + population.n_evals // 20, _MOST_AVERAGED)]
-        if len(best) < 4:
+        if len(best) < 4 or refused is not None:
             return None
         values = np.array([point.level[0] for point in best])
         x = np.array([point.x for point in best])[values <= values[2] + 2 * samples.deviation()[0]]
@@ -153,7 +163,8 @@ class Repeats:
         if now < current.start:
             return self._race(now, explore=now % 3 == 0)
         if self._needs_nominee(current, now):
-            self._nominee = now, self._new_nominee(population, last)
+            refused = self._nominee[1] if self._nominee[0] >= current.start else None
+            self._nominee = now, self._admitted(population, self.nominate(population, last, refused))
             if now < current.measure and self._nominee[1] is not None:
                 return self._nominee[1] if now - 1 not in self._nominee[1].asked else None
         if now < current.measure:
@@ -170,10 +181,10 @@ class Repeats:
             return True
         if nominee is None or not nominee.rows or now >= current.measure - 1:
             return False
-        return bool(self.samples.judge([nominee], -2.0)[2][0] > 0) and since >= 0 and self.trust > 1
+        return bool(self.samples.judge([nominee], -2.0)[2][0] > 0)
 
-    def _new_nominee(self, population: Population, last: bool) -> Point | None:
-        x, cheap = self.nominate(population, last), population.constraints
+    def _admitted(self, population: Population, x: FloatArray | None) -> Point | None:
+        cheap = population.constraints
         if x is None or (cheap is not None and cheap.violations(x[None])[0] > 0):
             return None
         return self._point(population, x)

@@ -11,6 +11,7 @@ import numpy as np
 from skde._typing import FloatArray, Params
 from skde.core.algorithm import Algorithm
 from skde.core.config import RunConfig
+from skde.core.front_repeats import FrontRepeats
 from skde.core.offspring import Generation, Kind, Offspring, Span
 from skde.core.pareto import fit_to_problem
 from skde.core.population import Population
@@ -50,7 +51,8 @@ class Run(RunRecord):
         # It is looked up on the class, because a variant may have an attribute of the same name.
         parts = type(algorithm)._make_parts(algorithm, population)
         self.parts = self.queue.parts = fit_to_problem(parts, population)
-        self.repeats = (self.parts.repeats or Repeats()) if config.noisy else None
+        general = Repeats if population.n_objectives == 1 else FrontRepeats
+        self.repeats = (self.parts.repeats or general(population)) if config.noisy else None
         self._new_generation()
 
     def _new_generation(self) -> None:
@@ -65,7 +67,7 @@ class Run(RunRecord):
         if (
             limits.target is not None
             and limits.reached_target(self.history, self.config.signs[0])
-            and self._believes_target()
+            and self.believes_target()
         ):
             return "target"
         if self.pending.n_asked >= self.config.budget:
@@ -76,13 +78,12 @@ class Run(RunRecord):
             return self.halted
         return limits.stalled(self.history, self.population, self.space)
 
-    def _believes_target(self) -> bool:
+    def believes_target(self) -> bool:
         """Whether a result that reached the target was more than luck."""
         if self.repeats is None:
             return True
-        answer, target = self.repeats.recommend(self.population), self.config.limits.target or 0.0
-        reached = answer is not None and answer.values[0, 0] <= self.config.signs[0] * target
-        return bool(answer is not None and reached and answer.violations[0] == 0)
+        target = self.config.signs[0] * (self.config.limits.target or 0.0)
+        return self.repeats.is_sure_of(self.population, target)
 
     def is_between_generations(self) -> bool:
         """Whether every trial is told, and the next ask would breed a whole generation."""
@@ -112,10 +113,8 @@ class Run(RunRecord):
             pending.n_asked, pending.batches[first] = last, (offspring, 0, last - first)
             self.queue.mid_step = False
             return Batch(range(first, last), self.space.decode(offspring.x), self.seed_of_trials)
-        if n is None and self.parts.proposer is not None:
-            n = self.parts.proposer.max_pending
-        elif n is None and self.repeats is not None:
-            n = population.size
+        if n is None and (self.parts.proposer is not None or self.repeats is not None):
+            n = self.natural_size()
         spans = self._take_many(algorithm, n)
         ids = range(first, pending.n_asked)
         if len(spans) == 1 and spans[0][0].kind is not _GIVEN:
@@ -127,6 +126,12 @@ class Run(RunRecord):
             if trial_id in self._exact:
                 params[trial_id - first] = self.space.copy_params(self._exact[trial_id])
         return Batch(ids, params, self.seed_of_trials)
+
+    def natural_size(self) -> int:
+        """Return how many trials the algorithm would like to be evaluated together."""
+        population, proposer = self.population, self.parts.proposer
+        n = population.size if proposer is None else proposer.max_pending
+        return n if self.repeats is None else int(min(n, self.repeats.batch_limit(population)))
 
     def _take_many(self, algorithm: Algorithm, n: int | None) -> list[Span]:
         """Make each span pending before the next is taken, as asking one by one would."""
@@ -190,7 +195,7 @@ class Run(RunRecord):
         if parts.proposer is not None:
             parts.proposer.observe(population, outcomes)
         if self.repeats is not None and not results.predicted:
-            self.repeats.observe(population, outcomes)
+            self.repeats.observe(population, outcomes, first_id)
         if kind is _PROBE and parts.local_search is not None:
             parts.local_search.tell(population, outcomes)
         elif kind is _BRED and n == population.size:

@@ -12,6 +12,7 @@ from skde._typing import FloatArray
 from skde.space import Space
 
 FIRST_STEP, _WIDEST = 0.18, 0.35  # standard deviations, as shares of the box
+_WIDENING = 1.1
 _CELL_DEVIATION = 0.3  # the least along a discrete coordinate, in cells
 _CHOICE_RATE, _OTHER_CHOICES = 0.25, 0.15  # the latter is the least share of trials with one
 
@@ -52,9 +53,13 @@ class Distribution:
         deviations = np.sqrt(np.maximum(variances / largest, 1e-14))
         self.step *= math.sqrt(largest)
         self.step = min(self.step, _WIDEST if self.bounded else 1e100)
-        self._covariance /= largest
+        self._covariance = covariance / largest
         self._shape_path /= math.sqrt(largest)
         self._root, self._inverse = (axes * deviations) @ axes.T, (axes / deviations) @ axes.T
+
+    def widen(self) -> None:
+        """Spread the trials a little further."""
+        self.step = min(_WIDENING * self.step, max(self.step, _WIDEST))
 
     def draw(self, rng: np.random.Generator, n: int) -> FloatArray:
         """Return `n` points, in pairs that mirror each other, so that slopes stand out."""

@@ -24,8 +24,8 @@ _HELPFUL, _PROMISING, _TRUSTED = 0.5, 0.6, 0.85
 _TESTED = 12  # results, at least
 
 # Where noise is more than this share of a generation's spread, its trials are too alike.
-_DROWNED, _WIDENING, _WIDE = 0.5, 1.1, 0.15
-_CONVERGED = 1e-11  # the deviation, as a share of the box
+_DROWNED, _WIDE = 0.5, 0.15
+_CONVERGED, _FLAT = 1e-11, 1e-6  # steps at which to start again; the latter if all values tie
 _ATTEMPTS = 40  # at drawing a trial that meets the cheap constraints
 
 
@@ -83,7 +83,22 @@ class Evolution(Proposer):
                 x = self._waiting.pop()[None]
                 if population.admits(x)[0]:
                     return Offspring(x, notes={"step": self._n_steps})
-        return breed(population, population.members[:0]) or None
+            self._make_room(population, self.distribution)
+        whole = population.n_filled == population.size
+        offspring = breed(population, population.members) if whole else None
+        return offspring and offspring.subset(np.flatnonzero(population.admits(offspring.x))[:1])
+
+    def _make_room(self, population: Population, distribution: Distribution) -> None:
+        """Move towards the cheap constraints if next to no draw meets them, or else widen."""
+        points, cheap = distribution.draw(population.rng, self._size(population)), population.constraints
+        x = self.archive.to_box(points)
+        if population.admits(x).any():
+            return
+        if cheap is None or not (missed := cheap.violations(x)).all():
+            distribution.widen()
+        else:
+            with one_thread():
+                distribution.update(points[np.argsort(missed, kind="stable")])
 
     def _draw(self, population: Population, distribution: Distribution) -> FloatArray:
         """Return a generation's coordinates, the most promising first."""
@@ -102,7 +117,7 @@ class Evolution(Proposer):
     # Taking in
 
     def observe(self, population: Population, outcomes: Generation) -> None:
-        steps = outcomes["step"] if outcomes.kind is Kind.BRED else None
+        steps = outcomes["step"] if "step" in outcomes.spans[0][0].notes else None
         for i, (x, row) in enumerate(zip(outcomes.x, self.archive.rows(outcomes), strict=True)):
             if np.array_equal(self._last[:-1], x):
                 self._hear_noise(abs(row[1] - self._last[-1]))
@@ -127,7 +142,7 @@ class Evolution(Proposer):
         if self.distribution is None:
             self._start(population)
             return
-        distribution, points = self.distribution, archive.points(n)
+        distribution, points, converged = self.distribution, archive.points(n), False
         if n >= size:
             archive.merit.rescale(archive.outputs(n))
         self._model, self.agreement = self._test_model(distribution, size)
@@ -135,9 +150,11 @@ class Evolution(Proposer):
             order, spread = archive.order(n), archive.spread(n)
             archive.merit.learn(archive.outputs(n))
             drowned = self._noise**2 >= _DROWNED * spread and distribution.step < _WIDE
+            converged = spread == 0 and distribution.step < _FLAT
             if spread > 0:
                 distribution.update(points[order])
-            distribution.step *= _WIDENING if drowned else 1
+            if drowned:
+                distribution.widen()
             if self._n_late > 0.6 * n:  # too many trials are in flight for so small a generation
                 self._least_size = min(round(1.3 * size), max(population.horizon // 8, size))
         elif self._model is not None and self.agreement > _TRUSTED:
@@ -148,7 +165,7 @@ class Evolution(Proposer):
         self._n_steps += 1
         self._waiting, self._n_new, self._n_late = [], 0, 0
         self._due = max(size // 10, 2) if self.agreement > _PROMISING else size
-        if distribution.step < _CONVERGED and population.may_restart:
+        if (converged or distribution.step < _CONVERGED) and population.may_restart:
             self._restart(population)
 
     def _start(self, population: Population) -> None:

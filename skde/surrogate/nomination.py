@@ -7,6 +7,7 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.core import Population
 from skde.core.repeats import Repeats
+from skde.core.samples import Point
 from skde.surrogate.archive import Model
 from skde.surrogate.blas import one_thread
 from skde.surrogate.distribution import Distribution
@@ -28,7 +29,7 @@ class ModelRepeats(Repeats):
         super().__init__(population)
         self._evolution = evolution
 
-    def nominate(self, population: Population, last: bool) -> FloatArray | None:
+    def nominate(self, population: Population, last: bool, refused: Point | None) -> FloatArray | None:
         archive, distribution = self._evolution.archive, self._evolution.distribution
         if distribution is None:
             return None
@@ -36,14 +37,14 @@ class ModelRepeats(Repeats):
             model = self._widest_model(distribution, _LAST_CELLS if last else _MOST_CELLS)
             if model is None:
                 return None
-            x = archive.to_box(self._optimum(population, model))
+            x = archive.to_box(self._optimum(model, self._corrections(population, model, refused)))
         # Between the centre and the optimum there may be a point within the cheap constraints.
         centre, cheap = archive.to_box(distribution.centre), population.constraints
         if cheap is None:
             return x
         line = x + np.linspace(0, 1, 21)[:, None] * (centre - x)
         line = line[cheap.violations(line) == 0]
-        return line[0] if len(line) else super().nominate(population, last)
+        return line[0] if len(line) else super().nominate(population, last, refused)
 
     def _widest_model(self, distribution: Distribution, most_cells: int) -> Model | None:
         """Fit ever more of the nearest results, for as long as a quadratic describes them."""
@@ -64,7 +65,7 @@ class ModelRepeats(Repeats):
             best, noise = model, np.minimum(noise, found) if n > 8 * terms else (noise + found) / 2
         return best
 
-    def _optimum(self, population: Population, model: Model) -> FloatArray:
+    def _optimum(self, model: Model, corrections: FloatArray) -> FloatArray:
         """Return the model's lowest point, as far from the centre as the noise lets it be told."""
         fit, frame = model.fit, model.frame
         slope, (bends, axes) = fit.slopes()[0], np.linalg.eigh(fit.curvatures()[0])
@@ -75,10 +76,10 @@ class ModelRepeats(Repeats):
         inside = np.allclose(model.inputs(point[None])[0, : fit.n_dims], z, atol=1e-3)
         if (inside or not frame.bounded) and len(fit.deviations) == 1:
             return point
-        return self._constrained_optimum(population, model, slope, curvature, radius)
+        return self._constrained_optimum(model, corrections, slope, curvature, radius)
 
     def _constrained_optimum(
-        self, population: Population, model: Model, slope: FloatArray, curvature: FloatArray,
+        self, model: Model, corrections: FloatArray, slope: FloatArray, curvature: FloatArray,
         radius: float,
     ) -> FloatArray:  # fmt: skip
         """Solve the model within the bounds, and within its own models of the constraints."""
@@ -88,7 +89,7 @@ class ModelRepeats(Repeats):
         scale = math.hypot(*slope) + np.trace(curvature) or 1.0
         slopes, curvatures = fit.slopes()[1:], fit.curvatures()[1:]
         norms = np.hypot.reduce(np.abs(slopes), axis=1) + fit.deviations[1:] + 1e-300
-        levels = model.predict(frame.centre[None])[0, 1:] + self._corrections(population, model)
+        levels = model.predict(frame.centre[None])[0, 1:] + corrections
         back, centre = frame.frame(model.turned)[1].T, frame.centre[frame.ordered]
         widths = np.hypot.reduce(np.abs(back), axis=1)
 
@@ -110,7 +111,7 @@ class ModelRepeats(Repeats):
         sound = np.isfinite(found.x).all() and math.hypot(*found.x) <= 2.1 * radius
         return model.locate(found.x) if sound else frame.centre
 
-    def _corrections(self, population: Population, model: Model) -> FloatArray:
+    def _corrections(self, population: Population, model: Model, refused: Point | None) -> FloatArray:
         """Return what to add to the constraints' models: a margin, and their latest mistake."""
         archive, fit, samples = self._evolution.archive, model.fit, self.samples
         noise, residual = samples.deviation()[2:], fit.deviations[1:]
@@ -120,10 +121,10 @@ class ModelRepeats(Repeats):
         unsure = fit.uncertainty(model.inputs(model.frame.centre[None])[0]) * residual
         margins = _MARGIN * np.hypot(unsure, noise / math.sqrt(n_measured))
         mistakes = np.zeros(len(residual))
-        if (nominee := self.nominee) is not None and nominee.rows:
-            expected = model.predict(archive.snap(archive.to_cube(nominee.x[None])))[0, 1:]
-            known = (noise == 0) & self.is_second_try(population)
-            mistakes = np.where(known, nominee.level[2:] - expected, 0.0)
+        if refused is not None:
+            expected = model.predict(archive.snap(archive.to_cube(refused.x[None])))[0, 1:]
+            known = noise == 0
+            mistakes = np.where(known, refused.level[2:] - expected, 0.0)
             margins = np.where(known, 0.5 * np.abs(mistakes), margins)
         slack = 1e-7 * np.hypot.reduce(np.abs(fit.slopes()[1:]), axis=1)  # for the solver
         return mistakes + np.where(archive.merit.is_equality, 0.0, margins + slack)
