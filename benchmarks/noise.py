@@ -6,14 +6,15 @@ The functions are minionpy's BBOB. Every third is held out: "auto" was designed 
 on those. The slow peers, and the runs without noise, use only these.
 """
 
-import argparse
+import itertools
 import warnings
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from benchmarks.runner import Job, load_records, markdown_table, run_jobs
+from benchmarks.runner import Job
 from skde._typing import FloatArray
 
 FUNCTIONS, HELD_OUT = range(1, 25), range(3, 25, 3)
@@ -56,10 +57,13 @@ class Problem:
         return float(np.sqrt(_DEGREES / (_DEGREES - 2))) if self.noise == "heavy-tailed" else 1.0
 
 
+Case = tuple[str, int, int]  # a noise, a function and its dimensions
 Answer = tuple[Any, float | None, float | None]  # a point, its claimed value, and that one's error
 
 
-def _ours(problem: Problem, budget: int, seed: int, name: str = "auto", noisy: bool = True) -> Answer:
+def _ours(
+    problem: Problem, budget: int, seed: int, name: str = "auto", noisy: bool = True
+) -> Answer:
     import skde
 
     bounds = [(-5, 5)] * problem.n_dims
@@ -105,7 +109,9 @@ def _tpe(problem: Problem, budget: int, seed: int) -> Answer:
     import optuna
 
     def objective(trial: Any) -> float:
-        return float(problem([trial.suggest_float(f"{j}", -5, 5) for j in range(problem.n_dims)])[0])
+        return float(
+            problem([trial.suggest_float(f"{j}", -5, 5) for j in range(problem.n_dims)])[0]
+        )
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, multivariate=True))
@@ -142,15 +148,82 @@ def run(
 
 def jobs(algorithm: str, budget: int) -> Iterator[Job]:
     """Yield one algorithm's runs at one budget."""
-    if algorithm == "tpe" and budget > 300:
-        return
     full = algorithm in EVERYWHERE
-    noises = (*NOISES, "none") if algorithm.startswith("auto") else NOISES
-    for seed in range(SEEDS[budget] if full else 1):
-        for n_dims in DIMENSIONS if full else DIMENSIONS[:1]:
-            for noise in noises:
-                for function in FUNCTIONS if full and noise != "none" else HELD_OUT:
-                    yield {
-                        "algorithm": algorithm, "function": function, "n_dims": n_dims,
-                        "noise": noise, "budget": budget, "seed": seed,
-                    }  # fmt: skip
+    noises = {"auto": (*NOISES, "none"), "auto-unaware": ("additive", "none")}.get(
+        algorithm, NOISES
+    )
+    cases = itertools.product(range(SEEDS[budget]), DIMENSIONS, enumerate(noises), FUNCTIONS)
+    for seed, n_dims, (k, noise), function in cases:
+        short = function in HELD_OUT and n_dims == DIMENSIONS[0] and not seed
+        # The large budget takes each function and noise in one of the dimensions.
+        long = (
+            full and noise != "none" and (budget == 300 or n_dims == DIMENSIONS[(function + k) % 2])
+        )
+        if (short or long) and (algorithm != "tpe" or budget == 300):
+            yield {
+                "algorithm": algorithm, "function": function, "n_dims": n_dims,
+                "noise": noise, "budget": budget, "seed": seed,
+            }  # fmt: skip
+
+
+def _records(algorithm: str, budget: int) -> list[Record]:
+    return load_records(f"noise-{algorithm}", jobs(algorithm, budget))
+
+
+def _log_errors(algorithm: str, budget: int) -> dict[Case, float]:
+    """Average the logarithms of the errors over the seeds."""
+    found = defaultdict(list)
+    for record in _records(algorithm, budget):
+        found[record["noise"], record["function"], record["n_dims"]].append(np.log(record["error"]))
+    return {case: float(np.mean(logs)) for case, logs in found.items()}
+
+
+def ratios(ours: dict[Case, float], theirs: dict[Case, float], noises: Sequence[str]) -> str | None:
+    """Give the geometric mean and the median of our error over theirs, and our wins."""
+    logs = np.array([ours[c] - theirs[c] for c in ours.keys() & theirs.keys() if c[0] in noises])
+    if not len(logs):
+        return None
+    return f"{np.exp(logs.mean()):.2g}, {np.exp(np.median(logs)):.2g} ({sum(logs < 0)}/{len(logs)})"
+
+
+def report() -> None:
+    """Print our errors as shares of each peer's, and how honest each claimed value is."""
+    shares, claims = [], []
+    for budget in SEEDS:
+        errors = {name: _log_errors(name, budget) for name in ALGORITHMS}
+        plain, handled = errors["cma"], errors["cma-handler"]
+        best = {case: min(plain[case], handled[case]) for case in plain.keys() & handled.keys()}
+        errors["better cma"] = best
+        errors["better cma, held out"] = {c: e for c, e in best.items() if c[1] in HELD_OUT}
+        columns = [*([noise] for noise in NOISES), NOISES, ["none"]]
+        shares += [
+            [budget, name, *(ratios(errors["auto"], theirs, noises) for noises in columns)]
+            for name, theirs in errors.items()
+            if theirs and name != "auto"
+        ]
+        poor = [ratios(errors["tbpsa"], best, noises) for noises in columns]
+        shares.append([budget, "(tbpsa over better cma)", *poor])
+        for name in ALGORITHMS:
+            made = [r for r in _records(name, budget) if "off" in r and r["noise"] != "none"]
+            if made:
+                off, covered = np.array([(r["off"], r["covered"]) for r in made], float).T
+                claims.append([budget, name, len(off), off.mean(), abs(off).mean(), covered.mean()])
+    print(markdown_table(["budget", "peer", *NOISES, "all", "no noise"], shares), end="\n\n")
+    print(markdown_table(["budget", "method", "runs", "bias", "mean miss", "covered"], claims))
+
+
+def main() -> None:
+    """Run what is missing, and print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--only", nargs="+", choices=ALGORITHMS, default=list(ALGORITHMS))
+    parser.add_argument("--jobs", type=int, default=1, help="how many processes to use")
+    parser.add_argument("--report", action="store_true", help="run nothing")
+    arguments = parser.parse_args()
+    for name in () if arguments.report else arguments.only:
+        for budget in SEEDS:
+            run_jobs(f"noise-{name}", run, jobs(name, budget), arguments.jobs)
+    report()
+
+
+if __name__ == "__main__":
+    main()

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skde._typing import FloatArray, Params
+from skde.core.answers import Estimates
 from skde.core.fidelity import AnyRun
-from skde.core.samples import Estimates
 from skde.core.session import Session
 from skde.core.trial import Trial
 

@@ -5,28 +5,18 @@ to those that may still win. Then the winner is measured in trials that decide n
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from skde._typing import FloatArray
+from skde.core.answers import Answers, Estimates
 from skde.core.offspring import Generation
 from skde.core.population import Population
-from skde.core.samples import Estimates, Point, Samples
+from skde.core.rounds import Round, Schedule
+from skde.core.samples import Point, Samples, lay_out
 
-_FIRST_ROUND = 10  # trials before it
-_SHARE, _OPEN_SHARE = 0.06, 0.15  # of the trials go to the rounds on the way: with a budget, or not
-_LAST_MEASUREMENTS = 1.25  # times the root of the budget
 _OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
 _MOST_AVERAGED = 50
-
-
-class Round(NamedTuple):
-    """The ids at which a round's race starts, its measurements start, and these end."""
-
-    start: int
-    measure: int
-    end: int
 
 
 class Repeats:
@@ -46,7 +36,8 @@ class Repeats:
 
     def __init__(self, population: Population) -> None:
         self.samples = Samples(population.n_objectives, population.equality_tol)
-        self._round = Round(0, 0, 0)  # the next or current one, apart from the last
+        self._answers = Answers(self.samples)
+        self._schedule = Schedule(self.race_length, self.last_race_length)
         self._nominee: tuple[int, Point | None] = -1, None  # each with the id at which it was set
         self._winner: tuple[int, Point | None] = -1, None
         self._n_called = 0  # behind `n_asked` if trials were handed out elsewhere
@@ -56,16 +47,18 @@ class Repeats:
 
         It is called before each trial. With `must`, the algorithm has run out of new points.
         """
-        now, current = population.n_asked, self._current_round(population)
+        now = population.n_asked
+        current = self._schedule.round_at(now, population.budget)
         if now > self._n_called:
             self._catch_up(current, now)
         self._n_called = now + 1
         if now < current.start and not must:
             return None
         point = self._choose(population, current, must)
-        if point is None and must and not self.samples.is_clean:
-            waiting = population.pending_points()
-            return waiting[now % len(waiting)] if waiting else None
+        closing = now >= current.measure and current.end >= population.budget
+        if point is None and (must or closing) and not self.samples.is_clean:
+            waiting = population.pending_points()  # no result is in yet
+            return waiting[-1 if closing else now % len(waiting)] if waiting else None
         if point is None:
             return None
         point.asked.add(now)
@@ -73,16 +66,15 @@ class Repeats:
 
     def observe(self, population: Population, outcomes: Generation, first_id: int) -> None:
         """See results that were measured at the highest fidelity. Their ids count up."""
-        samples, x = self.samples, outcomes.x
-        rows = samples.rows(
-            outcomes.objectives, outcomes.violation, outcomes.constraints, outcomes.equalities
-        )
+        x, constraints, equalities = outcomes.x, outcomes.constraints, outcomes.equalities
+        self.samples.expect(constraints.shape[1], equalities.shape[1])
+        rows = lay_out(outcomes.objectives, outcomes.violation, constraints, equalities)
         for i, row in enumerate(rows):
-            samples.add(self._point(population, x[i]), first_id + i, row)
+            self._answers.add(self._point(population, x[i]), first_id + i, row)
 
     def recommend(self, population: Population) -> Estimates | None:
         """Return the answer, or None to let the best results stand. It must change nothing."""
-        return self.samples.answer()
+        return self._answers.answer()
 
     def is_sure_of(self, population: Population, target: float) -> bool:
         """Whether the answer is feasible, and below `target` by two standard errors."""
@@ -93,7 +85,8 @@ class Repeats:
 
     def batch_limit(self, population: Population) -> float:
         """Return how many trials to ask for at most, so that a race sees the results it needs."""
-        now, current = population.n_asked, self._current_round(population)
+        now = population.n_asked
+        current = self._schedule.round_at(now, population.budget)
         if self.samples.is_clean or now >= current.measure:
             return math.inf
         if current.end < population.budget:
@@ -101,7 +94,9 @@ class Repeats:
         step = math.ceil((current.measure - current.start) / 3)
         return current.start - now if now < current.start else min(step, current.measure - now)
 
-    def nominate(self, population: Population, last: bool, refused: Point | None) -> FloatArray | None:
+    def nominate(
+        self, population: Population, last: bool, refused: Point | None
+    ) -> FloatArray | None:
         """Return a point that may beat all that were tried: the centre of the best results.
 
         `last` says if this is the last round, and `refused` is its nominee that proved infeasible.
@@ -124,26 +119,6 @@ class Repeats:
         mean = x[nearest].mean(axis=0).clip(x.min(axis=0), x.max(axis=0))
         return np.where(space.categorical, centre, mean)
 
-    # The schedule, which depends on nothing but the ids and the budget
-
-    def _current_round(self, population: Population) -> Round:
-        now, budget = population.n_asked, population.budget
-        share = _SHARE if budget < math.inf else _OPEN_SHARE
-        while self._round.end <= now:
-            before = self._round
-            start = max(before.start + round((before.end - before.start) / share), _FIRST_ROUND)
-            n = max(round(math.sqrt(start * share * 4)), 3)
-            measure = start + round(self.race_length * n * (start > _FIRST_ROUND))
-            self._round = Round(start, measure, measure + n)
-        if budget == math.inf:
-            return self._round
-        end = int(budget)
-        n = min(round(_LAST_MEASUREMENTS * math.sqrt(end)), end // 2)
-        n_race = min(round(self.last_race_length * n), end // 8)
-        last = Round(end - n - n_race * (n_race > 2), end - n, end)
-        length = self._round.end - self._round.start
-        return self._round if self._round.end + 3 * length <= last.start else last
-
     def _catch_up(self, current: Round, now: int) -> None:
         """Tell from the results what another process, or an earlier one, chose in this round."""
         for point in self.samples.points.values() if now > current.start else ():
@@ -164,11 +139,16 @@ class Repeats:
             return self._race(now, explore=now % 3 == 0)
         if self._needs_nominee(current, now):
             refused = self._nominee[1] if self._nominee[0] >= current.start else None
-            self._nominee = now, self._admitted(population, self.nominate(population, last, refused))
+            self._nominee = (
+                now,
+                self._admitted(population, self.nominate(population, last, refused)),
+            )
             if now < current.measure and self._nominee[1] is not None:
                 return self._nominee[1] if now - 1 not in self._nominee[1].asked else None
         if now < current.measure:
-            return self._race(now, explore=3 * (now - current.start) < current.measure - current.start)
+            return self._race(
+                now, explore=3 * (now - current.start) < current.measure - current.start
+            )
         since, winner = self._winner
         if since < current.start or winner is None or winner.n_failed > len(winner.rows) + 1:
             self._winner = now, self._pick_winner(raced=current.measure > current.start)
@@ -220,7 +200,11 @@ class Repeats:
         own, missed = field.index(nominee), samples.judge([nominee], -_CAUTION)[2][0]
         lead = values[own, 0] - values[best, 0]
         beaten = lead > self.trust * np.hypot(errors[own, 0], errors[best, 0])
-        return field[best] if missed > violations[best] or (beaten and not violations[best]) else nominee
+        return (
+            field[best]
+            if missed > violations[best] or (beaten and not violations[best])
+            else nominee
+        )
 
     def _point(self, population: Population, x: FloatArray) -> Point:
         space = population.space

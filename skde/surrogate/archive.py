@@ -7,6 +7,7 @@ import numpy as np
 
 from skde._typing import FloatArray, IntArray
 from skde.core import Generation, Population
+from skde.core.samples import lay_out
 from skde.surrogate.distribution import Distribution
 from skde.surrogate.merit import Merit
 from skde.surrogate.regression import Quadratic, is_crossed
@@ -26,7 +27,9 @@ class Model:
         self.frame.centre = frame.centre.copy()
         # Without products, a model can only be right along the space's own axes.
         self.turned = is_crossed(len(points), len(frame.ordered))
-        self.fit = Quadratic(self.inputs(points), y, weights, frame.n_flags, robust)
+        z = self.inputs(points)
+        self.fit = Quadratic(z, y, weights, frame.n_flags, robust)
+        self.reach = math.sqrt(np.einsum("ij,ij->", z, z) / len(z))  # the points' typical distance
 
     def inputs(self, points: FloatArray) -> FloatArray:
         """Return what the regression sees of points of the unit cube."""
@@ -45,8 +48,7 @@ class Model:
 class Archive:
     """Points of the unit cube, each with a row: a handicap, and the outputs that `Merit` takes.
 
-    The handicap is infinite for a failure, and otherwise a violation that was told as one number.
-    Methods that take `n` speak of the latest `n` results.
+    `lay_out` explains the handicap. Methods that take `n` speak of the latest `n` results.
     """
 
     def __init__(self, population: Population) -> None:
@@ -75,16 +77,14 @@ class Archive:
     def rows(self, outcomes: Generation) -> FloatArray:
         """Lay results out for `add`."""
         constraints, equalities = outcomes.constraints, outcomes.equalities
-        rows = np.column_stack([outcomes.violation, outcomes.after, constraints, equalities])
+        rows = lay_out(outcomes.after[:, None], outcomes.violation, constraints, equalities)
         if (extra := rows.shape[1] - self._rows.shape[1]) > 0:
             self.merit = Merit(constraints.shape[1], equalities.shape[1])
             self._rows = np.hstack([self._rows, np.zeros((len(self._rows), extra))])
-        failed = rows[:, 0] == math.inf
-        rows = np.where(np.isnan(rows), 0.0, rows).clip(-_LARGEST, _LARGEST)
-        if rows.shape[1] > 2:
-            explained = constraints.clip(0).sum(axis=1) + np.abs(equalities).sum(axis=1)
-            rows[rows[:, 0] <= (1 + 1e-9) * explained, 0] = 0.0
-        rows[failed, :2] = math.inf, math.nan
+        handicaps = rows[:, 1].copy()
+        rows[:, 1] = np.where(handicaps < math.inf, rows[:, 0], math.nan)
+        rows = np.minimum(np.maximum(rows, -_LARGEST), _LARGEST)
+        rows[:, 0] = handicaps
         return rows
 
     def add(self, x: FloatArray, row: FloatArray) -> None:

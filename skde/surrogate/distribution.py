@@ -114,7 +114,9 @@ class Distribution:
 
         rate = (mass + 2) / (d + mass + 5)
         self._step_path += math.sqrt(rate * (2 - rate) * mass) * (good @ z) - rate * self._step_path
-        stride = math.hypot(*self._step_path) / (math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d)))
+        stride = math.hypot(*self._step_path) / (
+            math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
+        )
         damping = 1 + rate + 2 * max(math.sqrt((mass - 1) / (d + 1)) - 1, 0)
         self.step *= math.exp(min(rate / damping * (stride - 1), 1))
 

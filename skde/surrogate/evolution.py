@@ -50,7 +50,7 @@ class Evolution(Proposer):
         self.distribution: Distribution | None = None
         self.n_restarts = self._n_steps = 0
         self._fixed_size, self._least_size = size, 0
-        self._noise, self._last = 0.0, np.empty(0)  # the last is a repeat's point and value
+        self._noise, self._last = 0.0, (b"", 0.0)  # the last result's point and value
         self._n_gaps = 0
         self._begin()
         self.max_pending = max(self._size(population) // 4, 4)
@@ -75,13 +75,14 @@ class Evolution(Proposer):
     def propose(self, population: Population, breed: Breed) -> Offspring | None:
         if self.distribution is None:
             return None
+        filtered = population.space.discrete or population.constraints is not None
         for _ in range(_ATTEMPTS):
             if not self._waiting:
                 with one_thread():
                     self._waiting = list(self._draw(population, self.distribution)[::-1])
             while self._waiting:
                 x = self._waiting.pop()[None]
-                if population.admits(x)[0]:
+                if not filtered or population.admits(x)[0]:
                     return Offspring(x, notes={"step": self._n_steps})
             self._make_room(population, self.distribution)
         whole = population.n_filled == population.size
@@ -90,7 +91,10 @@ class Evolution(Proposer):
 
     def _make_room(self, population: Population, distribution: Distribution) -> None:
         """Move towards the cheap constraints if next to no draw meets them, or else widen."""
-        points, cheap = distribution.draw(population.rng, self._size(population)), population.constraints
+        points, cheap = (
+            distribution.draw(population.rng, self._size(population)),
+            population.constraints,
+        )
         x = self.archive.to_box(points)
         if population.admits(x).any():
             return
@@ -117,18 +121,18 @@ class Evolution(Proposer):
     # Taking in
 
     def observe(self, population: Population, outcomes: Generation) -> None:
-        steps = outcomes["step"] if "step" in outcomes.spans[0][0].notes else None
-        for i, (x, row) in enumerate(zip(outcomes.x, self.archive.rows(outcomes), strict=True)):
-            if np.array_equal(self._last[:-1], x):
-                self._hear_noise(abs(row[1] - self._last[-1]))
+        late = outcomes.spans[0][0].notes.get("step", math.inf) < self._n_steps  # one to a span
+        for x, row in zip(outcomes.x, self.archive.rows(outcomes), strict=True):
+            if (key := x.tobytes()) == self._last[0]:
+                self._hear_noise(abs(row[1] - self._last[1]))
             elif outcomes.kind is not Kind.REPEAT:
                 self.archive.add(x, row)
                 self._n_new += 1
-                self._n_late += steps is not None and steps[i] < self._n_steps
+                self._n_late += late
                 if self._n_new >= self._due:
                     with one_thread():
                         self._advance(population)
-            self._last = np.append(x, row[1])
+            self._last = key, row[1]
 
     def _hear_noise(self, gap: float) -> None:
         """Follow the difference between two results at one point, on the scale of its root."""

@@ -29,7 +29,9 @@ class ModelRepeats(Repeats):
         super().__init__(population)
         self._evolution = evolution
 
-    def nominate(self, population: Population, last: bool, refused: Point | None) -> FloatArray | None:
+    def nominate(
+        self, population: Population, last: bool, refused: Point | None
+    ) -> FloatArray | None:
         archive, distribution = self._evolution.archive, self._evolution.distribution
         if distribution is None:
             return None
@@ -71,7 +73,7 @@ class ModelRepeats(Repeats):
         slope, (bends, axes) = fit.slopes()[0], np.linalg.eigh(fit.curvatures()[0])
         stiffness = _STIFFNESS * fit.slope_uncertainty() * fit.deviations[0]
         curvature = (axes * np.hypot(bends.clip(0), stiffness)) @ axes.T
-        radius = 1.5 * math.sqrt(fit.n_dims)
+        radius = max(1.5 * math.sqrt(fit.n_dims), model.reach)
         point = model.locate(z := least_within(slope, curvature, radius))
         inside = np.allclose(model.inputs(point[None])[0, : fit.n_dims], z, atol=1e-3)
         if (inside or not frame.bounded) and len(fit.deviations) == 1:
@@ -111,7 +113,9 @@ class ModelRepeats(Repeats):
         sound = np.isfinite(found.x).all() and math.hypot(*found.x) <= 2.1 * radius
         return model.locate(found.x) if sound else frame.centre
 
-    def _corrections(self, population: Population, model: Model, refused: Point | None) -> FloatArray:
+    def _corrections(
+        self, population: Population, model: Model, refused: Point | None
+    ) -> FloatArray:
         """Return what to add to the constraints' models: a margin, and their latest mistake."""
         archive, fit, samples = self._evolution.archive, model.fit, self.samples
         noise, residual = samples.deviation()[2:], fit.deviations[1:]
