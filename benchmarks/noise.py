@@ -6,6 +6,7 @@ The functions are minionpy's BBOB. Every third is held out: "auto" was designed 
 on those. The slow peers, and the runs without noise, use only these.
 """
 
+import argparse
 import itertools
 import warnings
 from collections import defaultdict
@@ -14,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.runner import Job
+from benchmarks.runner import Job, Record, load_records, markdown_table, run_jobs
 from skde._typing import FloatArray
 
 FUNCTIONS, HELD_OUT = range(1, 25), range(3, 25, 3)

@@ -29,7 +29,11 @@ class Model:
         self.turned = is_crossed(len(points), len(frame.ordered))
         z = self.inputs(points)
         self.fit = Quadratic(z, y, weights, frame.n_flags, robust)
-        self.reach = math.sqrt(np.einsum("ij,ij->", z, z) / len(z))  # the points' typical distance
+        self._z = z[:, : self.fit.n_dims]
+
+    def reach(self, axes: FloatArray) -> FloatArray:
+        """Return how far the points typically lie from the centre, along each column of `axes`."""
+        return np.maximum(np.linalg.norm(self._z @ axes, axis=0) / math.sqrt(len(self._z)), 1.0)
 
     def inputs(self, points: FloatArray) -> FloatArray:
         """Return what the regression sees of points of the unit cube."""

@@ -71,9 +71,10 @@ class ModelRepeats(Repeats):
         """Return the model's lowest point, as far from the centre as the noise lets it be told."""
         fit, frame = model.fit, model.frame
         slope, (bends, axes) = fit.slopes()[0], np.linalg.eigh(fit.curvatures()[0])
-        stiffness = _STIFFNESS * fit.slope_uncertainty() * fit.deviations[0]
+        reach = model.reach(axes)
+        stiffness = _STIFFNESS * fit.slope_uncertainties(axes) * fit.deviations[0] / reach
         curvature = (axes * np.hypot(bends.clip(0), stiffness)) @ axes.T
-        radius = max(1.5 * math.sqrt(fit.n_dims), model.reach)
+        radius = max(1.5 * math.sqrt(fit.n_dims), math.hypot(*reach))
         point = model.locate(z := least_within(slope, curvature, radius))
         inside = np.allclose(model.inputs(point[None])[0, : fit.n_dims], z, atol=1e-3)
         if (inside or not frame.bounded) and len(fit.deviations) == 1:

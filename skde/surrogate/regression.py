@@ -82,9 +82,9 @@ class Quadratic:
         """Return the standard error of the prediction at one point, in deviations."""
         return math.hypot(*(self._root @ self._terms(z[None])[0]))
 
-    def slope_uncertainty(self) -> float:
-        """Return the typical standard error of a slope, in deviations."""
-        return math.sqrt(np.median((self._root[:, 1 : 1 + self.n_dims] ** 2).sum(axis=0)))
+    def slope_uncertainties(self, axes: FloatArray) -> FloatArray:
+        """Return the standard error of the slope along each column of `axes`, in deviations."""
+        return np.linalg.norm(self._root[:, 1 : 1 + self.n_dims] @ axes, axis=0)
 
 
 def least_within(slope: FloatArray, curvature: FloatArray, radius: float) -> FloatArray:

@@ -159,7 +159,8 @@ def test_the_front_rests_on_means():
     found = drive(make("gde3", max_evals=600, n_objectives=2), objective)
     off = found.pareto_values_ - [truth(x) for x in found.pareto_params_]
     assert len(off) >= 5
-    assert abs(off.mean()) < 0.35 and off.std() < 0.7
+    assert abs(off.mean()) < 0.35
+    assert off.std() < 0.7
     assert len(answer_from_table(found.results_, [1.0, 1.0]).x) == len(off)
 
 
