@@ -8,6 +8,7 @@ from skde._version import __version__
 
 if TYPE_CHECKING:
     from skde import plot as plot
+    from skde.command import Command
     from skde.compat import differential_evolution
     from skde.core import Batch, Optimizer, SearchExhausted, Trial
     from skde.execution import Backend
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from skde.optimizers.sade_mmts import SaDEMMTS
     from skde.optimizers.sansde import SaNSDE
     from skde.optimizers.screened import ScreenedDE
+    from skde.reporting import report
     from skde.results import Result
     from skde.space import Categorical, Integer, Ordinal, Real
 
@@ -49,6 +51,7 @@ __all__ = [
     "Backend",
     "Batch",
     "Categorical",
+    "Command",
     "DESearchCV",
     "DifferentialEvolution",
     "ElitistDE",
@@ -71,6 +74,7 @@ __all__ = [
     "make_optimizer",
     "minimize",
     "read_journal",
+    "report",
 ]
 
 # Each name loads on first use, so that reading a journal, or a worker that only needs `Result`,
@@ -107,6 +111,8 @@ _HOMES = {
     "SaNSDE": "skde.optimizers.sansde",
     "ScreenedDE": "skde.optimizers.screened",
     "Result": "skde.results",
+    "Command": "skde.command",
+    "report": "skde.reporting",
     "Categorical": "skde.space",
     "Integer": "skde.space",
     "Ordinal": "skde.space",

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 # For the user's names and choices, in which "$" or "_" must not start a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-COLORS = {"failed": "tab:red", "timeout": "tab:orange", "raced_out": "0.55", "infeasible": "0.3"}
+COLORS = {"failed": "tab:red", "timeout": "tab:orange", "infeasible": "0.3"}
+COLORS |= {"raced_out": "0.55", "low_fidelity": "0.55"}
 _WIDE = 100  # values that differ by this factor get a logarithmic scale
 
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skde._typing import FloatArray
 from skde.plot import canvas
-from skde.plot.sources import Source
+from skde.reporting.run import Run
+from skde.reporting.sources import read_run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +19,7 @@ if TYPE_CHECKING:
 _LARGEST_RATE = 2  # of F; anything above, such as a population's size, gets a scale of its own
 
 
-def convergence(*runs: Any, ax: Axes | None = None) -> Axes:
+def convergence(*runs: Any, objective: int | str = 0, ax: Axes | None = None) -> Axes:
     """Draw the best value so far against the number of evaluations, a line for each run.
 
     The scale is logarithmic if the values span several decades.
@@ -26,6 +29,8 @@ def convergence(*runs: Any, ax: Axes | None = None) -> Axes:
     *runs : Optimizer, DESearchCV or path
         Fitted optimizers, fitted searches and journals; or one list of them, or one dict whose
         keys label them.
+    objective : int or str
+        Which one, if there are several.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -42,18 +47,19 @@ def convergence(*runs: Any, ax: Axes | None = None) -> Axes:
     ['DifferentialEvolution', 'JADE']
     """
     canvas.pyplot()
-    sources = _labelled(runs)
-    curves = [source.best_so_far() for _, source in sources]
+    labelled = _labelled(runs)
+    curves = [_best_so_far(given, run, objective) for _, given, run in labelled]
     ax = canvas.one_axes(ax)
-    for (label, _), (counts, best) in zip(sources, curves, strict=True):
+    for (label, _, _), (counts, best) in zip(labelled, curves, strict=True):
         # The dot shows where a run ended, and is all there is of a run with one result.
         ax.plot(counts, best, drawstyle="steps-post", marker=".", markevery=[-1], label=label)
     canvas.scale_values(ax, np.concatenate([best for _, best in curves]))
-    quantities = {source.quantity for _, source in sources}
+    quantities = {run.quantities[run.objective(objective)] for _, _, run in labelled}
     ax.set_ylabel(f"best {quantities.pop() if len(quantities) == 1 else 'value'}", **canvas.PLAIN)
     _evaluations(ax)
     lines = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
-    corner = "lower right" if sources[0][1].maximize else "upper right"
+    first = labelled[0][2]
+    corner = "lower right" if first.signs[first.objective(objective)] < 0 else "upper right"
     # Looking for a free place is slow on long lines.
     canvas.legend(ax, lines, loc=corner if max(len(c) for c, _ in curves) > 10_000 else "best")
     return ax
@@ -86,12 +92,17 @@ def adaptation(run: Any, names: Any = None, *, ax: Axes | None = None) -> Axes:
     ['mean_F', 'mean_CR']
     """
     canvas.pyplot()
-    source = Source(run)
-    history = source.history()
+    name = read_run(run).name
+    if isinstance(run, str | os.PathLike):
+        raise ValueError(
+            "A journal holds trials, not what the algorithm learned from them. Pass the fitted "
+            "optimizer or search; running it again with this journal evaluates nothing twice."
+        )
+    history = run.history_
     learned = [name for name in history if name not in ("n_evals", "best_value")]
     if not learned:
         raise ValueError(
-            f"The history_ of this {source.name} has nothing that was learned, as its algorithm "
+            f"The history_ of this {name} has nothing that was learned, as its algorithm "
             "adapts no setting. Among those that do are 'jade', 'lshade' and 'sade'."
         )
     names = canvas.choose(names, learned)
@@ -114,16 +125,27 @@ def adaptation(run: Any, names: Any = None, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _labelled(runs: Any) -> list[tuple[str, Source]]:
+def _labelled(runs: Any) -> list[tuple[str, Any, Run]]:
     # The result of differential_evolution is a dict too, and is refused as a whole.
     if len(runs) == 1 and isinstance(runs[0], list | tuple | Mapping) and not hasattr(runs[0], "x"):
         runs = runs[0]
     if not runs:
         raise ValueError("convergence needs at least one run, got none.")
     if isinstance(runs, Mapping):
-        return [(str(label), Source(run)) for label, run in runs.items()]
-    sources = [Source(run) for run in runs]
-    return list(zip(canvas.distinct(source.name for source in sources), sources, strict=True))
+        return [(str(label), given, read_run(given)) for label, given in runs.items()]
+    read = [read_run(given) for given in runs]
+    return list(zip(canvas.distinct(run.name for run in read), runs, read, strict=True))
+
+
+def _best_so_far(given: Any, run: Run, objective: Any) -> tuple[np.ndarray, FloatArray]:
+    """Prefer `history_`, which reaches back further than the table of a very long run."""
+    history = getattr(given, "history_", {})
+    counts, best = run.best_so_far(run.objective(objective))
+    if "best_value" in history:
+        counts, best = history["n_evals"], history["best_value"]
+    if not np.isfinite(best).any():
+        raise ValueError(f"{run.name} has no result to draw: no evaluation has succeeded.")
+    return counts, best
 
 
 def _evaluations(ax: Axes) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.plot import canvas
+from skde.space.described import Description
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,20 +18,6 @@ if TYPE_CHECKING:
 _MAX_LISTED = 12  # a longer list of numbers is drawn as a range
 _MAX_TICKS = 20
 _MODULES = re.compile(r"\b(?:[A-Za-z_]\w*\.)+(?=[A-Za-z_]\w*\()")
-
-Description = dict[str, Any]
-
-
-def dimensions(space: Description) -> dict[Any, list[Description]]:
-    """Return each name's descriptions: several, if several dicts have it. A box has indices."""
-    if space["kind"] == "box":
-        pairs = enumerate(zip(space["low"], space["high"], strict=True))
-        return {j: [{"kind": "real", "low": low, "high": high}] for j, (low, high) in pairs}
-    found: dict[Any, list[Description]] = {}
-    for part in space.get("spaces", [space]):
-        for name, description in part["dimensions"].items():
-            found.setdefault(name, []).append(description)
-    return found
 
 
 class Scale:

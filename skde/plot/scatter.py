@@ -10,8 +10,10 @@ import numpy as np
 
 from skde._checks import refusal
 from skde.plot import canvas
-from skde.plot.scales import Scale, dimensions
-from skde.plot.sources import Source, Trials
+from skde.plot.scales import Scale
+from skde.reporting.parameters import Parameter
+from skde.reporting.run import FAILURES, Run
+from skde.reporting.sources import read_run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,19 +22,21 @@ _MAX_PANELS = 30
 _CROWD = 2000  # more points than this are drawn small, and as a bitmap in a PDF or SVG
 
 
-def parameters(run: Any, names: Any = None, *, ax: Any = None) -> np.ndarray:
+def parameters(run: Any, names: Any = None, *, objective: int | str = 0, ax: Any = None) -> np.ndarray:
     """Draw each trial's value against each parameter, on that parameter's own scale.
 
     Colour shows the order of the trials, and a star the best. Failed trials are marks along the
-    worse edge; infeasible and raced-out ones are hollow. A conditional parameter shows the trials
-    in which it was active.
+    worse edge; infeasible, raced-out and low-fidelity ones are hollow. A conditional parameter
+    shows the trials in which it was active.
 
     Parameters
     ----------
     run : DESearchCV, Optimizer or path
-        A fitted search, a fitted optimizer that has a journal, or a journal.
+        A fitted search, a fitted optimizer, or a journal.
     names : list, optional
         The parameters to draw; in a box, indices. By default all, up to 30.
+    objective : int or str
+        Which one, if there are several.
     ax : matplotlib.axes.Axes, or an array or list of them, optional
         Where to draw: at least one for each parameter. By default a new figure.
 
@@ -43,26 +47,26 @@ def parameters(run: Any, names: Any = None, *, ax: Any = None) -> np.ndarray:
 
     Examples
     --------
-    >>> import skde, tempfile
+    >>> import skde
     >>> space = {"rate": skde.Real(1e-4, 1, log=True), "depth": skde.Integer(1, 9)}
-    >>> path = tempfile.mkdtemp() + "/run.jsonl"
-    >>> _ = skde.minimize(lambda p: p["rate"] * p["depth"], space, max_evals=8, journal=path)
-    >>> {ax.get_xlabel(): ax.get_xscale() for ax in skde.plot.parameters(path, ["rate", "depth"])}
+    >>> run = skde.minimize(lambda p: p["rate"] * p["depth"], space, max_evals=8)
+    >>> {ax.get_xlabel(): ax.get_xscale() for ax in skde.plot.parameters(run, ["rate", "depth"])}
     {'rate': 'log', 'depth': 'linear'}
     """
     canvas.pyplot()
-    source = Source(run)
-    trials = source.trials()
-    described = dimensions(trials.space)
-    chosen = _chosen(names, list(described))
+    found = read_run(run)
+    if not len(found.order):
+        raise ValueError(f"{found.name} has no result to draw: no trial has finished.")
+    j, by_name = found.objective(objective), {each.name: each for each in found.parameters}
+    chosen = _chosen(names, list(by_name))
     axes = _new_axes(len(chosen)) if ax is None else _given_axes(ax, len(chosen))
     marks: dict[str, Any] = {}
     for panel, name in zip(axes, chosen, strict=True):
-        marks |= _draw(panel, trials, name, described[name], source.maximize)
+        marks |= _draw(panel, found, by_name[name], j)
         if ax is not None or panel.get_subplotspec().is_first_col():
-            panel.set_ylabel(source.quantity, **canvas.PLAIN)
+            panel.set_ylabel(found.quantities[j], **canvas.PLAIN)
     if ax is None:
-        _explain(axes, marks, len(trials.values))
+        _explain(axes, marks, len(found.order))
     return axes
 
 
@@ -99,37 +103,35 @@ def _given_axes(ax: Any, n: int) -> np.ndarray:
     return axes[:n]
 
 
-def _draw(ax: Axes, trials: Trials, name: Any, described: Any, maximize: bool) -> dict[str, Any]:
+def _draw(ax: Axes, run: Run, parameter: Parameter, objective: int) -> dict[str, Any]:
     """Draw one panel, and return its kinds of marks."""
-    box = trials.space["kind"] == "box"
-    order = np.flatnonzero([box or name in params for params in trials.params])
-    settings = [trials.params[i][name] for i in order]
-    scale = Scale(described, settings)
-    x, y, statuses = scale.place(settings), trials.values[order], trials.statuses[order]
-    scored = ~np.isin(trials.statuses, ("failed", "timeout"))
-    canvas.scale_values(ax, trials.values[scored])
-    crowded = len(trials.values) > _CROWD
+    finished = run.order[np.argsort(run.table["id"][run.order], kind="stable")]
+    order = np.flatnonzero(parameter.active[finished])
+    rows, values = finished[order], run.values[:, objective]
+    settings = parameter.values(rows)
+    scale = Scale(parameter.descriptions, settings)
+    x, y, states = scale.place(settings), values[rows], run.states[rows]
+    scored = ~run.having(*FAILURES)[finished]
+    canvas.scale_values(ax, values[finished][scored])
+    crowded, worse_edge = len(finished) > _CROWD, 0.97 if run.signs[objective] > 0 else 0.03
     marks = {}
-    for status in map(str, np.unique(statuses)):
-        rows = statuses == status
-        style = _style(ax, status, order[rows], len(trials.values))
-        height = (
-            y[rows] if scored[order[rows]].all() else np.full(rows.sum(), 0.97 - 0.94 * maximize)
-        )
-        marks[status] = ax.scatter(
-            x[rows], height, s=4 if crowded else 18, rasterized=crowded,
-            label=status.replace("_", " "), **style,
+    for state in sorted(set(states)):
+        own = states == state
+        height = np.full(own.sum(), worse_edge) if state in FAILURES else y[own]
+        marks[state] = ax.scatter(
+            x[own], height, s=4 if crowded else 18, rasterized=crowded,
+            label=state.replace("_", " "), **_style(ax, state, order[own], len(finished)),
         )  # fmt: skip
-    complete = np.flatnonzero(trials.statuses == "complete")
+    complete = np.flatnonzero(run.having("complete"))
     if len(complete):
-        best = order == complete[np.argmax(trials.values[complete] * (1 if maximize else -1))]
+        best = rows == complete[np.argmin(values[complete] * run.signs[objective])]
         star: dict[str, Any] = {"marker": "*", "color": "white", "edgecolors": "black", "zorder": 4}
         marks["best"] = ax.scatter(x[best], y[best], s=130, label="best", **star)
     ax.set_ymargin(0.05 if scored.all() else 0.1)
     scale.apply(ax)
-    label = f"x[{name}]" if box else canvas.shorten(name, 36)
-    if len(order) < len(trials.values):
-        label += f"\n(in {len(order)} of {len(trials.values)} trials)"
+    label = canvas.shorten(parameter.label, 36)
+    if len(order) < len(finished):
+        label += f"\n(in {len(order)} of {len(finished)} trials)"
     ax.set_xlabel(label, **canvas.PLAIN)
     return marks
 
@@ -138,7 +140,7 @@ def _style(ax: Axes, status: str, order: np.ndarray, n: int) -> dict[str, Any]:
     if status == "complete":
         return {"c": order + 1, "vmin": 0.5, "vmax": n + 0.5, "linewidths": 0, "zorder": 3}
     color = canvas.COLORS.get(status, "black")
-    if status in ("failed", "timeout"):
+    if status in FAILURES:
         return {
             "marker": "x",
             "color": color,
@@ -146,7 +148,7 @@ def _style(ax: Axes, status: str, order: np.ndarray, n: int) -> dict[str, Any]:
             "transform": ax.get_xaxis_transform(),
         }
     return {
-        "marker": "o" if status == "raced_out" else "s",
+        "marker": "s" if status == "infeasible" else "o",
         "facecolors": "none",
         "edgecolors": color,
     }

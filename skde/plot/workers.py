@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from skde.plot import canvas
-from skde.plot.sources import Source, Stint
+from skde.reporting.activity import time_unit
+from skde.reporting.run import Call
+from skde.reporting.sources import read_run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_LABELS = 32
-_UNITS = {"hours": 3600.0, "minutes": 60.0}
 # Two shades take turns, so that calls without a pause between them can be told apart.
 _SHADES = {"complete": ("#1f77b4", "#79add2"), "raced_out": ("0.55", "0.75")}
 
@@ -24,7 +25,7 @@ def timeline(run: Any, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     run : Optimizer, DESearchCV or path
-        A journal that `fit` wrote, or the optimizer or search that has it.
+        A fitted optimizer, a fitted search that has a journal, or a journal.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -34,36 +35,39 @@ def timeline(run: Any, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> import skde, tempfile
-    >>> path = tempfile.mkdtemp() + "/run.jsonl"
-    >>> run = skde.minimize(sum, [(0, 1)], max_evals=8, journal=path)
+    >>> import skde
+    >>> run = skde.minimize(sum, [(0, 1)], max_evals=8)
     >>> len(skde.plot.timeline(run).get_yticks())
     1
     """
     canvas.pyplot()
     from matplotlib.patches import Patch
 
-    stints = Source(run).stints()
-    rows: dict[str, list[Stint]] = {}
-    for stint in stints:
-        rows.setdefault(stint.worker, []).append(stint)
-    start = stints[0].started
-    span = max(stint.finished for stint in stints) - start
-    unit, seconds = next(((u, s) for u, s in _UNITS.items() if span > 5 * s), ("seconds", 1.0))
+    if not (calls := (found := read_run(run)).calls):
+        raise ValueError(
+            f"{found.name} has no workers or times. fit and minimize record them, and a search "
+            "does if it has journal='run.jsonl'. A loop of your own with ask and tell does not."
+        )
+    rows: dict[str, list[Call]] = {}
+    for call in calls:
+        rows.setdefault(call.worker, []).append(call)
+    start = calls[0].started
+    span = max(call.finished for call in calls) - start
+    unit, seconds = time_unit(span)
 
     ax = canvas.one_axes(ax, height=1.4 + 0.25 * min(len(rows), _MAX_LABELS))
     labels = []
     for y, (worker, row) in enumerate(rows.items()):
         bars = [((s.started - start) / seconds, (s.finished - s.started) / seconds) for s in row]
-        colors = [_color(stint.status, i) for i, stint in enumerate(row)]
+        colors = [_color(call.status, i) for i, call in enumerate(row)]
         # The outline keeps a call visible however short it was.
         ax.broken_barh(bars, (y - 0.4, 0.8), facecolors=colors, edgecolors=colors, linewidth=0.3)
-        busy = sum(stint.finished - stint.started for stint in row) / (span or 1.0)
+        busy = sum(call.finished - call.started for call in row) / (span or 1.0)
         labels.append(f"{canvas.shorten(worker, 28)} ({busy:.0%})")
     step = 1 + (len(rows) - 1) // _MAX_LABELS
     ax.set_yticks(range(0, len(rows), step), labels[::step], fontsize="small", **canvas.PLAIN)
     ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=f"{unit} since the start", ylabel="worker (busy)")
-    statuses = sorted({stint.status for stint in stints})
+    statuses = sorted({call.status for call in calls})
     handles = [Patch(color=_color(status), label=status.replace("_", " ")) for status in statuses]
     canvas.legend_above(ax, handles, ncols=len(handles))
     return ax

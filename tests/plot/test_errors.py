@@ -7,9 +7,9 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import skde
-from skde.plot import adaptation, convergence, parameters, timeline
+from skde.plot import adaptation, convergence, importance, parameters, pareto, timeline
 
-every_picture = pytest.mark.parametrize("picture", [adaptation, convergence, parameters, timeline])
+every_picture = pytest.mark.parametrize("picture", [adaptation, convergence, importance, parameters, timeline])
 
 
 @every_picture
@@ -43,8 +43,9 @@ def test_missing_data_comes_with_the_way_to_get_it(optimizer, tmp_path, plt):
     by_hand = skde.JADE([(0, 1)], journal=tmp_path / "run.jsonl")
     by_hand.tell(by_hand.ask(), None)
     for call, message in [
-        (lambda: parameters(plain), "journal='run.jsonl'"),
-        (lambda: timeline(plain), "journal='run.jsonl'"),
+        (lambda: importance(plain), "takes 15 results"),
+        (lambda: pareto(plain), "n_objectives"),
+        (lambda: parameters(plain, objective=1), "objective must be"),
         (lambda: timeline(by_hand), "ask and tell does not"),
         (lambda: adaptation(plain), "adapts no setting"),
         (lambda: adaptation(optimizer.journal), "Pass the fitted optimizer"),

@@ -1,0 +1,107 @@
+"""``skde ask`` and ``skde tell``. Any number of them may run at once."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from skde._checks import check_int
+from skde.cli.entry import NOTHING_LEFT, say
+from skde.cli.study import Study, find
+from skde.command.errors import suggest
+from skde.command.outputs import Outputs
+from skde.command.text import read_number
+from skde.journal import Journal
+from skde.journal.contents import read_events
+from skde.journal.reader import Reader
+from skde.results import Result, ResultFields, Results
+
+_FAILED = ("failed", "fail", "nan", "none", "null", "inf", "-inf", "infinity", "-infinity")
+
+
+def ask(study: str, n: int) -> int:
+    """Print up to `n` trials, each as a line of JSON."""
+    from skde.optimizers import make_optimizer
+
+    found, n = Study(find(study)), check_int("-n", n, 1)
+    with found.placing_errors():
+        optimizer = make_optimizer(**found.arguments()[0])
+        config = optimizer.__skde_start__(replay=False).config
+        for point in found.starting_points(config.space):
+            optimizer.enqueue(point)
+    trials = [] if optimizer.done else list(optimizer.ask_batch(n))
+    for trial in trials:
+        line = {"id": trial.id, "params": config.space.to_json(trial.params)}
+        line |= {"seed": trial.seed} if config.noisy else {}
+        print(json.dumps(line | ({"fidelity": trial.fidelity} if config.fidelity else {})))
+    if not trials:
+        say(f"There is nothing more to ask ({optimizer.stop_reason_ or 'max_evals'}).")
+    return 0 if trials else NOTHING_LEFT
+
+
+def tell(study: str, id: int, values: list[str]) -> int:
+    """Append one result to the journal. That needs no optimizer."""
+    found = Study(find(study))
+    with found.placing_errors():
+        journal, outputs = _open(found), found.outputs
+    results = _results(values, journal.fields, outputs)
+    with journal.turn():
+        asked = {trial.id: trial for kind, trial in journal.unread if kind == "ask"}
+        if id not in asked:
+            raise ValueError(f"Trial {id} was never asked. skde status lists the pending trials.")
+        if (earlier := asked[id].results) is None:
+            # The earlier results have now settled the names of the constraints.
+            journal.store([id], _results(values, journal.fields, outputs), held=False)
+        elif not _is_same(earlier, results):
+            raise ValueError(f"Trial {id} was already told {asked[id].value}, and that stands.")
+    return 0
+
+
+def _open(study: Study) -> Journal:
+    """Return the journal as its own header describes it."""
+    reader = Reader(study.journal)
+    if study.journal.exists():
+        next(read_events(reader), None)
+    if reader.header is None or reader.events is None:
+        raise ValueError(f"No trial was asked yet: {study.journal} is empty or missing.")
+    fields = ResultFields(reader.events.fields.signs.tolist())
+    fields.equality_tol = study.data.get("equality_tol", fields.equality_tol)
+    return Journal(study.journal, reader.events.space, fields, reader.header["fingerprint"])
+
+
+def _results(words: list[str], fields: ResultFields, outputs: Outputs | None) -> Results:
+    """Read numbers for the goals and NAME=NUMBER for any output, or a failure and its reason."""
+    words, k = [word for word in words if word != "--"], len(fields.signs)
+    own = ResultFields(fields.signs.tolist(), fields.equality_tol) if not fields.names else fields
+    pairs = [word.rpartition("=") for word in words]
+    if words and words[0].lower() in _FAILED[:2]:
+        return _failure(own, " ".join(words[1:]))
+    if any(text.strip().lower() in _FAILED for _, _, text in pairs):
+        return _failure(own, f"it was told {' '.join(words)}")
+    bare = [read_number(text) for name, _, text in pairs if not name]
+    named = {name: read_number(text) for name, _, text in pairs if name}
+    if len(bare) != k and (bare or outputs is None):
+        raise ValueError(f"Give {k} value{'s' * (k > 1)} or 'failed', got {len(bare)} values.")
+    if outputs is None:
+        return own.one(Result(bare if k > 1 else bare[0], info=named or None))
+    for name in named.keys() - outputs.each.keys():
+        raise ValueError(f"There is no output {name!r}. {suggest(name, outputs.each)}")
+    named = dict(zip((goal.name for goal in outputs.goals), bare, strict=False)) | named
+    if missing := [f"{name}=NUMBER" for name in outputs.needed if name not in named]:
+        raise ValueError(f"The study also needs {' '.join(missing)}.")
+    return own.one(outputs.result(named))
+
+
+def _failure(fields: ResultFields, reason: str) -> Results:
+    results = fields.one(math.nan)
+    results.annotate([{"error": reason} if reason else {}])
+    return results
+
+
+def _is_same(first: Results, second: Results) -> bool:
+    def numbers(results: Results) -> Any:
+        limits = [each for each in (results.constraints, results.equalities) if each is not None]
+        return np.concatenate([results.values, *map(np.sort, limits)], axis=None)
+
+    return np.array_equal(numbers(first), numbers(second), equal_nan=True)

@@ -1,0 +1,129 @@
+"""A study: the TOML file that says what to run, what to vary and what to read."""
+
+import inspect
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from skde._checks import refusal
+from skde.cli.toml_file import TomlFile
+from skde.command import Command
+from skde.command.errors import SettingError, check_table, suggest
+from skde.command.inputs import locate
+from skde.command.outputs import Outputs
+from skde.space import Categorical, Integer, Ordinal, Real
+
+_OF_COMMAND = ("templates", "files", "eval_timeout", "folder", "keep")
+_OWN = ("command", "parameters", "outputs", "optimizer", "x0", *_OF_COMMAND)
+# These take Python objects, or have no meaning for a program.
+_NOT_PLAIN = ("self", "space", "constraints", "objective", "args", "vectorized", "callback")
+_RANGE = ("low", "high", "log", "step", "shape")
+_TYPES = {"real": Real, "integer": Integer, "categorical": Categorical, "ordinal": Ordinal}
+
+
+def find(path: str) -> Path:
+    """Return the file that the user named, with or without ``.toml``."""
+    given = Path(path).expanduser()
+    for candidate in given, Path(f"{given}.toml"), given / "study.toml":
+        if candidate.is_file():
+            return candidate
+    near = sorted(p.name for p in given.parent.glob("*") if p.suffix in (".toml", ".jsonl"))
+    hint = suggest(given.name, near) if near else "skde init writes a study."
+    raise FileNotFoundError(f"There is no file {path}. {hint}")
+
+
+class Study(TomlFile):
+    """Its parts are checked as they are first used, within `placing_errors`."""
+
+    @property
+    def journal(self) -> Path:
+        """Where its trials are kept."""
+        given = self.data.get("journal", f"{self.path.stem}.jsonl")
+        if not isinstance(given, str) or not given:
+            raise SettingError(refusal("journal", given, "the path of a file"), "journal")
+        return locate(given, self.path.parent)
+
+    @cached_property
+    def outputs(self) -> Outputs | None:
+        """Its outputs, which a study for ask and tell may lack."""
+        return Outputs(self.data["outputs"]) if "outputs" in self.data else None
+
+    @cached_property
+    def space(self) -> dict[str, Any]:
+        """Its parameters."""
+        table = self.data.get("parameters")
+        if not isinstance(table, dict) or not table:
+            allowed = "a table with a line such as x = { low = 0, high = 1 }"
+            raise SettingError(refusal("[parameters]", table, allowed), "parameters")
+        return {name: _dimension(name, settings) for name, settings in table.items()}
+
+    def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Check every key, and return the arguments of `make_optimizer` and of `fit`."""
+        from skde.core import Optimizer
+        from skde.optimizers import OPTIMIZERS
+
+        common, running = (
+            [name for name in inspect.signature(each).parameters if name not in _NOT_PLAIN]
+            for each in (Optimizer, Optimizer.fit)
+        )
+        data, known = self.data, [*_OWN, *common, *running]
+        for table in ("parameters", "outputs"):
+            entries = data[table].items() if isinstance(data.get(table), dict) else ()
+            for name in [n for n, entry in entries if n in known and not isinstance(entry, dict)]:
+                message = f"{name} is in [{table}]. If it is a setting, move it above all tables."
+                raise SettingError(message, table, name)
+        check_table(data, known)
+        name, names = data.get("optimizer", "auto"), ["auto", *OPTIMIZERS]
+        if name not in names:
+            message = f"There is no optimizer {name!r}. {suggest(str(name), names)}"
+            raise SettingError(message, "optimizer")
+        making = {key: data[key] for key in (*common, "optimizer") if key in data}
+        for key, value in self.outputs.directions.items() if self.outputs else ():
+            if making.setdefault(key, value) != value:
+                raise SettingError(f"{key} contradicts the goals in [outputs]. Leave it out.", key)
+        making |= {"space": self.space, "journal": self.journal}
+        return making, {key: data[key] for key in running if key in data and key not in _OWN}
+
+    def starting_points(self, space: Any) -> list[Any]:
+        """Return the points of `x0`, checked against the study's `Space`."""
+        given = self.data.get("x0", [])
+        try:
+            return [space.locate(p)[1] for p in (given if isinstance(given, list) else [given])]
+        except (TypeError, ValueError) as error:
+            raise SettingError(f"x0 is not a point of the space: {error}", "x0") from None
+
+    def command(self, allow_changes: bool = False) -> Command:
+        """Return its objective."""
+        if "command" not in self.data:
+            message = 'It needs a command = ["program", ...]. Without one, use skde ask and tell.'
+            raise SettingError(message, "command")
+        folder = self.journal.with_name(f"{self.journal.stem}.runs")
+        return Command(
+            self.data["command"],
+            outputs=self.data.get("outputs", {}),
+            base=self.path.parent,
+            allow_changes=allow_changes,
+            **{"folder": folder} | {k: self.data[k] for k in _OF_COMMAND if k in self.data},
+        )
+
+
+def _dimension(name: str, settings: Any) -> Any:
+    key = "parameters", name
+    check_table(settings, (*_RANGE, "choices", "type", "when"), *key)
+    kind = settings.get("type", "categorical" if "choices" in settings else "real")
+    if not isinstance(kind, str) or kind not in _TYPES:
+        message = f"parameters.{name} has no type {kind!r}. {suggest(str(kind), _TYPES)}"
+        raise SettingError(message, *key, "type")
+    own = {k: value for k, value in settings.items() if k != "type"}
+    listed = kind in ("categorical", "ordinal")
+    needed, unwanted = ({"choices"}, {*_RANGE}) if listed else ({"low", "high"}, {"choices"})
+    if needed - own.keys() or unwanted & own.keys():
+        message = f"parameters.{name} needs either low and high, or choices with no range."
+        raise SettingError(message, *key)
+    if not listed:
+        return _TYPES[kind](**own)
+    choices = own.pop("choices")
+    if not isinstance(choices, list) or not all(isinstance(c, str | int | float) for c in choices):
+        allowed = "a list of texts, numbers or booleans"
+        raise SettingError(refusal(f"parameters.{name}.choices", choices, allowed), *key)
+    return _TYPES[kind](choices, **own)

@@ -1,0 +1,78 @@
+"""A TOML file that knows the line of each key, so that an error can give it."""
+
+import contextlib
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from skde.command.errors import SettingError
+from skde.command.text import decode
+from skde.journal import JournalError
+
+_HEADER = re.compile(r"\s*\[+([^\]=,]*)\]+\s*(#.*)?")
+
+
+class StudyError(ValueError):
+    """Raised for a mistake in a study, with its place."""
+
+
+class TomlFile:
+    """Reads the file as an editor on any system saves it.
+
+    Attributes
+    ----------
+    data : dict
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        text = decode(path.read_bytes())[0].removeprefix("\ufeff")
+        self._lines = re.split("\r\n|\r|\n", text)
+        try:
+            self.data: dict[str, Any] = tomllib.loads("\n".join(self._lines))
+        except tomllib.TOMLDecodeError as error:
+            place = re.search(r"line (\d+)", str(error))
+            line = self._lines[int(place[1]) - 1] if place else ""
+            hint = " Put text that has a backslash in single quotes." * ("\\" in line)
+            raise StudyError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+    @contextlib.contextmanager
+    def placing_errors(self) -> Iterator[None]:
+        """Give each mistake in a setting the file's name, and its line where that can be told."""
+        try:
+            yield
+        except (JournalError, StudyError):
+            raise
+        except (TypeError, ValueError) as error:
+            key = error.key if isinstance(error, SettingError) else self._key_in(str(error))
+            if not key:
+                raise
+            line = self.line_of(key)
+            raise StudyError(f"{self.path}{f', line {line}' * bool(line)}: {error}") from None
+
+    def _key_in(self, message: str) -> Sequence[str]:
+        """skde's errors begin with the argument's name, or with the dimension's."""
+        if dimension := re.match(r"Dimension '(.*?)'", message):
+            return "parameters", dimension[1]
+        word = re.match(r"\w*", message)
+        return [word[0]] if word and word[0] in self.data else []
+
+    def line_of(self, key: Sequence[str]) -> int | None:
+        """Return the line of the innermost part of `key` that is found, each after the one before."""
+        found, start = None, 0
+        for depth, part in enumerate(key):
+            named = re.compile(rf"""(^|[\[{{,.])\s*(["']?){re.escape(part)}\2\s*[=.\]]""")
+            rest = [(i, line) for i, line in enumerate(self._lines) if i >= start]
+            rest = [(i, line) for i, line in rest if not line.lstrip().startswith("#")]
+            hits = [i for i, line in rest if named.search(line)]
+            if depth == 1:  # a name in a table, and not a key of the same name in an inner one
+                hits = [i for i in hits if _begins_entry(self._lines[i], part)] or hits
+            if hits := hits or [i for i, line in rest if depth and part in line]:
+                found, start = hits[0] + 1, hits[0]
+        return found
+
+
+def _begins_entry(line: str, name: str) -> bool:
+    return bool(_HEADER.fullmatch(line)) or line.lstrip(" \t\"'").startswith(name)

@@ -1,0 +1,123 @@
+"""``skde status``, ``best``, ``export`` and ``report``. They change nothing of a run."""
+
+import io
+import json
+import math
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from skde.cli.entry import FAILED, printable, say
+from skde.cli.study import Study, find
+from skde.command.text import marked_encoding
+from skde.journal import read_journal
+from skde.reporting.answers import Answers
+from skde.reporting.export import write_csv
+from skde.reporting.page import check_target, write_page
+from skde.reporting.run import Best, Run
+from skde.reporting.sources import read_run
+
+_PULSE, _RELOAD = 1.0, 10.0  # seconds between looks at the journal, and between reloads
+
+
+class _Source:
+    """A journal, or the study that names one."""
+
+    def __init__(self, given: str) -> None:
+        self.path = self.journal = find(given)
+        self._study = None
+        with open(self.path, "rb") as file:
+            start = file.read(4096)
+        text = start.decode(marked_encoding(start), "replace").lstrip("\ufeff \t\r\n")
+        if self.path.suffix != ".jsonl" and not text.startswith("{"):
+            self._study = Study(self.path)
+            with self._study.placing_errors():
+                self.journal = self._study.journal
+
+    def existing(self) -> Path:
+        if not self.journal.exists():
+            raise FileNotFoundError(f"{self.path} has no trials yet: there is no {self.journal}.")
+        return self.journal
+
+    def read(self) -> Run:
+        run = read_run(self.existing())
+        if self._study is not None:
+            budget = self._study.data.get("max_evals")
+            run.budget = int(budget) if isinstance(budget, int | float) else None
+            with self._study.placing_errors():
+                outputs = self._study.outputs
+            if outputs is not None and len(outputs.goals) == len(run.signs):
+                run.quantities = [goal.name for goal in outputs.goals]
+        return run
+
+
+def status(study: str) -> None:
+    """Print the answers of the report."""
+    for topic, lines in Answers(_Source(study).read()).all().items():
+        for i, line in enumerate(lines):
+            print(f"{'' if i else topic:<12}{printable(' '.join(line.splitlines()))}")
+
+
+def best(study: str) -> int:
+    """Print the best as JSON."""
+    return print_best(_Source(study).read())
+
+
+def print_best(run: Run) -> int:
+    """Print the best point as a line of JSON, or with several goals a list of the front's."""
+    if not run.best:
+        say(f"skde: No trial {'has succeeded' if len(run.signs) == 1 else 'is feasible'} yet.")
+        return FAILED
+    points = [_as_json(run, each) for each in run.best]
+    print(json.dumps(points if len(run.signs) > 1 else points[0]))
+    if "violation" in points[0]:
+        say("skde: warning: No trial is feasible yet. This one misses the constraints by least.")
+    return 0
+
+
+def _as_json(run: Run, best: Best) -> dict[str, Any]:
+    point = {"params": best.params, "value": best.values if len(run.signs) > 1 else best.values[0]}
+    if best.errors is not None and math.isfinite(best.errors[0]):
+        point["error"] = best.errors if len(run.signs) > 1 else best.errors[0]
+    if best.row is not None and run.table["violation"][best.row] > 0:
+        point["violation"] = float(run.table["violation"][best.row])
+    return point
+
+
+def export(study: str, output: str | None) -> None:
+    """Write the table as CSV."""
+    source = _Source(study)
+    table = read_journal(source.existing())
+    if output in (None, "-"):
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(newline="")
+        return write_csv(table, sys.stdout)
+    path = check_target(output, source.path, source.journal)
+    texts = [*table, *(str(c) for col in table.values() if col.dtype == object for c in col)]
+    # Excel takes a file for UTF-8 only if it is marked, and other readers prefer no mark.
+    encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
+    with open(path, "w", encoding=encoding, errors="backslashreplace", newline="") as file:
+        write_csv(table, file)
+    return say(f"Wrote {len(table['id']):,} trials to {path}")
+
+
+def report(study: str, output: str | None, watch: bool) -> None:
+    """Write the page once, or whenever the journal has grown."""
+    source = _Source(study)
+    path = check_target(output or source.path.with_suffix(".html"), source.path, source.journal)
+    written = 0
+    if watch:
+        say(f"Keeping {path} current. Ctrl-C ends that.")
+    try:
+        while watch:
+            started = time.monotonic()
+            if source.journal.exists() and (size := source.journal.stat().st_size) not in (0, written):
+                write_page(source.read(), path, _RELOAD)
+                written = size
+            time.sleep(max(_PULSE, 3 * (time.monotonic() - started)))  # the run needs the core more
+    except KeyboardInterrupt:
+        if not written:
+            raise
+    write_page(source.read(), path)
+    say(f"Wrote {path}")

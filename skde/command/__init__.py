@@ -1,0 +1,5 @@
+"""A program with input files, as an objective."""
+
+from skde.command.command import Command
+
+__all__ = ["Command"]

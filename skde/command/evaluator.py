@@ -1,0 +1,154 @@
+"""The driver's side of a run of a `Command`: the table's reasons, the folders, and stopping."""
+
+import contextlib
+import math
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from skde.command import folders
+from skde.command.attempt import Attempt, Runner
+from skde.command.command import Command
+from skde.command.errors import SettingError
+from skde.execution import ObjectiveEvaluator, RunSettings
+from skde.execution.protocols import Finished, Outcome, Task
+from skde.journal import JournalError
+
+if TYPE_CHECKING:
+    from skde.core.session import Session
+
+FIRST_FAILURES = 5  # with no success, after which the setup is taken to be wrong
+NOTE = "command"
+
+
+class ProgramFails(RuntimeError):
+    """Raised when no attempt has succeeded, with what the last one printed."""
+
+
+@contextlib.contextmanager
+def evaluating(
+    command: Command, session: "Session", settings: RunSettings
+) -> Iterator[ObjectiveEvaluator]:
+    """Check a command against the run, and yield its evaluator. No program outlasts the block."""
+    config = session.config
+    if [sign < 0 for sign in config.signs] != [g.goal == "maximize" for g in command.outputs.goals]:
+        wanted = ", ".join(f"{name}={value}" for name, value in command.directions.items())
+        raise ValueError(f"The goals of this Command need the arguments {wanted}.")
+    here = settings.backend in (None, "serial", "threads", "processes")
+    runner = command.runner(config.space, config.fidelity and config.fidelity[1], here=here)
+    if session.journal is not None:
+        _note_command(command, session)
+    command.folder.mkdir(parents=True, exist_ok=True)
+    runner.landmark = command.folder / f".{runner.launcher.mark.lower()}"
+    runner.landmark.touch()
+    try:
+        with runner.launcher.watched():
+            evaluator = CommandEvaluator(command, runner, session)
+            yield evaluator
+    finally:
+        runner.landmark.unlink(missing_ok=True)
+    evaluator.stop_if_hopeless(1)
+
+
+class CommandEvaluator(ObjectiveEvaluator):
+    """Turns each `Attempt` into a result, and removes the folders that are not to be kept."""
+
+    def __init__(self, command: Command, runner: Runner, session: "Session") -> None:
+        super().__init__(runner)
+        staged = session.config.fidelity is not None
+        self.prepare(session.fields, noisy=session.config.noisy, staged=staged)
+        self._command, self._session = command, session
+        self._failures: list[Attempt] | None = None if _has_succeeded(session) else []
+        existing = folders.last_folders(command.folder)
+        best, stored = session.run.history.best_ids, session.untold()
+        self._kept = {i: existing[i] for i in best if i in existing}
+        self._untold = {i: existing[i] for i in stored if i in existing and _is_sound(stored[i])}
+
+    def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Finished]]:
+        if outcome.status != "complete":
+            return super().receive(task, outcome)
+        attempt, (trial_id,) = outcome.value, task.trial_ids
+        if attempt.values is None and isinstance(sys.exception(), KeyboardInterrupt | SystemExit):
+            return [], []  # the signal that stops the run may be what ended it
+        if attempt.folder is None:
+            attempt.folder = folders.new_folder(self._command.folder, trial_id)
+            self._command.inputs.write(attempt.folder, {})
+            folders.unpack(attempt.folder, attempt.packed)
+            attempt.packed = {}
+        if attempt.values is not None:
+            self._failures, self._untold[trial_id] = None, attempt.folder
+            result = self._command.outputs.result(attempt.values)
+            return super().receive(task, outcome._replace(value=result))
+        if self._failures is not None:
+            self._failures.append(attempt)
+        (failed,) = super().receive(task, outcome._replace(value=math.nan))[1]
+        reason = {"status": "timeout" if attempt.timed_out else "failed", "error": attempt.error}
+        return [], [failed._replace(details={**failed.details, **reason})]
+
+    def told(self, trial_id: int) -> None:
+        if trial_id in self._untold:
+            self._kept[trial_id] = self._untold.pop(trial_id)
+        if self._command.keep == "best":
+            for beaten in self._kept.keys() - set(self._session.run.history.best_ids):
+                shutil.rmtree(self._kept.pop(beaten), ignore_errors=True)
+        # Failures are often quicker than successes, so they are counted in the order told.
+        if self._session.run.history.n_evals >= FIRST_FAILURES:
+            self.stop_if_hopeless(FIRST_FAILURES)
+
+    def stop_if_hopeless(self, n_failures: int) -> None:
+        """Raise `ProgramFails` if that many attempts have failed, and none has ever succeeded."""
+        if self._failures is not None and len(self._failures) >= n_failures:
+            n, last = len(self._failures), self._failures[-1]
+            start = f"The first {n} trials all failed. In the last" if n > 1 else "In the one trial"
+            raise ProgramFails(f"{start}, {explain(self._command, last)}")
+
+
+def explain(command: Command, attempt: Attempt) -> str:
+    """Say why an attempt failed, where its files are, and what it printed."""
+    hints = [
+        f"\n{name} is not in its folder: add it to files." for name in command.forgotten_files()
+    ]
+    cause = str(attempt.error).partition("; it printed: ")[0]
+    return f"{cause}.\nIts folder is {attempt.folder}{attempt.streams}{''.join(hints)}"
+
+
+def _is_sound(result: Any) -> bool:
+    return hasattr(result, "info") and result.info is not None
+
+
+def _has_succeeded(session: "Session") -> bool:
+    return session.run.history.best_x is not None or any(map(_is_sound, session.untold().values()))
+
+
+def _note_command(command: Command, session: "Session") -> None:
+    """Write the command to the journal, unless the results there came from another."""
+    assert session.journal is not None
+    path: Path = session.journal.path
+    now, before = command.describe(), session.journal.notes.get(NOTE)
+    stored = [name for names in (session.fields.names or {}).values() for name in names]
+    if session.fields.names and sorted(stored) != sorted(command.outputs.limit_names()):
+        raise SettingError(
+            f"The results in {path} have the constraints {stored}, but the outputs now give "
+            f"{command.outputs.limit_names()}. Restore them, or give this run another journal.",
+            "outputs",
+        )
+    if now == before:
+        return
+    if isinstance(before, dict) and _has_succeeded(session) and not command.allow_changes:
+        raise JournalError(
+            f"Since the results in {path} were made, {' and '.join(_changes(before, now))} "
+            "changed, so new results may not compare with them. Restore it, give this run another "
+            "journal, or go on with --allow-changes (in Python, allow_changes=True)."
+        )
+    session.journal.note(NOTE, now)
+
+
+def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    changes = ["the command"] * (before.get("command") != now["command"])
+    for key, kind in ("files", "the file"), ("outputs", "the output"):
+        old = before[key] if isinstance(before.get(key), dict) else {}
+        names = [name for name in old | now[key] if old.get(name) != now[key].get(name)]
+        changes += [f"{kind} {name}" for name in names]
+    return changes[:10] or ["the order of the goals"]

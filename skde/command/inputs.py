@@ -1,0 +1,129 @@
+"""The files that each attempt starts with. They travel with the command when it is pickled."""
+
+import hashlib
+import os
+import shutil
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skde._checks import refusal
+from skde.command.errors import SettingError, suggest
+from skde.command.outputs import STDERR, STDOUT
+from skde.command.templates import Template, Values
+from skde.command.text import decode, encode
+
+_CACHES = ("__pycache__", ".git")  # they change by themselves, and no program needs them
+
+
+class Inputs:
+    """Templates and plain files, by their path in an attempt's folder.
+
+    A path below `base` keeps its place. Any other goes to the top, under its last name. Nothing
+    below `runs`, where the attempts are, is ever taken.
+
+    Attributes
+    ----------
+    templates : dict of str to Template
+    files : dict of str to Path
+    """
+
+    def __init__(self, templates: Any, files: Any, base: Path, runs: Path) -> None:
+        self._base, self._runs = base, runs
+        self._sources: dict[str, Path] = {}
+        self._folders: list[str] = []
+        self.templates: dict[str, Template] = {}
+        self._encodings: dict[str, str] = {}
+        for name, path in self._listed("templates", templates):
+            text, self._encodings[name] = decode(path.read_bytes())
+            self.templates[name] = Template(text, name)
+        self.files = {n: p for n, p in self._listed("files", files) if n not in self.templates}
+        self._modes = {n: stat.S_IMODE(path.stat().st_mode) for n, path in self._sources.items()}
+        self._carried: dict[str, np.ndarray] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # As arrays, large files are held once per machine, however many workers it has.
+        carried = self._carried or {n: np.fromfile(p, np.uint8) for n, p in self.files.items()}
+        return {**vars(self), "_carried": carried}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._sources
+
+    def _listed(self, key: str, entries: Any) -> Iterator[tuple[str, Path]]:
+        entries = [entries] if isinstance(entries, str | os.PathLike) else entries
+        if not isinstance(entries, list | tuple) or not all(
+            isinstance(entry, str | os.PathLike) and entry != "" for entry in entries
+        ):
+            raise SettingError(refusal(key, entries, "a list of paths"), key)
+        for entry in map(os.fspath, entries):
+            path = locate(entry, self._base)
+            if not path.exists():
+                near = sorted(os.listdir(path.parent)) if path.parent.is_dir() else []
+                hint = suggest(path.name, near) if near else ""
+                raise SettingError(f"In {key}, {path} does not exist. {hint}".strip(), key, entry)
+            top = self._base if path.is_relative_to(self._base) else path.parent
+            for file in self._below(path, top):
+                name = file.relative_to(top).as_posix()
+                if name in (STDOUT, STDERR) or self._sources.setdefault(name, file) != file:
+                    message = f"In {key}, {file} would take the place of another {name}."
+                    raise SettingError(message, key, entry)
+                yield name, file
+
+    def _below(self, path: Path, top: Path) -> Iterator[Path]:
+        if path.is_file():
+            yield path
+        elif path.is_dir() and path != self._runs and path.name not in _CACHES:
+            self._folders.append(path.relative_to(top).as_posix())
+            journal = f"{self._runs.stem}.jsonl" if path == self._runs.parent else None
+            for entry in sorted(path.iterdir()):
+                if journal is None or not entry.name.startswith(journal):
+                    yield from self._below(entry, top)
+
+    def fill(self, values: Values) -> dict[str, bytes]:
+        """Return the content of each template, in its own encoding."""
+        filled = {}
+        for name, template in self.templates.items():
+            try:
+                filled[name] = encode(template.fill(values), self._encodings[name])
+            except UnicodeEncodeError as error:
+                lacking = error.object[error.start : error.end]
+                message = f"{name} is not in UTF-8, and its encoding cannot hold {lacking!r}."
+                raise SettingError(message, "templates", name) from None
+        return filled
+
+    def write(self, folder: Path, filled: dict[str, bytes]) -> None:
+        """Put the filled templates, and a copy of each plain file, into `folder`."""
+        for name in self._folders:
+            (folder / name).mkdir(parents=True, exist_ok=True)
+        for name in [*filled, *self.files]:
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if name in filled:
+                path.write_bytes(filled[name])
+            elif self._carried is None:
+                shutil.copyfile(self.files[name], path)
+            else:
+                self._carried[name].tofile(path)
+            path.chmod(self._modes[name] | stat.S_IWUSR)
+
+    def digests(self) -> dict[str, str]:
+        """Return a digest of each file. A template's ignores its encoding and line ends."""
+        digests = {}
+        for name, template in self.templates.items():
+            text = template.text.removeprefix("\ufeff").replace("\r\n", "\n")
+            digests[name] = hashlib.sha256(encode(text, "utf-8")).hexdigest()[:16]
+        for name, path in self.files.items():
+            with open(path, "rb") as file:
+                digests[name] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        return digests
+
+
+def locate(entry: str | os.PathLike, base: Path) -> Path:
+    """Return the absolute form of a path that may be relative to `base`, and from Windows."""
+    text = os.path.expanduser(entry)
+    if not (base / text).exists():
+        text = text.replace("\\", "/")
+    return Path(os.path.abspath(base / text))

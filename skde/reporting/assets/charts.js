@@ -1,0 +1,202 @@
+// The charts. They are SVG, which needs no graphics card, and so a long run is drawn thinned out.
+
+const MOST_DOTS = 1200;
+const COLORS = {
+  complete: "#2f7ec7", infeasible: "#98a2b0", failed: "#d1382f", timeout: "#e8862b",
+  raced_out: "#98a2b0", low_fidelity: "#b9a5d8",
+};
+const SYMBOLS = { infeasible: "square-open", raced_out: "circle-open", failed: "x", timeout: "x" };
+const counts = { name: "evaluations", cells: unpack(data.counts) };
+
+// plotly reads tags and entities in every label.
+const plain = (text, most = 40) =>
+  (text.length > most ? `${text.slice(0, most - 1)}…` : text).replace(/[&<>]/g,
+    (character) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[character]);
+
+// Picks evenly, except that the first quarter of the picks are the first rows, which range widest.
+function thinned(rows, most) {
+  if (rows.length <= most) return rows;
+  const head = Math.floor(most / 4);
+  const step = (rows.length - 1 - head) / (most - 1 - head);
+  const place = (i) => (i < head ? i : head + Math.round((i - head) * step));
+  return Array.from({ length: most }, (_, i) => rows[place(i)]);
+}
+
+function draw(chart, traces, layout) {
+  const base = {
+    margin: { l: 60, r: 10, t: 28, b: 42 },
+    font: { family: "system-ui, sans-serif", size: 12, color: "#39434f" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    hovermode: "closest",
+  };
+  const modeBarButtons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
+  const config = { responsive: true, displaylogo: false, modeBarButtons };
+  return Plotly.react(chart, traces, { ...base, ...layout }, config);
+}
+
+function axis(column, rows = []) {
+  const settings = { title: { text: plain(column.name) }, zeroline: false, automargin: true };
+  if (column.labels) {
+    const places = thinned(Array.from(column.labels.keys()), 24);
+    const ticktext = places.map((i) => plain(column.labels[i], 20));
+    return { ...settings, tickvals: places, ticktext, range: [-0.5, column.labels.length - 0.5] };
+  }
+  const cells = rows.map((row) => column.cells[row]).filter(Number.isFinite).sort((a, b) => a - b);
+  const wide = column.role === "value" && cells[0] > 0 && cells.at(-1) > 100 * cells[0];
+  return { ...settings, type: column.log || wide ? "log" : "linear", exponentformat: "power" };
+}
+
+function dots(name, rows, x, y, marker) {
+  const spread = (row) => (x.labels ? (((row * 0.618034) % 1) - 0.5) * 0.4 : 0);
+  const line = (column, row) => `${plain(column.name)}: ${plain(cellText(column, row), 80)}`;
+  return {
+    name, mode: "markers", marker, customdata: rows, hoverinfo: "text",
+    x: rows.map((row) => x.cells[row] + spread(row)),
+    y: rows.map((row) => y.cells[row]),
+    text: rows.map((row) => [ids, states, x, y].map((column) => line(column, row)).join("<br>")),
+  };
+}
+
+// Draws one column against another. Failed trials have no value, and lie along the worse edge.
+async function scatter(chart, x, y, { traces = [], layout = {}, failures = true } = {}) {
+  const drawn = [];
+  const marks = [];
+  for (const [code, state] of states.labels.entries()) {
+    const failed = state === "failed" || state === "timeout";
+    if (state === "pending" || (failed && !failures)) continue;
+    const all = allRows.filter((row) => states.cells[row] === code && !isNaN(x.cells[row]));
+    const rows = thinned(all, Math.max(100, Math.ceil((MOST_DOTS * all.length) / allRows.length)));
+    const size = allRows.length > 400 ? 4 : 6;
+    const marker = { color: COLORS[state], symbol: SYMBOLS[state], size, opacity: 0.7 };
+    const trace = dots(spoken(state), rows, x, y, marker);
+    if (failed) Object.assign(trace, { yaxis: "y2", y: rows.map(() => 0.98) });
+    else drawn.push(...rows);
+    marks.unshift(trace);
+  }
+  const best = thinned(data.best, MOST_DOTS);
+  const star = { symbol: best.length > 1 ? "circle" : "star", size: best.length > 1 ? 7 : 14 };
+  const gold = { ...star, color: "#ffc21a", line: { color: "#5c4400", width: 1 } };
+  const edge = data.signs[objectives.indexOf(y)] < 0 ? [1, 0] : [0, 1];
+  const shapes = (x.bounds ?? []).map((at) => ({
+    type: "line", x0: at, x1: at, yref: "paper", y0: 0, y1: 1,
+    line: { color: "#566171", width: 1, dash: "dot" },
+  }));
+  const isNew = !chart.data;
+  await draw(chart, [...marks, ...traces, dots(bestName, best, x, y, gold)], {
+    xaxis: axis(x, [...drawn, ...best]),
+    yaxis: axis(y, [...drawn, ...best]),
+    yaxis2: { overlaying: "y", range: edge, visible: false, fixedrange: true },
+    shapes, ...layout,
+  });
+  if (isNew) {
+    chart.on("plotly_click", ({ points: [{ customdata }] }) => customdata >= 0 && showTrial(customdata));
+  }
+}
+
+// Adds a chart with a menu for each list of columns that offers a choice.
+function withMenus(parent, key, menus, paint) {
+  const controls = add(parent, "div", { className: "controls" });
+  const chart = add(parent, "div", { className: "chart" });
+  const selects = menus.map(([columns, first], i) => {
+    const select = add(controls, "select", { hidden: columns.length < 2, ariaLabel: "Column" });
+    for (const column of columns) add(select, "option", { textContent: column.name });
+    const name = chosen[key]?.[i];
+    const earlier = columns.findIndex((column) => column.name === name);
+    select.selectedIndex = earlier < 0 ? first : earlier;
+    return select;
+  });
+  const picked = () => selects.map((select, i) => menus[i][0][select.selectedIndex]);
+  controls.onchange = () => {
+    remember({ [key]: picked().map((column) => column.name) });
+    paint(chart, ...picked());
+  };
+  return () => paint(chart, ...picked());
+}
+
+function progress(section) {
+  return [withMenus(section, "progress", [[objectives, 0]], (chart, objective) => {
+    const { x, y } = data.curves[objectives.indexOf(objective)];
+    const line = { shape: "hv", color: "#1c2430", width: 2 };
+    const curve = { name: "best so far", mode: "lines", line, x: unpack(x), y: unpack(y) };
+    return scatter(chart, counts, objective, { traces: [curve] });
+  })];
+}
+
+function tradeOff(section) {
+  const paint = (chart, x, y) => scatter(chart, x, y, { failures: false });
+  return [withMenus(section, "trade-off", [[objectives, 0], [objectives, 1]], paint)];
+}
+
+function importance(section) {
+  if (!data.importances.some((shares) => shares.length)) return [];
+  return [withMenus(section, "importance", [[objectives, 0]], (chart, objective) => {
+    const shares = data.importances[objectives.indexOf(objective)];
+    const tickvals = Array.from(shares.keys());
+    const bars = {
+      type: "bar", orientation: "h", marker: { color: COLORS.complete }, hoverinfo: "x",
+      x: shares.map(([, share]) => share), y: tickvals,
+    };
+    const ticktext = shares.map(([name]) => plain(name, 28));
+    return draw(chart, [bars], {
+      xaxis: { tickformat: ".0%", title: { text: "share of the effect" } },
+      yaxis: { tickvals, ticktext, autorange: "reversed", automargin: true, zeroline: false },
+    });
+  })];
+}
+
+function parameters(section) {
+  const byName = new Map(withRole("parameter").map((column) => [column.name, column]));
+  const ranked = data.ranked.map((name) => byName.get(name));
+  const panels = add(section, "div", { className: "panels" });
+  const layout = { showlegend: false, margin: { l: 60, r: 10, t: 6, b: 42 } };
+  const paint = (chart, x, y) => scatter(chart, x, y, { layout });
+  const thin = allRows.length > MOST_DOTS ? " The charts show a sample of the trials." : "";
+  const textContent = `Dotted lines are bounds. Click a dot to see its trial.${thin}`;
+  add(section, "p", { className: "note", textContent });
+  return ranked.slice(0, 6).map((_, i) =>
+    withMenus(add(panels, "div"), `panel ${i}`, [[ranked, i], [objectives, 0]], paint));
+}
+
+function workers(section) {
+  const { unit, names, lanes, edges } = data.workers;
+  const chart = add(section, "div", { className: "chart" });
+  const xaxis = { title: { text: `${unit} of running` }, zeroline: false };
+  if (edges) {
+    const line = { shape: "hv", color: COLORS.complete, width: 1 };
+    const area = { x: unpack(edges), y: unpack(data.workers.at_work), fill: "tozeroy", line };
+    return [() => draw(chart, [area], { xaxis, yaxis: { title: { text: "workers at work" } } })];
+  }
+  const [started, finished] = [data.workers.started, data.workers.finished].map(unpack);
+  const bars = [...new Set(data.workers.states)].map((state) => {
+    const own = Array.from(lanes.keys()).filter((i) => data.workers.states[i] === state);
+    return {
+      type: "bar", orientation: "h", name: plain(spoken(state)), hoverinfo: "name",
+      marker: { color: COLORS[state], line: { color: "white", width: own.length < 300 ? 0.5 : 0 } },
+      base: own.map((i) => started[i]),
+      x: own.map((i) => finished[i] - started[i]),
+      y: own.map((i) => lanes[i]),
+    };
+  });
+  const ticktext = names.map((name) => plain(name.length > 22 ? `…${name.slice(-21)}` : name));
+  const tickvals = Array.from(names.keys());
+  const yaxis = { tickvals, ticktext, autorange: "reversed", automargin: true, zeroline: false };
+  chart.style.height = `${Math.max(160, 80 + 18 * names.length)}px`;
+  return [() => draw(chart, bars, { barmode: "overlay", showlegend: true, xaxis, yaxis })];
+}
+
+async function drawAll() {
+  const makers = { "trade-off": tradeOff, progress, importance, bounds: parameters, workers };
+  const painters = Object.entries(makers).flatMap(([id, make]) => {
+    const section = document.getElementById(id);
+    return section ? make(section) : [];
+  });
+  if (chosen.scroll) scrollTo(0, chosen.scroll);
+  for (const paint of painters) {
+    await paint();
+    await new Promise((resolve) => setTimeout(resolve)); // the page stays usable meanwhile
+  }
+  document.body.dataset.drawn = performance.now();
+  if (data.reload) reloadWhenIdle();
+}
+
+drawAll();

@@ -1,0 +1,113 @@
+"""The data that the page's scripts draw, as JSON. A column is its floats in base 64."""
+
+import base64
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from skde.reporting.activity import time_unit
+from skde.reporting.answers import Answers
+from skde.reporting.importance import Importance
+from skde.reporting.parameters import Parameter
+from skde.reporting.run import Run
+
+_MOST_CELLS, _FEWEST_COLUMNS, _MOST_COLUMNS = 2_000_000, 12, 200  # of parameters, and of outputs
+_MOST_TEXT = 10_000_000  # characters in one column
+_MOST_BARS, _MOST_LANES = 3000, 48  # past these, the number of calls at work is drawn instead
+
+
+def page_data(answers: Answers) -> dict[str, Any]:
+    """Return everything that the page shows beside the answers' sentences."""
+    run, table = answers.run, answers.run.table
+    importances = [f.shares if isinstance(f, Importance) else {} for f in answers.importances]
+    most = int(np.clip(_MOST_CELLS // max(len(run), 1), _FEWEST_COLUMNS, _MOST_COLUMNS))
+    ranked = sorted(run.parameters, key=lambda p: -sum(s.get(p.label, 0) for s in importances))
+    shown = {parameter.label for parameter in ranked[:most]}
+    outputs = [
+        name
+        for name in table
+        if name.partition("_")[0] in ("info", "constraint", "equality")
+        if name.removeprefix("info_") not in run.quantities
+    ]
+    counts = np.full(len(run), math.nan)
+    counts[run.order] = run.counts
+    columns = [_column("trial", table["id"], "id"), _column("status", run.states, "state")]
+    columns += [_column(q, run.values[:, j], "value") for j, q in enumerate(run.quantities)]
+    columns += [_parameter(p) for p in run.parameters if p.label in shown]
+    for name in ["fidelity", *sorted(outputs, key=lambda name: name[0] != "i")[:most]]:
+        columns += [_column(name.removeprefix("info_"), table[name])] if name in table else []
+    columns += [_column("violation", table["violation"])] * bool(table["violation"].any())
+    rest = [_column(name, table[name]) for name in ("cost", "error", "worker")]
+    columns += [column for column in rest if not column["empty"]]
+    return {
+        "columns": columns,
+        "left_out": max(len(ranked) - most, 0) + max(len(outputs) - most, 0),
+        "counts": _packed(counts),
+        "signs": run.signs.tolist(),
+        "best": run.best_rows.tolist(),
+        "curves": [_curve(run, j) for j in range(len(run.signs))],
+        "importances": [list(shares.items())[:15] for shares in importances],
+        "ranked": [parameter.label for parameter in ranked[:most]],
+        "workers": _workers(answers),
+    }
+
+
+def _packed(numbers: Any) -> str:
+    return base64.b64encode(np.asarray(numbers, "<f8").tobytes()).decode()
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _column(name: str, cells: np.ndarray, role: str = "other") -> dict[str, Any]:
+    """A column of text holds each cell's place in its sorted `labels`."""
+    column: dict[str, Any] = {"name": name, "role": role}
+    if cells.dtype.kind not in "fiu":
+        texts = [None if cell is None else _text(cell) for cell in cells.tolist()]
+        labels = sorted(set(texts) - {None})  # type: ignore[type-var]
+        places: dict[Any, float] = {None: math.nan} | {text: i for i, text in enumerate(labels)}
+        longest = min(_MOST_TEXT // max(len(labels), 1), 2000)
+        column["labels"] = [str(label)[:longest] for label in labels]
+        cells = np.array([places[text] for text in texts], np.float64)
+    return column | {"cells": _packed(cells), "empty": bool(np.isnan(cells).all())}
+
+
+def _parameter(parameter: Parameter) -> dict[str, Any]:
+    if not parameter.is_range:
+        codes, values = parameter.codes
+        if len(values) <= 30 or not set(map(type, values)) <= {int, float}:
+            labels = list(map(_text, values))
+            labels = labels if len(set(labels)) == len(labels) else list(map(repr, values))
+            return _column(parameter.label, codes, "parameter") | {"labels": labels}
+    column = _column(parameter.label, parameter.column.astype(np.float64), "parameter")
+    bounds = [end for end in parameter.bounds if math.isfinite(end)] if parameter.is_range else []
+    return column | {"log": parameter.log, "bounds": bounds}
+
+
+def _curve(run: Run, objective: int) -> dict[str, str]:
+    """The best feasible value so far, at the evaluations where it changes and at the last."""
+    leaders = run.leaders(objective)
+    shown = (leaders >= 0) & (np.append(run.table["violation"], 1)[leaders] <= 0)
+    shown[:-1] &= np.diff(leaders, prepend=-1)[:-1] != 0
+    return {"x": _packed(run.counts[shown]), "y": _packed(run.values[leaders[shown], objective])}
+
+
+def _workers(answers: Answers) -> dict[str, Any] | None:
+    if (found := answers.activity) is None:
+        return None
+    calls, (unit, seconds) = answers.run.calls, time_unit(found.seconds)
+    lanes = {worker: i for i, worker in enumerate(dict.fromkeys(call.worker for call in calls))}
+    if len(calls) > _MOST_BARS or len(lanes) > _MOST_LANES:
+        edges, at_work = found.at_work(300)
+        return {"unit": unit, "edges": _packed(edges / seconds), "at_work": _packed(at_work)}
+    return {
+        "unit": unit,
+        "names": list(lanes),
+        "lanes": [lanes[call.worker] for call in calls],
+        "states": [call.status for call in calls],
+        "started": _packed(found.started / seconds),
+        "finished": _packed(found.finished / seconds),
+    }

@@ -1,0 +1,201 @@
+"""Reads a journal, an optimizer or a search as a `Run`."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skde._checks import refusal
+from skde.journal.contents import read_events, tabulate
+from skde.journal.events import Event
+from skde.journal.file import check_path
+from skde.journal.reader import Reader
+from skde.reporting.run import Best, Call, Run
+from skde.results.table import Columns
+from skde.space import Space, as_space
+from skde.space.described import dimensions
+
+
+def read_run(run: Any) -> Run:
+    """Return the run of a journal's path, a fitted optimizer or a fitted search."""
+    if isinstance(run, str | os.PathLike):
+        return _from_journal(run)
+    from sklearn.exceptions import NotFittedError
+
+    from skde.core import Optimizer
+
+    name = type(run).__name__
+    if isinstance(run, Optimizer):
+        found = _from_optimizer(run)
+        if not len(found.order):
+            raise NotFittedError(f"This {name} has no results: call fit, or ask and tell.")
+        return found
+    from skde.model_selection import DESearchCV
+
+    if not isinstance(run, DESearchCV):
+        allowed = "a fitted skde optimizer, a fitted DESearchCV or the path of a journal"
+        raise TypeError(refusal("run", run, allowed))
+    if not hasattr(run, "cv_results_"):
+        raise NotFittedError(f"This {name} has no results: call fit.")
+    return _from_search(run)
+
+
+def _value_names(k: int) -> list[str]:
+    return ["value"] if k == 1 else [f"value_{j}" for j in range(k)]
+
+
+def _from_journal(path: Any) -> Run:
+    reader = Reader(check_path(path, "run"))
+    told: list[int] = []
+    folds: list[Call] = []
+
+    def noting(events: Iterable[Event]) -> Iterator[Event]:
+        for kind, trial in events:
+            if kind in ("tell", "add"):
+                told.append(trial.id)
+            elif kind == "result" and trial.parts:
+                folds.extend(_fold_calls(trial))
+            yield Event(kind, trial)
+
+    table = tabulate(reader, noting(read_events(reader)))
+    header, events = reader.header, reader.events
+    if header is None or events is None:
+        raise ValueError(f"The journal {path} is empty.")
+    for trial in events.pending.values():
+        told += [trial.id] * (trial.results is not None)
+        folds += _fold_calls(trial) if trial.results is None else []
+    ids, signs = np.array(told, np.int64), events.fields.signs
+    quantities = _value_names(len(signs))
+    goals = _inside(events.notes, "command", "goals")
+    if isinstance(goals, list) and len(goals) == len(signs):
+        quantities = list(map(str, goals))
+    elif "scoring" in header["fingerprint"] and len(signs) == 1:
+        quantities = ["mean test score"]
+    run = Run(Path(path).stem, table, header["space"], signs, quantities, folds=folds)
+    run.told = np.where(ids < 0, events.n_asked - 1 - ids, ids)  # added rows follow the trials
+    run.high, run.noisy = events.high, "seed" in table
+    if run.noisy:
+        run.believed = _believed_in_journal(path, header, events.space, run)
+    return run
+
+
+def _inside(data: Any, *keys: str) -> Any:
+    for key in keys:
+        data = data.get(key) if isinstance(data, dict) else None
+    return data
+
+
+def _fold_calls(trial: Any) -> Iterator[Call]:
+    raced_out = trial.details.get("status") == "raced_out"
+    for part in trial.parts.values():
+        if part.keys() >= set(Call._fields):
+            call = Call(*(part[key] for key in Call._fields))
+            yield call._replace(status="raced_out") if raced_out else call
+
+
+def _believed_in_journal(path: Any, header: dict[str, Any], space: Space, run: Run) -> list[Best]:
+    """Let an optimizer judge the results of a noisy run. It writes nothing."""
+    from skde.optimizers import make_optimizer
+
+    maximize = (run.signs < 0).tolist()
+    optimizer = make_optimizer(
+        space,
+        journal=path,
+        noisy=True,
+        max_evals=max(len(run), 1),
+        maximize=maximize,
+        n_objectives=len(maximize),
+        fidelity=run.high and (float(run.table["fidelity"].min(initial=run.high / 2)), run.high),
+        equality_tol=_inside(header, "algorithm", "arguments", "equality_tol"),
+    )
+    optimizer.__skde_start__(to_end=True, replay=False)
+    return _believed(optimizer, space)
+
+
+def _believed(optimizer: Any, space: Space) -> list[Best]:
+    if optimizer.n_objectives > 1:
+        front = zip(optimizer.pareto_params_, optimizer.pareto_values_.tolist(), strict=True)
+        return [Best(space.to_json(params), values, None) for params, values in front]
+    if optimizer.best_params_ is None:
+        return []
+    params = space.to_json(optimizer.best_params_)
+    return [Best(params, [optimizer.best_value_], None, [optimizer.best_value_error_])]
+
+
+def _from_optimizer(optimizer: Any) -> Run:
+    config = optimizer.__skde_session__().config
+    space, signs = config.space, np.array(config.signs)
+    if optimizer.journal is not None and os.path.exists(optimizer.journal):
+        run = _from_journal(optimizer.journal)  # it has all the rows, however many
+    else:
+        table = _with_labels(optimizer.results_, space)
+        run = Run("", table, space.describe(), signs, _value_names(len(signs)))
+        run.high, run.noisy = config.fidelity and config.fidelity[1], config.noisy
+    run.name, run.budget = type(optimizer).__name__, optimizer.max_evals
+    run.believed = _believed(optimizer, space) if run.noisy else None
+    return run
+
+
+def _with_labels(table: Columns, space: Space) -> Columns:
+    """Put each choice into its JSON form, as a journal has it."""
+    for name in dimensions(space.describe()):
+        column = table.get(f"param_{name}")
+        if column is not None and column.dtype == object:
+            distinct = {id(cell): cell for cell in column}
+            labels = {
+                key: cell if _is_inactive(cell) else space.to_json({name: cell})[name]
+                for key, cell in distinct.items()
+            }
+            cells = (labels[id(cell)] for cell in column)
+            table[f"param_{name}"] = np.fromiter(cells, object, len(column))
+    return table
+
+
+def _is_inactive(cell: Any) -> bool:
+    return isinstance(cell, float) and math.isnan(cell)
+
+
+def _from_search(search: Any) -> Run:
+    """Take the scores from `cv_results_`, and from the journal what only that has."""
+    results = search.cv_results_
+    space = as_space(getattr(search, "param_distributions_", search.param_distributions))
+    keys = _followed(search)
+    status, n = results["status"].astype(object), len(results["status"])
+    table: Columns = {"id": np.arange(n), "violation": np.zeros(n), "status": status}
+    for name, key in zip(_value_names(len(keys)), keys, strict=True):
+        table[name], cut = results[f"mean_{key}"].copy(), status == "raced_out"
+        if f"split0_{key}" in results:
+            folds = np.array([results[f"split{k}_{key}"] for k in range(search.n_splits_)])
+            table[name][cut] = np.nanmean(folds[:, cut], axis=0)
+    table |= {name: np.full(n, None) for name in ("worker", "error")}
+    table |= {name: np.full(n, math.nan) for name in ("started", "finished")}
+    table["cost"] = (results["mean_fit_time"] + results["mean_score_time"]) * search.n_splits_
+    names = dimensions(space.describe())
+    own = [{name: params[name] for name in params if name in names} for params in results["params"]]
+    table |= space.json_columns(list(map(space.to_json, own)))
+    signs = np.array([-1.0 if key.startswith("test_") else 1.0 for key in keys])
+    quantities = [f"mean {key.replace('_', ' ', 1)}" for key in keys]
+    run = Run(type(search).__name__, table, space.describe(), signs, quantities)
+    run.budget = search.n_iter
+    if "n_resources" in results:
+        table["fidelity"] = np.array(results["n_resources"], np.float64)
+        run.high = float(table["fidelity"].max())
+    if search.journal is not None and os.path.exists(search.journal):
+        stored = _from_journal(search.journal)
+        run.folds = stored.folds
+        if np.array_equal(stored.table["status"][:n], status):
+            table["error"] = stored.table["error"][:n]
+    return run
+
+
+def _followed(search: Any) -> list[str]:
+    """Return what the search followed, as `cv_results_` calls it after ``mean_``."""
+    scores = [key[5:] for key in search.cv_results_ if key.startswith("mean_test_")]
+    followed = search.objective_metric or search.refit
+    return [
+        next((key for key in (f"test_{name}", name) if f"mean_{key}" in search.cv_results_), scores[0])
+        for name in (followed if isinstance(followed, list | tuple) else [followed])
+    ]
