@@ -60,7 +60,7 @@ class TomlFile:
         return [word[0]] if word and word[0] in self.data else []
 
     def line_of(self, key: Sequence[str]) -> int | None:
-        """Return the line of the innermost part of `key` that is found, each after the one before."""
+        """Look for each part of `key` after the one before, and return the last line found."""
         found, start = None, 0
         for depth, part in enumerate(key):
             named = re.compile(rf"""(^|[\[{{,.])\s*(["']?){re.escape(part)}\2\s*[=.\]]""")

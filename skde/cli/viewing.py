@@ -112,7 +112,10 @@ def report(study: str, output: str | None, watch: bool) -> None:
     try:
         while watch:
             started = time.monotonic()
-            if source.journal.exists() and (size := source.journal.stat().st_size) not in (0, written):
+            if source.journal.exists() and (size := source.journal.stat().st_size) not in (
+                0,
+                written,
+            ):
                 write_page(source.read(), path, _RELOAD)
                 written = size
             time.sleep(max(_PULSE, 3 * (time.monotonic() - started)))  # the run needs the core more

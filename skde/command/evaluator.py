@@ -8,12 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from skde.command import folders
 from skde.command.attempt import Attempt, Runner
 from skde.command.command import Command
 from skde.command.errors import SettingError
 from skde.execution import ObjectiveEvaluator, RunSettings
-from skde.execution.protocols import Finished, Outcome, Task
+from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.journal import JournalError
 
 if TYPE_CHECKING:
@@ -49,7 +51,7 @@ def evaluating(
             yield evaluator
     finally:
         runner.landmark.unlink(missing_ok=True)
-    evaluator.stop_if_hopeless(1)
+    evaluator.stop_if_hopeless()
 
 
 class CommandEvaluator(ObjectiveEvaluator):
@@ -60,11 +62,18 @@ class CommandEvaluator(ObjectiveEvaluator):
         staged = session.config.fidelity is not None
         self.prepare(session.fields, noisy=session.config.noisy, staged=staged)
         self._command, self._session = command, session
-        self._failures: list[Attempt] | None = None if _has_succeeded(session) else []
+        self._has_succeeded = _has_succeeded(session)
+        self._first_ids: list[int] = []
+        self._first_failures: list[Attempt] = []
         existing = folders.last_folders(command.folder)
         best, stored = session.run.history.best_ids, session.untold()
         self._kept = {i: existing[i] for i in best if i in existing}
         self._untold = {i: existing[i] for i in stored if i in existing and _is_sound(stored[i])}
+
+    def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Finished]]:
+        # The first to be asked count, since failures are often quicker than successes.
+        self._first_ids += list(batch.ids)[: FIRST_FAILURES - len(self._first_ids)]
+        return super().open(batch, n_workers)
 
     def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Finished]]:
         if outcome.status != "complete":
@@ -78,11 +87,11 @@ class CommandEvaluator(ObjectiveEvaluator):
             folders.unpack(attempt.folder, attempt.packed)
             attempt.packed = {}
         if attempt.values is not None:
-            self._failures, self._untold[trial_id] = None, attempt.folder
+            self._has_succeeded, self._untold[trial_id] = True, attempt.folder
             result = self._command.outputs.result(attempt.values)
             return super().receive(task, outcome._replace(value=result))
-        if self._failures is not None:
-            self._failures.append(attempt)
+        if trial_id in self._first_ids:
+            self._first_failures.append(attempt)
         (failed,) = super().receive(task, outcome._replace(value=math.nan))[1]
         reason = {"status": "timeout" if attempt.timed_out else "failed", "error": attempt.error}
         return [], [failed._replace(details={**failed.details, **reason})]
@@ -93,14 +102,13 @@ class CommandEvaluator(ObjectiveEvaluator):
         if self._command.keep == "best":
             for beaten in self._kept.keys() - set(self._session.run.history.best_ids):
                 shutil.rmtree(self._kept.pop(beaten), ignore_errors=True)
-        # Failures are often quicker than successes, so they are counted in the order told.
-        if self._session.run.history.n_evals >= FIRST_FAILURES:
-            self.stop_if_hopeless(FIRST_FAILURES)
+        if len(self._first_failures) == FIRST_FAILURES:
+            self.stop_if_hopeless()
 
-    def stop_if_hopeless(self, n_failures: int) -> None:
-        """Raise `ProgramFails` if that many attempts have failed, and none has ever succeeded."""
-        if self._failures is not None and len(self._failures) >= n_failures:
-            n, last = len(self._failures), self._failures[-1]
+    def stop_if_hopeless(self) -> None:
+        """Raise `ProgramFails` if an attempt has failed, and none has ever succeeded."""
+        if self._first_failures and not self._has_succeeded:
+            n, last = len(self._first_failures), self._first_failures[-1]
             start = f"The first {n} trials all failed. In the last" if n > 1 else "In the one trial"
             raise ProgramFails(f"{start}, {explain(self._command, last)}")
 
@@ -119,7 +127,8 @@ def _is_sound(result: Any) -> bool:
 
 
 def _has_succeeded(session: "Session") -> bool:
-    return session.run.history.best_x is not None or any(map(_is_sound, session.untold().values()))
+    told = np.isin(session.run.columns()["status"], ["complete", "added"]).any()
+    return bool(told) or any(map(_is_sound, session.untold().values()))
 
 
 def _note_command(command: Command, session: "Session") -> None:

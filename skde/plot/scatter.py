@@ -22,7 +22,9 @@ _MAX_PANELS = 30
 _CROWD = 2000  # more points than this are drawn small, and as a bitmap in a PDF or SVG
 
 
-def parameters(run: Any, names: Any = None, *, objective: int | str = 0, ax: Any = None) -> np.ndarray:
+def parameters(
+    run: Any, names: Any = None, *, objective: int | str = 0, ax: Any = None
+) -> np.ndarray:
     """Draw each trial's value against each parameter, on that parameter's own scale.
 
     Colour shows the order of the trials, and a star the best. Failed trials are marks along the

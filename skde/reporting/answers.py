@@ -129,7 +129,9 @@ class Answers:
         first = leaders[(leaders >= 0) & (violation[leaders] <= 0)][0]
         gain = abs(values[now] - values[then])
         slight = gain <= _SLIGHT * min(abs(values[now] - values[first]), abs(values[then]))
-        change = f"by only {gain:.2g}" if slight else f"from {values[then]:.6g} to {values[now]:.6g}"
+        change = (
+            f"by only {gain:.2g}" if slight else f"from {values[then]:.6g} to {values[now]:.6g}"
+        )
         verdict = "Levelling off" if slight else "Still improving"
         return [f"{verdict}. In {last}, the best result went {change}."]
 

@@ -10,7 +10,9 @@ from skde.results.table import Columns
 
 _BLOCK = 4096  # rows
 # A spreadsheet runs a cell that begins like this. Where ; divides cells, one can begin after it.
-_FORMULA = re.compile(r"^(?=[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])|(?<=[;\t\r\n])(?= *[=+\-@])")
+_FORMULA = re.compile(
+    r"^(?=[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])|(?<=[;\t\r\n])(?= *[=+\-@])"
+)
 
 
 def write_csv(table: Columns, file: TextIO) -> None:

@@ -196,6 +196,9 @@ def _followed(search: Any) -> list[str]:
     scores = [key[5:] for key in search.cv_results_ if key.startswith("mean_test_")]
     followed = search.objective_metric or search.refit
     return [
-        next((key for key in (f"test_{name}", name) if f"mean_{key}" in search.cv_results_), scores[0])
+        next(
+            (key for key in (f"test_{name}", name) if f"mean_{key}" in search.cv_results_),
+            scores[0],
+        )
         for name in (followed if isinstance(followed, list | tuple) else [followed])
     ]

@@ -22,7 +22,7 @@ def dimensions(space: Description) -> dict[Any, list[Description]]:
 
 
 def elements(description: Description) -> dict[tuple[int, ...], Description]:
-    """Return the description of each element of an array by its index, or else the one by ``()``."""
+    """Return the description of each element by its index, which is ``()`` if it is no array."""
     if not description.get("shape"):
         return {(): description}
     shape = description["shape"]

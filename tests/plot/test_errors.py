@@ -9,7 +9,9 @@ from sklearn.exceptions import NotFittedError
 import skde
 from skde.plot import adaptation, convergence, importance, parameters, pareto, timeline
 
-every_picture = pytest.mark.parametrize("picture", [adaptation, convergence, importance, parameters, timeline])
+every_picture = pytest.mark.parametrize(
+    "picture", [adaptation, convergence, importance, parameters, timeline]
+)
 
 
 @every_picture

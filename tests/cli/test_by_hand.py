@@ -1,0 +1,91 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skde
+
+STUDY = "max_evals = 30\n[parameters]\nx = { low = -1, high = 1 }\n"
+OUTPUTS = '[outputs]\nyield = { goal = "maximize" }\nheat = { max = 5 }\nnote = {}\n'
+
+
+def test_a_tell_may_be_repeated_but_not_changed(cli):
+    Path("s.toml").write_text("x0 = { x = 0.25 }\n" + STUDY)
+    assert "No trial was asked" in cli("tell", "s.toml", 0, 1, code=2).err
+    assert json.loads(cli("ask", "s.toml").out) == {"id": 0, "params": {"x": 0.25}}
+    assert json.loads(cli("ask", "s.toml").out)["params"] != {"x": 0.25}
+    cli("tell", "s.toml", 0, "-1.0D-03")
+    before = Path("s.jsonl").read_bytes()
+    cli("tell", "s.toml", 0, "-1e-3")
+    for words, message in [
+        ((0, 2), "already told"),
+        ((7, 1), "never asked"),
+        ((1, "1,5"), "point"),
+    ]:
+        assert message in cli("tell", "s.toml", *words, code=2).err
+    assert Path("s.jsonl").read_bytes() == before
+    assert json.loads(cli("best", "s.toml").out) == {"params": {"x": 0.25}, "value": -0.001}
+    assert "1 pending (1)" in cli("status", "s.toml").out
+
+
+def test_outputs_and_failures_are_told_by_name(cli):
+    Path("s.toml").write_text(STUDY + OUTPUTS)
+    cli("ask", "s.toml", "-n", 4)
+    assert "also needs heat=NUMBER" in cli("tell", "s.toml", 0, 3, code=2).err
+    assert "Did you mean 'heat'" in cli("tell", "s.toml", 0, 3, "het=1", code=2).err
+    for words in [(0, "failed", "dropped it"), (1, 9, "heat=7"), (3, "nan")] * 2:
+        cli("tell", "s.toml", *words)
+    assert json.loads(cli("best", "s.toml").out)["violation"] == 2
+    cli("tell", "s.toml", 2, "heat=1", "yield=4", "note=2")
+    assert json.loads(cli("best", "s.toml").out)["value"] == 4
+    assert "1 (trial 0): dropped it" in cli("status", "s.toml").out
+
+
+@pytest.mark.parametrize("optimizer", ["auto", "jade"])
+def test_asking_learns_from_the_results_and_ends_with_the_budget(optimizer, cli):
+    Path("s.toml").write_text(f"optimizer = '{optimizer}'\nrandom_state = 0\n{STUDY}")
+    for _ in range(30):
+        trial = json.loads(cli("ask", "s.toml").out)
+        cli("tell", "s.toml", trial["id"], abs(trial["params"]["x"] - 0.3))
+    assert not cli("ask", "s.toml", code=3).out
+    values = skde.read_journal("s.jsonl")["value"]
+    assert len(set(values)) == 30
+    assert values[20:].mean() < 0.5 * values[:10].mean()
+
+
+def test_noise_and_fidelity_come_with_the_trial(cli):
+    Path("s.toml").write_text("noisy = true\nfidelity = [1, 9]\n" + STUDY)
+    trial = json.loads(cli("ask", "s.toml").out)
+    cli("tell", "s.toml", 0, 1)
+    table = skde.read_journal("s.jsonl")
+    assert (trial["seed"], trial["fidelity"]) == (table["seed"][0], table["fidelity"][0])
+
+
+WORKER = """
+import contextlib, io, json, sys
+from skde._estimator import do_without_scikit_learn
+from skde.cli import main
+do_without_scikit_learn()
+while True:
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        if main(["ask", "s.toml"]):
+            break
+    trial = json.loads(out.getvalue())
+    assert main(["tell", "s.toml", str(trial["id"]), repr(trial["params"]["x"])]) == 0
+    print(trial["id"])
+assert "sklearn" not in sys.modules
+"""
+
+
+def test_processes_share_a_study_without_loading_scikit_learn(cli):
+    Path("s.toml").write_text("random_state = 0\noptimizer = 'jade'\n" + STUDY)
+    arguments = [sys.executable, "-c", WORKER]
+    workers = [subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) for _ in range(3)]
+    ids = [int(word) for worker in workers for word in worker.communicate()[0].split()]
+    assert [worker.returncode for worker in workers] == [0] * 3
+    assert sorted(ids) == list(range(30))
+    table = skde.read_journal("s.jsonl")
+    assert table["value"].tolist() == table["param_x"].tolist()
+    assert len(set(table["value"])) == 30

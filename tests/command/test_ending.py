@@ -1,0 +1,102 @@
+"""No process outlasts its attempt, or the run. Each test signals only what it has started."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import skde
+from skde.command import program
+
+# It starts a child, an orphan, and an orphan that is deaf to SIGTERM in a session of its own.
+HANGS = """sleep 60 & echo $! >> ../../pids
+(sleep 60 & echo $! >> ../../pids)
+(trap '' TERM; $(command -v setsid) sleep 60 & echo $! >> ../../pids)
+trap 'echo > ../../asked; exit 1' TERM; echo $$ >> ../../pids; wait
+"""
+STUDY = """command = ["sh", "program.sh"]
+templates = ["program.sh"]
+max_evals = 6
+optimizer = "de"
+n_jobs = 2
+parameters.x = { low = 0, high = 1 }
+outputs.y = { pattern = 'y = (.*)', goal = "minimize" }
+"""
+
+
+def pids(folder):
+    return (
+        list(map(int, (folder / "pids").read_text().split())) if (folder / "pids").exists() else []
+    )
+
+
+def survivors(folder):
+    alive = []
+    for pid in pids(folder):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            alive += [pid] * (psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    return alive
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_a_timeout_ends_all_that_the_program_started_and_nothing_else(
+    script, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(program, "GRACE", 0.5)
+    text = "echo y = {{x}}; [ {{x}} = 1 ] && exit\n" + HANGS
+    with subprocess.Popen(["sleep", "60"]) as bystander:
+        table = skde.minimize(script(text, eval_timeout=2), {"x": [1, 2]}).results_
+        assert bystander.poll() is None
+        bystander.kill()
+    assert dict(zip(table["param_x"], table["status"], strict=True)) == {
+        1: "complete",
+        2: "timeout",
+    }
+    assert len(pids(tmp_path)) == 4
+    assert not survivors(tmp_path)
+    assert (tmp_path / "asked").exists()
+
+
+def test_what_a_program_leaves_in_the_background_ends_with_it(script, tmp_path):
+    assert script("sleep 60 & echo $! > ../../pids; echo y = 1")({}).value == 1
+    assert pids(tmp_path)
+    assert not survivors(tmp_path)
+
+
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM to all", "SIGKILL"])
+def test_a_stopped_run_leaves_no_process_and_resumes(how, tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY)
+    quick = "echo y = {{x}}; if [ {{skde.id}} -lt 3 -o -e ../../go ]; then exit; fi\n"
+    text = quick + HANGS.replace("trap '' TERM; ", "").replace("exit 1", "exit 143")
+    (tmp_path / "program.sh").write_text(text)
+    arguments, number = ["run", str(tmp_path / "study.toml")], getattr(signal, how.split()[0])
+    with subprocess.Popen([sys.executable, "-m", "skde", *arguments]) as driver:
+        try:
+            wait_until(lambda: len(pids(tmp_path)) == 8)
+            wait_until(lambda: (tmp_path / "study.jsonl").read_text().count('"result"') == 3)
+            for child in psutil.Process(driver.pid).children() if "all" in how else ():
+                child.terminate()  # as Slurm does
+            driver.send_signal(number)
+            assert driver.wait(60) == (-number if how == "SIGKILL" else 128 + number)
+        finally:
+            driver.kill()
+    if how == "SIGKILL":
+        wait_until(lambda: not survivors(tmp_path))
+    assert not survivors(tmp_path)
+    status = skde.read_journal(tmp_path / "study.jsonl")["status"]
+    assert status.tolist() == ["complete"] * 3 + ["pending"] * 3
+    (tmp_path / "go").touch()
+    assert skde.cli.main(arguments) == 0
+    assert skde.read_journal(tmp_path / "study.jsonl")["status"].tolist() == ["complete"] * 6
+    assert how == "SIGKILL" or len(os.listdir(tmp_path / "study.runs")) == 1
