@@ -45,14 +45,13 @@ def tell(study: str, id: int, values: list[str]) -> int:
     found = Study(find(study))
     with found.placing_errors():
         journal, outputs = _open(found), found.outputs
-    results = _results(values, journal.fields, outputs)
     with journal.turn():
+        results = _results(values, journal.fields, outputs)
         asked = {trial.id: trial for kind, trial in journal.unread if kind == "ask"}
         if id not in asked:
             raise ValueError(f"Trial {id} was never asked. skde status lists the pending trials.")
         if (earlier := asked[id].results) is None:
-            # The earlier results have now settled the names of the constraints.
-            journal.store([id], _results(values, journal.fields, outputs), held=False)
+            journal.store([id], results, held=False)
         elif not _is_same(earlier, results):
             raise ValueError(f"Trial {id} was already told {asked[id].value}, and that stands.")
     return 0
@@ -73,24 +72,23 @@ def _open(study: Study) -> Journal:
 def _results(words: list[str], fields: ResultFields, outputs: Outputs | None) -> Results:
     """Read numbers for the goals and NAME=NUMBER for any output, or a failure and its reason."""
     words, k = [word for word in words if word != "--"], len(fields.signs)
-    own = ResultFields(fields.signs.tolist(), fields.equality_tol) if not fields.names else fields
     pairs = [word.rpartition("=") for word in words]
     if words and words[0].lower() in _FAILED[:2]:
-        return _failure(own, " ".join(words[1:]))
+        return _failure(fields, " ".join(words[1:]))
     if any(text.strip().lower() in _FAILED for _, _, text in pairs):
-        return _failure(own, f"it was told {' '.join(words)}")
+        return _failure(fields, f"it was told {' '.join(words)}")
     bare = [read_number(text) for name, _, text in pairs if not name]
     named = {name: read_number(text) for name, _, text in pairs if name}
     if len(bare) != k and (bare or outputs is None):
         raise ValueError(f"Give {k} value{'s' * (k > 1)} or 'failed', got {len(bare)} values.")
     if outputs is None:
-        return own.one(Result(bare if k > 1 else bare[0], info=named or None))
+        return fields.one(Result(bare if k > 1 else bare[0], info=named or None))
     for name in named.keys() - outputs.each.keys():
         raise ValueError(f"There is no output {name!r}. {suggest(name, outputs.each)}")
     named = dict(zip((goal.name for goal in outputs.goals), bare, strict=False)) | named
     if missing := [f"{name}=NUMBER" for name in outputs.needed if name not in named]:
         raise ValueError(f"The study also needs {' '.join(missing)}.")
-    return own.one(outputs.result(named))
+    return fields.one(outputs.result(named))
 
 
 def _failure(fields: ResultFields, reason: str) -> Results:

@@ -136,8 +136,9 @@ def _note_command(command: Command, session: "Session") -> None:
     assert session.journal is not None
     path: Path = session.journal.path
     now, before = command.describe(), session.journal.notes.get(NOTE)
-    stored = [name for names in (session.fields.names or {}).values() for name in names]
-    if session.fields.names and sorted(stored) != sorted(command.outputs.limit_names()):
+    columns = session.run.columns()
+    stored = [n.partition("_")[2] for n in columns if n.startswith(("constraint_", "equality_"))]
+    if "complete" in columns["status"] and sorted(stored) != sorted(command.outputs.limit_names()):
         raise SettingError(
             f"The results in {path} have the constraints {stored}, but the outputs now give "
             f"{command.outputs.limit_names()}. Restore them, or give this run another journal.",

@@ -12,7 +12,8 @@ from skde.command.text import marked_encoding
 CHUNK = 1 << 22  # bytes searched at a time
 MARGIN = 1 << 16  # bytes around them; a match may be half as long
 _WHOLE_JSON = 1 << 26  # the largest file that is tried as one JSON document
-_OBJECT = re.compile(r"^[ \t]*\{(?=\s*\")", re.MULTILINE)
+# An object that is indented further lies inside another.
+_OBJECT = re.compile(r"^ ?\{(?=\s*\")", re.MULTILINE)
 MISSING = object()
 
 # What is not UTF-8 is most often a degree or micro sign from Windows.
@@ -41,18 +42,18 @@ def find_in_json(path: Path, key: str) -> Any:
     The objects may stand between lines of other text. A dot in `key` leads into an inner one.
     """
     decoder = json.JSONDecoder()
-    for chunk in (CHUNK, _WHOLE_JSON) if CHUNK < path.stat().st_size <= _WHOLE_JSON else (CHUNK,):
-        for text, _, _ in _windows(path, True, "skde.latin", chunk):
-            found, end = MISSING, 0
-            while match := _OBJECT.search(text, end):
-                try:
-                    document, end = decoder.raw_decode(text, match.end() - 1)
-                except (RecursionError, ValueError):
-                    end = match.end()
-                else:
-                    found = found if (value := _look_up(document, key)) is MISSING else value
-            if found is not MISSING:
-                return found
+    chunk = _WHOLE_JSON if path.stat().st_size <= _WHOLE_JSON else CHUNK
+    for text, start, _ in _windows(path, True, "skde.latin", chunk):
+        text, found, end = text if start else text.lstrip(), MISSING, 0
+        while match := _OBJECT.search(text, end):
+            try:
+                document, end = decoder.raw_decode(text, match.end() - 1)
+            except (RecursionError, ValueError):
+                end = match.end()
+            else:
+                found = found if (value := _look_up(document, key)) is MISSING else value
+        if found is not MISSING:
+            return found
     return MISSING
 
 
@@ -80,7 +81,7 @@ def _windows(
         offsets = range(0, max(size, 1), chunk)
         for offset in reversed(offsets) if backwards else offsets:
             first = file.seek(max(offset - MARGIN, 0))
-            data = file.read(offset + chunk + MARGIN - first)
+            data = file.read(min(offset + chunk + MARGIN, size) - first)
 
             def text_of(part: bytes) -> str:
                 text = part.decode(encoding, errors).removeprefix("\ufeff")

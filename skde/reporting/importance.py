@@ -61,6 +61,7 @@ def _thinned(rows: IntArray, most: int) -> IntArray:
 def _tamed(values: FloatArray) -> FloatArray:
     """Standardize values, and draw in those so far out that they alone would decide."""
     values = values / (np.abs(values).max() or 1.0)
+    values = values.clip(*np.sort(values)[[k := 1 + len(values) // 50, -1 - k]])
     low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
     return np.arcsinh((values - middle) / ((high - low) or np.ptp(values) or 1.0))
 

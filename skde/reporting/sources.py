@@ -161,7 +161,7 @@ def _is_inactive(cell: Any) -> bool:
 def _from_search(search: Any) -> Run:
     """Take the scores from `cv_results_`, and from the journal what only that has."""
     results = search.cv_results_
-    space = as_space(getattr(search, "param_distributions_", search.param_distributions))
+    space = as_space(search.param_distributions_)
     keys = _followed(search)
     status, n = results["status"].astype(object), len(results["status"])
     table: Columns = {"id": np.arange(n), "violation": np.zeros(n), "status": status}

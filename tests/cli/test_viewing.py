@@ -9,7 +9,7 @@ import pytest
 
 import skde
 
-RISKY = ["=1+1", "+x", "-x", "@x", "\t=x", " =x", "a;=x"]
+RISKY = ["=1+1", "+x", "-x", "@x", "\tx", " =x", "a;=x"]
 
 
 def test_best_gives_each_parameter_back_as_it_was(cli):

@@ -62,7 +62,7 @@ def test_a_changed_template_is_refused_once_there_are_results(script, tmp_path):
     assert sorted(folders.last_folders(tmp_path / "runs")) == [0, 1, best]
     limited = {"y": GOAL["y"] | {"max": 1}}
     with pytest.raises(ValueError, match="have the constraints"):
-        minimize(script("{{x}}", outputs=limited, allow_changes=True), journal=journal)
+        minimize(script("{{x}}", outputs=limited, allow_changes=True), journal=journal, max_evals=8)
 
 
 def test_seed_and_fidelity_reach_the_program(script):

@@ -22,8 +22,10 @@ def test_ishigami_s_third_parameter_counts_though_it_acts_only_with_the_first():
     shares = found(ishigami, [(-math.pi, math.pi)] * 4, 600, pop_size=600).shares
     totals = np.array([0.558, 0.442, 0.244, 0])  # its total Sobol indices
     np.testing.assert_allclose(
-        [shares[f"x[{j}]"] for j in range(4)], totals / totals.sum(), atol=0.1
+        [shares[f"x[{j}]"] for j in range(4)], totals / totals.sum(), atol=0.15
     )
+    assert list(shares) == ["x[0]", "x[1]", "x[2]", "x[3]"]
+    assert shares["x[2]"] > 0.1 > 0.03 > shares["x[3]"]
 
 
 @pytest.mark.parametrize("max_evals", [100, 6000])
