@@ -22,6 +22,8 @@ function thinned(rows, most) {
   return Array.from({ length: most }, (_, i) => rows[place(i)]);
 }
 
+const rowsAxis = { autorange: "reversed", automargin: true, zeroline: false, ticklabelstandoff: 6 };
+
 function draw(chart, traces, layout) {
   const base = {
     margin: { l: 60, r: 10, t: 28, b: 42 },
@@ -31,6 +33,7 @@ function draw(chart, traces, layout) {
   };
   const modeBarButtons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
   const config = { responsive: true, displaylogo: false, modeBarButtons };
+  if (layout.showlegend === false) config.displayModeBar = false; // a small panel has no room
   return Plotly.react(chart, traces, { ...base, ...layout }, config);
 }
 
@@ -43,7 +46,8 @@ function axis(column, rows = []) {
   }
   const cells = rows.map((row) => column.cells[row]).filter(Number.isFinite).sort((a, b) => a - b);
   const wide = column.role === "value" && cells[0] > 0 && cells.at(-1) > 100 * cells[0];
-  return { ...settings, type: column.log || wide ? "log" : "linear", exponentformat: "power" };
+  const type = column.log || wide ? "log" : "linear";
+  return { ...settings, type, exponentformat: "e", minorloglabels: "complete" };
 }
 
 function dots(name, rows, x, y, marker) {
@@ -89,7 +93,7 @@ async function scatter(chart, x, y, { traces = [], layout = {}, failures = true 
     shapes, ...layout,
   });
   if (isNew) {
-    chart.on("plotly_click", ({ points: [{ customdata }] }) => customdata >= 0 && showTrial(customdata));
+    chart.on("plotly_click", ({ points: [{ customdata: row }] }) => row >= 0 && showTrial(row));
   }
 }
 
@@ -139,7 +143,7 @@ function importance(section) {
     const ticktext = shares.map(([name]) => plain(name, 28));
     return draw(chart, [bars], {
       xaxis: { tickformat: ".0%", title: { text: "share of the effect" } },
-      yaxis: { tickvals, ticktext, autorange: "reversed", automargin: true, zeroline: false },
+      yaxis: { tickvals, ticktext, ...rowsAxis },
     });
   })];
 }
@@ -179,7 +183,7 @@ function workers(section) {
   });
   const ticktext = names.map((name) => plain(name.length > 22 ? `…${name.slice(-21)}` : name));
   const tickvals = Array.from(names.keys());
-  const yaxis = { tickvals, ticktext, autorange: "reversed", automargin: true, zeroline: false };
+  const yaxis = { tickvals, ticktext, ...rowsAxis };
   chart.style.height = `${Math.max(160, 80 + 18 * names.length)}px`;
   return [() => draw(chart, bars, { barmode: "overlay", showlegend: true, xaxis, yaxis })];
 }
