@@ -9,7 +9,7 @@ import numpy as np
 from skde._typing import BoolArray, FloatArray
 
 _FACTOR = 9
-_LEAST_CORRELATION = 0.01
+_LEAST_CORRELATION = 0.5  # of the ranks here and at the top, for a rung to stop any point
 _PAIRS = 40  # the latest that a rung learns from
 
 # The prior of the highest fidelity's value given a cheap one, both on their own robust scales.
@@ -54,7 +54,7 @@ class Rung:
 
     @property
     def misleads(self) -> bool:
-        """Whether a better result here has not meant a better one at the top."""
+        """Whether a better result here has seldom meant a better one at the top."""
         return any(model.correlation < _LEAST_CORRELATION for model in self._fitted())
 
     @property
