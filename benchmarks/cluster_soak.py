@@ -9,9 +9,9 @@ second one Ray kills tasks for memory, because its threshold is set low: no memo
 import argparse
 import itertools
 import tempfile
-import threading
 import time
 from collections import Counter
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -24,17 +24,17 @@ from benchmarks.runner import markdown_table
 from skde.execution.retries import RetryPolicy
 
 SECONDS = 0.2  # of sleep in each evaluation
-NODE_LIFE = 10.0  # seconds
+NODE_LIFE = 8.0  # seconds
 
 
-def disturb(cluster: Any, is_over: threading.Event, counts: Counter[str]) -> None:
-    """Add a node and kill it, over and over."""
+def disturb(cluster: Any, run: Future[Any], counts: Counter[str]) -> None:
+    """Add a node and kill it, until the run ends."""
     for is_short in itertools.cycle((True, False)):
         if is_short:
             node = add_node_short_of_memory(cluster, 2)
         else:
             node = cluster.add_node(num_cpus=2, object_store_memory=100 * MEGABYTE)
-        if is_over.wait(NODE_LIFE):
+        if wait([run], NODE_LIFE).done:
             return
         cluster.remove_node(node, allow_graceful=False)
         counts["nodes killed"] += 1
@@ -50,7 +50,7 @@ def main() -> None:
     parser.add_argument("--evals", type=int, default=2000)
     n_evals = parser.parse_args().evals
     counts: Counter[str] = Counter()
-    delay, is_over = RetryPolicy.delay, threading.Event()
+    delay = RetryPolicy.delay
 
     def count_death(policy: RetryPolicy, trial: Any, deaths: Any, error: Any) -> float | None:
         counts[f"evaluations ended by {str(error).split(':')[0]}"] += 1
@@ -60,13 +60,10 @@ def main() -> None:
         journals = Path(folder, "calm.jsonl"), Path(folder, "disturbed.jsonl")
         fit(journals[0], n_evals, 0)
         with local_cluster(6) as cluster, mock.patch.object(RetryPolicy, "delay", count_death):
-            trouble = threading.Thread(target=disturb, args=(cluster, is_over, counts))
-            trouble.start()
-            try:
-                fit(journals[1], n_evals, SECONDS, backend="ray")
-            finally:
-                is_over.set()
-                trouble.join()
+            with ThreadPoolExecutor(1) as thread:  # only the main thread may add a node
+                run = thread.submit(fit, journals[1], n_evals, SECONDS, backend="ray")
+                disturb(cluster, run, counts)
+            run.result()
         calm, disturbed = map(skde.read_journal, journals)
     n_failed = np.count_nonzero(disturbed["status"] != "complete")
     is_same = np.array_equal(calm["value"], disturbed["value"])

@@ -1,7 +1,7 @@
 """Nodes that run short of memory, stop answering, or leave with values on them."""
 
-import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -69,16 +69,14 @@ def test_a_node_that_stops_answering_is_no_timeout(head, add_node, tmp_path):
             time.sleep(600)
         return 1
 
-    def freeze():
+    optimizer = skde.JADE(suite.BOX, max_evals=1)
+    with ThreadPoolExecutor(1) as thread:  # only the main thread may add a node
+        run = thread.submit(optimizer.fit, objective, backend="ray", eval_timeout=3)
         wait_until((tmp_path / "started").exists)
         for process in [raylet, *raylet.children(recursive=True)]:
             process.suspend()
         add_node()
-
-    freezer = threading.Thread(target=freeze)
-    freezer.start()
-    optimizer = skde.JADE(suite.BOX, max_evals=1).fit(objective, backend="ray", eval_timeout=3)
-    freezer.join()
+        run.result()
     for process in [*raylet.children(recursive=True), raylet]:
         process.kill()
     assert optimizer.best_value_ == 1
