@@ -28,7 +28,7 @@ class _Bar:
 
     def advance(self, n: int) -> None:
         """Count `n` more results."""
-        best = self._optimizer.best_value_
+        best = getattr(self._optimizer, "best_value_", math.nan)  # several objectives have none
         if best != self._best and not math.isnan(best):
             self._best = best
             self._bar.set_postfix_str(f"best={best:.6g}", refresh=False)

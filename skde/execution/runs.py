@@ -99,7 +99,7 @@ def run_all(
     """
     if not payloads:
         return []
-    results = {}
+    results: dict[int, Any] = {}
     backend = settings.new_backend()
     with InterruptGuard(active=False) as guard, contextlib.ExitStack() as cleanup:
         cleanup.callback(backend.stop)

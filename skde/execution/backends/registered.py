@@ -46,6 +46,10 @@ class JoblibExecutor(Executor):
             if backend.supports_retrieve_callback:
                 settle(lambda: backend.retrieve_result_callback(out))
 
+        def on_end(job: Future[Any]) -> None:
+            if not job.cancelled() and job.exception() is not None:
+                settle(job.result)
+
         batch = BatchedCalls([(function, args, kwargs)], backend.get_nested_backend())
         with self._lock:
             # The method was renamed in joblib 1.5.
@@ -58,9 +62,7 @@ class JoblibExecutor(Executor):
             )
             wait.start()
         elif isinstance(job, Future):  # Dask doesn't call back when it has lost a task for good
-            job.add_done_callback(
-                lambda _: job.cancelled() or (job.exception() and settle(job.result))
-            )
+            job.add_done_callback(on_end)
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:

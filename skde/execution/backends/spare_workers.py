@@ -30,9 +30,9 @@ class Surroundings(NamedTuple):
         share = str(max(1, joblib.cpu_count() // n_workers))
         environment = {**dict.fromkeys(THREAD_LIMITS, share), **os.environ}
         environment.pop("PYTEST_CURRENT_TEST", None)  # or no two tests would share a worker
-        method = multiprocessing.get_start_method(allow_none=True)
+        chosen = multiprocessing.get_start_method(allow_none=True)
         # The default is the first. The methods that loky adds are not there until it is imported.
-        method = method if method in multiprocessing.get_all_start_methods()[1:] else None
+        method = chosen if chosen in multiprocessing.get_all_start_methods()[1:] else None
         files = [_identity(file) for file in (os.curdir, 1, 2)]
         return cls(environment, method, list(sys.path), list(sys.argv), files)
 

@@ -61,7 +61,7 @@ def empty_cluster(request):
         env["RAY_enable_autoscaler_v2"] = str(int(request.param == "second"))
         if request.param == "second":
             env["RAY_CLOUD_INSTANCE_ID"] = env["RAY_OVERRIDE_NODE_ID_FOR_TESTING"] = HEAD_ID
-        options = ["--ray-client-server-port=0", "--include-dashboard=false"]
+        options = ["--include-dashboard=false"]
         options.append(f"--autoscaling-config={home / 'cluster.json'}")
         with head(*options, env=env), RayBackend(HEAD).connected():
             yield

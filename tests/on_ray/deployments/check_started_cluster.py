@@ -43,8 +43,7 @@ class TestJobs:
     @pytest.fixture(scope="class", autouse=True)
     @staticmethod
     def with_dashboard():
-        # On a busy machine, a client server gives up on a head that starts a dashboard too.
-        with private_ray(), head("--ray-client-server-port=0"), bare_worker():
+        with private_ray(), head(), bare_worker():
             yield
 
     def test_a_script_on_the_head_joins_the_cluster(self):
