@@ -78,7 +78,14 @@ class Answers:
             return Estimates(best[0].x[None], values, errors, violations)
         if (measured := self._measured()) is None:
             return None
-        return self._estimates([measured[0]], [measured[0].measurements(measured[1])])
+        found = self._estimates([measured[0]], [measured[0].measurements(measured[1])])
+        if found.violations[0] > 0 and not self._samples.deviation()[1:].any():
+            # Where the constraints have no noise, any feasible result is the better answer.
+            feasible = (
+                self._samples.judge([p], 0.0)[2][0] == 0 for p in self._samples.ranked()[:1]
+            )
+            return None if any(feasible) else found
+        return found
 
     def _front(self) -> Estimates | None:
         points = [

@@ -16,6 +16,7 @@ from skde.core.rounds import Round, Schedule
 from skde.core.samples import Point, Samples, lay_out
 
 _OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
+_PROOF = 2.0  # standard errors, by which a constraint is missed beyond doubt
 _MOST_AVERAGED = 50
 
 
@@ -99,7 +100,8 @@ class Repeats:
     ) -> FloatArray | None:
         """Return a point that may beat all that were tried: the centre of the best results.
 
-        `last` says if this is the last round, and `refused` is its nominee that proved infeasible.
+        `last` says if this is the last round. `refused` is the round's earlier nominee, if that
+        failed or proved infeasible.
         """
         samples, space = self.samples, population.space
         best = samples.ranked()[: min(5 + population.n_evals // 20, _MOST_AVERAGED)]
@@ -150,7 +152,7 @@ class Repeats:
                 now, explore=3 * (now - current.start) < current.measure - current.start
             )
         since, winner = self._winner
-        if since < current.start or winner is None or winner.n_failed > len(winner.rows) + 1:
+        if since < current.start or winner is None or self._has_let_down(winner):
             self._winner = now, self._pick_winner(raced=current.measure > current.start)
         return self._winner[1]
 
@@ -159,9 +161,20 @@ class Repeats:
         since, nominee = self._nominee
         if since < current.start:
             return True
-        if nominee is None or not nominee.rows or now >= current.measure - 1:
+        if nominee is None or now >= current.measure - 1:
             return False
-        return bool(self.samples.judge([nominee], -2.0)[2][0] > 0)
+        return self._is_infeasible(nominee) if nominee.rows else nominee.n_failed > 0
+
+    def _is_infeasible(self, point: Point) -> bool:
+        return bool(self.samples.judge([point], -_PROOF)[2][0] > 0)
+
+    def _has_let_down(self, winner: Point) -> bool:
+        """Whether it keeps failing, or proves infeasible while another point is feasible."""
+        if winner.n_failed > len(winner.rows) + 1:
+            return True
+        if not (winner.rows and self._is_infeasible(winner)):
+            return False
+        return any(self.samples.judge([p], _CAUTION)[2][0] == 0 for p in self.samples.ranked()[:1])
 
     def _admitted(self, population: Population, x: FloatArray | None) -> Point | None:
         cheap = population.constraints
@@ -190,7 +203,7 @@ class Repeats:
         if nominee is not None and not nominee.rows and nominee.n_failed < 2:
             return nominee
         ranked = samples.ranked()
-        field = [point for point in ranked if point.n_fresh and raced]
+        field = [p for p in ranked if raced and p.n_fresh and not self._is_infeasible(p)]
         if not field:
             return ranked[0] if ranked else None
         values, errors, violations = samples.judge(field, _CAUTION)

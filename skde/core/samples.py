@@ -1,5 +1,6 @@
 """The results of a noisy run, gathered by point."""
 
+import itertools
 import math
 from collections.abc import Hashable
 
@@ -9,7 +10,10 @@ from skde._typing import FloatArray
 
 _LARGEST = 1e300  # results are clipped to this, so that their sums stay finite
 _KEPT, _KEPT_REPEATED = 200, 100  # points, so that memory does not grow with the run
-_POOLED = 8  # the latest repeated points, from which the noise is judged
+_POOLED, _POOLED_ROWS = (
+    8,
+    30,
+)  # the latest repeated points, and results of each, that show the noise
 _ENOUGH_TIES = 30  # identical repeats that rule noise out even where values often coincide
 
 
@@ -63,9 +67,10 @@ class Point:
         """How many trials it was given on purpose."""
         return len(self.asked) - (self.picked_by is not None)
 
-    def fresh(self) -> FloatArray:
-        """Return the results that did not draw attention to it."""
-        return np.array([row for i, row in self.rows.items() if i != self.picked_by])
+    def fresh(self, most: int | None = None) -> FloatArray:
+        """Return the results that did not draw attention to it, or the latest `most` of them."""
+        latest = itertools.islice(reversed(self.rows.items()), most)
+        return np.array([row for i, row in latest if i != self.picked_by])
 
     def measurements(self, trial_id: int) -> FloatArray:
         """Return the results of the successive trials around `trial_id`, but for the first."""
@@ -154,7 +159,7 @@ class Samples:
         """Return the noise's standard deviation in each column, near the latest repeats."""
         if self._deviation is None:
             latest = list(self.repeated)[-_POOLED:]
-            groups = [point.fresh() for point in latest if point.n_fresh > 1]
+            groups = [point.fresh(_POOLED_ROWS) for point in latest if point.n_fresh > 1]
             groups = groups or [np.array(list(point.rows.values())) for point in latest]
             self._deviation = pooled_deviation(groups) if groups else np.zeros(self._width)
         return self._deviation

@@ -35,7 +35,7 @@ def _choose_noisy(space: Space, max_evals: int | None) -> Optimizer:
     """AutoDE is no choice here: noise ruins the slopes that its descents follow."""
     # A distribution that has narrowed to a few whole numbers finds no new points.
     continuous = ((space.levels == 0) & (space.low < space.high)).any() and space.size is None
-    most_screened = (300 if space.categorical.any() else 100) if continuous else 1000
+    most_screened = (300 if space.categorical.any() else 60) if continuous else 1000
     if max_evals is not None and max_evals <= most_screened and space.n_dims <= _MOST_MODELLED:
         return ScreenedDE()
     return NoisySearch() if continuous and space.n_dims <= _MOST_CORRELATED else LSRTDE()

@@ -16,6 +16,7 @@ from skde.surrogate.regression import least_within, n_terms
 
 _GROWTH, _MISFIT = 1.8, 1.4  # a fit takes in more results, until its residuals grow by this much
 _MOST_CELLS, _LAST_CELLS = 20_000, 600_000  # results times terms: on the way, and in the end
+_RECENT = 60  # results
 _STIFFNESS = 2.0  # standard errors of a slope, which is the least curvature to reckon with
 _MARGIN = 2.0  # standard errors, by which a constraint is to be met
 
@@ -35,6 +36,11 @@ class ModelRepeats(Repeats):
         archive, distribution = self._evolution.archive, self._evolution.distribution
         if distribution is None:
             return None
+        # The model knows nothing of failures, or of violations that were told as one number.
+        if refused is not None and (not refused.rows or refused.level[1] > 0):
+            return self._safe_centre(distribution)
+        if not (last or archive.is_plain(_RECENT)):
+            return self._safe_centre(distribution)
         with one_thread():
             model = self._widest_model(distribution, _LAST_CELLS if last else _MOST_CELLS)
             if model is None:
@@ -47,6 +53,14 @@ class ModelRepeats(Repeats):
         line = x + np.linspace(0, 1, 21)[:, None] * (centre - x)
         line = line[cheap.violations(line) == 0]
         return line[0] if len(line) else super().nominate(population, last, refused)
+
+    def _safe_centre(self, distribution: Distribution) -> FloatArray:
+        """Return the centre of the better recent results, which keeps away from handicaps."""
+        archive, centre = self._evolution.archive, distribution.centre.copy()
+        better = archive.points(_RECENT)[archive.order(_RECENT)[: _RECENT // 4]]
+        if len(better):
+            centre[distribution.ordered] = better[:, distribution.ordered].mean(axis=0)
+        return archive.to_box(centre)
 
     def _widest_model(self, distribution: Distribution, most_cells: int) -> Model | None:
         """Fit ever more of the nearest results, for as long as a quadratic describes them."""

@@ -83,3 +83,15 @@ def test_large_batches_make_the_generations_grow():
     found = drive(make("auto", max_evals=1000), noisy_bowl, batch=100)
     assert isinstance(found, NoisySearch)
     assert bowl(found.best_params_) < 0.05
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_the_answer_keeps_out_of_where_the_model_cannot_see(fails):
+    optimizer = make("auto", max_evals=400)
+    while not optimizer.done:
+        trial = optimizer.ask()
+        value, missed = noisy_bowl(trial.params, trial.seed), max(trial.params.sum() - 1, 0)
+        optimizer.tell(trial, None if fails and missed else value, missed)
+    assert optimizer.best_params_.sum() <= 1
+    assert bowl(optimizer.best_params_) < 4 / 3 + 1
+    assert optimizer.best_value_error_ < 0.5
