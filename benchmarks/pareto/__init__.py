@@ -1,0 +1,1 @@
+"""Several objectives: the hypervolume of all evaluated points, beside TPE and pymoo."""
