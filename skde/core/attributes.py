@@ -152,6 +152,12 @@ def _answer(run: AnyRun, several: bool) -> tuple[Estimates, list[Any]]:
         return answer, [None] * len(answer.x)
     error = math.nan if run.config.noisy else 0.0
     if (front := history.front) is not None:
+        if front.thinned:
+            warnings.warn(
+                f"The Pareto front has outgrown {front.limit:,} results, and only a part of it, "
+                "spread over a grid, is kept. A journal keeps every result.",
+                stacklevel=4,
+            )
         values = front.objectives.reshape(-1, k)
         errors = np.full_like(values, error)
         return Estimates(front.x, values, errors, np.zeros(len(values))), front.ids.tolist()

@@ -38,9 +38,9 @@ def meet_or_wait(
         if 0 <= target < min(n, size):
             if violation > 0.0 or violations[target] > 0.0:
                 row = target if violation <= violations[target] else -1
-            elif no_worse(objectives, n, target):
+            elif no_worse(objectives, n, objectives, target):
                 row = target
-            elif no_worse(objectives, target, n):
+            elif no_worse(objectives, target, objectives, n):
                 row = -1
         if row >= 0:
             log[WON, at + i] = log[GAIN, at + i] = 1.0
@@ -64,8 +64,8 @@ def front_numbers(objectives: FloatArray, violations: FloatArray, order: IntArra
         else:
             for before in range(i - 1, -1, -1):
                 q = order[before]
-                if numbers[q] >= number and no_worse(objectives, q, p):
-                    number = max(number, numbers[q] + (not no_worse(objectives, p, q)))
+                if numbers[q] >= number and no_worse(objectives, q, objectives, p):
+                    number = max(number, numbers[q] + (not no_worse(objectives, p, objectives, q)))
         numbers[p], last = number, max(last, number)
     return numbers
 

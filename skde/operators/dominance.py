@@ -18,11 +18,11 @@ _ALONE = 1e3  # the margin of a member without a rival, and the most that any ha
 
 
 @lean_kernel
-def no_worse(objectives: FloatArray, p: int, q: int) -> bool:
-    """Whether row `p` is at least as good as row `q` in every objective."""
+def no_worse(a: FloatArray, p: int, b: FloatArray, q: int) -> bool:
+    """Whether row `p` of `a` is at least as good as row `q` of `b` in every objective."""
     holds = True
-    for j in range(objectives.shape[1]):
-        holds &= objectives[p, j] <= objectives[q, j]
+    for j in range(a.shape[1]):
+        holds &= a[p, j] <= b[q, j]
     return holds
 
 
@@ -115,8 +115,8 @@ def _loser(objectives: FloatArray, fitness: FloatArray, n: int, target: int, tie
         if fitness[1, n] != fitness[1, target]:
             return target if fitness[1, n] < fitness[1, target] else n
         infeasible = fitness[1, n] > 0.0
-        wins = infeasible | no_worse(objectives, n, target)
-        loses = infeasible | no_worse(objectives, target, n)
+        wins = infeasible | no_worse(objectives, n, objectives, target)
+        loses = infeasible | no_worse(objectives, target, objectives, n)
         if wins | loses:
             return target if wins and (ties or not loses) else n
     worst = 0
@@ -172,7 +172,11 @@ def admit_by_margin(
             objectives[n, j] = results[i, j]
         fitness[0, n], fitness[1, n], rivals[n] = violation, violation, -1
         feasible = target >= 0 and violation == fitness[1, target] == 0.0
-        if feasible and no_worse(objectives, target, n) and not no_worse(objectives, n, target):
+        if (
+            feasible
+            and no_worse(objectives, target, objectives, n)
+            and not no_worse(objectives, n, objectives, target)
+        ):
             continue  # the common case, which needs no margins
         if violation == 0.0:
             _enter(objectives, weights, fitness, rivals, n)
