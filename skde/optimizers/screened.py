@@ -9,6 +9,7 @@ from skde._typing import IntArray
 from skde.core import Offspring, Optimizer, Parts, Population
 from skde.local_search.sqp import solve_model
 from skde.surrogate.constrained_screening import ConstrainedScreening
+from skde.surrogate.pareto import ParetoScreening
 from skde.surrogate.screening import Screening
 
 _MAX_F, _LOCAL_MAX_F = 1.0, 1.4  # before and after the surrogate's memory overflows
@@ -21,7 +22,8 @@ class ScreenedDE(Optimizer):
     It takes the arguments of `Optimizer`, and suits budgets from tens of evaluations to a few
     thousand. `pop_size` is the number of starting points, by default 8 to 10, and the members are
     the best results so far. A long run starts again whenever it is stuck, unless `tol` is set.
-    `history_` gains ``restarts``.
+    `history_` gains ``restarts``. With several objectives it has a model of each, picks the trial
+    that may add most to the front's hypervolume, and never starts again.
 
     Examples
     --------
@@ -41,6 +43,8 @@ class ScreenedDE(Optimizer):
         return Parts(proposer=self._screening)
 
     def _make_screening(self, population: Population) -> Screening:
+        if population.n_objectives > 1:
+            return ParetoScreening(population, solve_model)
         return ConstrainedScreening(population, solve_model)
 
     def _learned(self) -> Mapping[str, float]:
