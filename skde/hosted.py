@@ -21,22 +21,30 @@ from skde.space.axes import is_number
 _FIRST_BUDGET = 100
 _LEFT_TO_THE_HOST = ("constraints", "journal", "target", "patience", "tol")
 
+Value = float | Sequence[float]  # one for each objective
 
-def check_optimizer(optimizer: Any) -> str | Optimizer:
-    """Return a name or a copy of an instance. Refuse settings that a host would not honour."""
+
+def check_optimizer(optimizer: Any, n_objectives: int | None = 1) -> str | Optimizer:
+    """Return a name or a copy of an instance. Refuse settings that a host would not honour.
+
+    `n_objectives` is the number of values that the host's trials have, or None until it is known.
+    """
     if isinstance(optimizer, Optimizer):
         for name in _LEFT_TO_THE_HOST:
             if (value := getattr(optimizer, name)) is not None:
                 allowed = "None, since storage, constraints and stopping are set up on the study"
                 raise ValueError(refusal(f"optimizer.{name}", value, allowed))
-        for name in "n_objectives", "fidelity":
-            if (value := getattr(optimizer, name, None)) not in (None, 1):
-                allowed = "left unset, since each trial here has one value, at full fidelity"
-                raise ValueError(refusal(f"optimizer.{name}", value, allowed))
+        if optimizer.fidelity is not None:
+            allowed = "left unset, since each trial here runs at full fidelity"
+            raise ValueError(refusal("optimizer.fidelity", optimizer.fidelity, allowed))
+        if n_objectives is not None and optimizer.n_objectives not in (1, n_objectives):
+            allowed = f"left unset, since the number of objectives here is {n_objectives}"
+            raise ValueError(refusal("optimizer.n_objectives", optimizer.n_objectives, allowed))
         if not isinstance(optimizer.init, str):
             raise ValueError(refusal("optimizer.init", optimizer.init, "the name of a design"))
         optimizer = clone(optimizer)
-    make_optimizer({"x": Real(0, 1)}, optimizer, random_state=0).__skde_session__()
+    made = make_optimizer({"x": Real(0, 1)}, optimizer, n_objectives=n_objectives, random_state=0)
+    made.__skde_session__()
     return optimizer
 
 
@@ -60,7 +68,7 @@ def positions(choices: Sequence[Any], when: dict[str, Any] | None) -> Ordinal | 
 class _Entry(NamedTuple):
     params: Params
     trial_id: int
-    result: tuple[float, float] | None = None  # the value and the violation
+    result: tuple[Value, float] | None = None  # the value and the violation
 
 
 class HostedSearch:
@@ -78,10 +86,15 @@ class HostedSearch:
         budget: int | None,
         seed: int,
         maximize: bool = False,
+        n_objectives: int = 1,
         constraints: Any = None,
     ) -> None:
         self._prototype, self._space, self._seed = optimizer, space, seed
-        self._arguments = {"maximize": maximize, "constraints": constraints}
+        self._arguments = {
+            "maximize": maximize,
+            "n_objectives": n_objectives,
+            "constraints": constraints,
+        }
         self._entries: dict[Hashable, _Entry] = {}
         self._added: list[tuple[Params, float]] = []
         self._withdrawn: list[Params] = []  # in a finite space
@@ -139,7 +152,7 @@ class HostedSearch:
         # a whole design or generation of its own, long after the others' results were in.
         self._entries[key] = _Entry(params, session.adopt(params, in_place_of_next=entry is None))
 
-    def tell(self, key: Hashable, params: Params, value: float, violation: float = 0.0) -> None:
+    def tell(self, key: Hashable, params: Params, value: Value, violation: float = 0.0) -> None:
         """Report what the trial `key` found at `params`. A trial that ran again is told again."""
         self.watch(key, params)
         entry = self._entries[key]

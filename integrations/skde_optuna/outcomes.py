@@ -6,30 +6,37 @@ from collections import deque
 
 from optuna.trial import FrozenTrial, TrialState
 
+from skde.hosted import Value
+
 # Optuna's own key: a list from constraints_func, or "constraints:name" from Trial.set_constraint.
 CONSTRAINTS = "constraints"
 _N_CURVES = 100
 
 
 class Outcomes:
-    """Values trials, to be minimized. `sign` is -1 in a study that maximizes."""
+    """Values trials, to be minimized. `signs` has -1 for each objective that is maximized."""
 
-    def __init__(self, sign: float) -> None:
-        self._sign = sign
+    def __init__(self, *signs: float) -> None:
+        self._signs, self._sign = signs, signs[0]
         self._finished: deque[FrozenTrial] = deque(maxlen=_N_CURVES)  # feasible, finite, recent
         self._any_infeasible = False
 
     def see(self, trial: FrozenTrial) -> None:
         """Take in a complete trial, from which pruned ones are estimated."""
-        value, violation = self.of(trial)
-        if violation > 0:
+        if self.of(trial)[1] > 0:
             self._any_infeasible = True
-        elif math.isfinite(value):
+        elif len(self._signs) == 1 and math.isfinite(self._final(trial)):
             self._finished.append(trial)
 
-    def of(self, trial: FrozenTrial) -> tuple[float, float]:
+    def of(self, trial: FrozenTrial) -> tuple[Value, float]:
         """Return a finished trial's value, NaN for a failure, and its violation."""
         violation = sum(max(value, 0.0) for value in _constraints(trial))
+        if len(self._signs) > 1:  # Optuna takes no reports then, so a pruned trial has no value
+            if trial.state != TrialState.COMPLETE:
+                return math.nan, violation
+            return [
+                s * value for s, value in zip(self._signs, trial.values, strict=True)
+            ], violation
         if trial.state == TrialState.COMPLETE:
             return self._final(trial), violation
         # Constraints are often set last. An unchecked trial must not pass as the only good one.

@@ -31,7 +31,7 @@ _MAX_CLAIMS = 8
 
 
 class DESampler(BaseSampler):
-    """Differential evolution as the sampler of an Optuna study with one objective.
+    """Differential evolution as the sampler of an Optuna study, with one objective or several.
 
     It learns the space, its conditions and all results from the study's trials, so the study may
     be resumed, edited, or shared by several processes.
@@ -69,7 +69,7 @@ class DESampler(BaseSampler):
     ) -> None:
         if not (constraints_func is None or callable(constraints_func)):
             raise TypeError(refusal("constraints_func", constraints_func, "None or a callable"))
-        self._optimizer = check_optimizer(optimizer)
+        self._optimizer = check_optimizer(optimizer, n_objectives=None)
         self._budget = None if n_trials is None else check_int("n_trials", n_trials, 1)
         self._constraints_func = constraints_func
         self._seed = pick_seed(seed, optimizer)
@@ -102,7 +102,10 @@ class DESampler(BaseSampler):
         def begin(space: Space) -> HostedSearch:
             # With the trial's number in the seed, no two processes draw the same points.
             seed = int(np.random.SeedSequence([self._seed, trial.number]).generate_state(1)[0])
-            return HostedSearch(self._optimizer, space, budget=self._budget, seed=seed)
+            k = len(study.directions)
+            return HostedSearch(
+                self._optimizer, space, budget=self._budget, seed=seed, n_objectives=k
+            )
 
         with self._lock:
             trials = self._track(study)
@@ -129,7 +132,6 @@ class DESampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: Any
     ) -> Any:
         """Answer for a range that depends on the trial. Draw what is not yet known at random."""
-        _check_single_objective(study)
         if proposal := self._tracker.proposals.get(trial.number):
             layout, point = proposal
             fits = (
@@ -157,12 +159,12 @@ class DESampler(BaseSampler):
 
     def _track(self, study: Study) -> list[FrozenTrial]:
         """Return the study's trials. If it is not the study followed so far, start afresh."""
-        _check_single_objective(study)
         trials = _trials(study)
         identity = study.study_name, trials[0].datetime_start if trials else None
         if identity != self._study:
-            sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-            self._study, self._tracker = identity, StudyTracker(sign)
+            signs = [-1.0 if way == StudyDirection.MAXIMIZE else 1.0 for way in study.directions]
+            check_optimizer(self._optimizer, len(signs))
+            self._study, self._tracker = identity, StudyTracker(*signs)
         return trials
 
 
@@ -193,10 +195,3 @@ def _ask_unclaimed(
 def _trials(study: Study) -> list[FrozenTrial]:
     # Under HyperbandPruner, study.get_trials shows one bracket only.
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
-
-
-def _check_single_objective(study: Study) -> None:
-    if len(study.directions) > 1:
-        raise ValueError(
-            f"DESampler optimizes one objective, but the study has {len(study.directions)}."
-        )

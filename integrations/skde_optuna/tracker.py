@@ -28,10 +28,10 @@ class StudyTracker:
     When the space changes, a new search takes in all trials that fit the new one.
     """
 
-    def __init__(self, sign: float) -> None:
+    def __init__(self, *signs: float) -> None:
         self.space = StudySpace()
         self.proposals: dict[int, Proposal] = {}  # for this process's unfinished trials
-        self._outcomes = Outcomes(sign)
+        self._outcomes = Outcomes(*signs)
         self._layout: Layout | None = None
         self._search: HostedSearch | None = None
         # How far the space and the search have each taken in a trial, by its number.

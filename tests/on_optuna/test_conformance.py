@@ -1,4 +1,4 @@
-"""Optuna's own suite for samplers of one objective."""
+"""Optuna's own suite for samplers."""
 
 import pytest
 
@@ -10,7 +10,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:DESampler has tried every point"
 
 
 class TestDESampler(
-    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.SingleOnlySamplerTestCase
+    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.MultiObjectiveSamplerTestCase
 ):
     @pytest.fixture(params=["auto", "jade"])
     def sampler(self, request):
