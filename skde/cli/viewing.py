@@ -80,8 +80,8 @@ def _as_json(run: Run, best: Best) -> dict[str, Any]:
     point = {"params": best.params, "value": best.values if len(run.signs) > 1 else best.values[0]}
     if best.errors is not None and math.isfinite(best.errors[0]):
         point["error"] = best.errors if len(run.signs) > 1 else best.errors[0]
-    if best.row is not None and run.table["violation"][best.row] > 0:
-        point["violation"] = float(run.table["violation"][best.row])
+    if best.violation > 0:
+        point["violation"] = best.violation
     return point
 
 

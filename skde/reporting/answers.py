@@ -78,14 +78,15 @@ class Answers:
             return ["No trial has succeeded yet" + " at full fidelity" * bool(run.high) + "."]
         (best,) = run.best
         head = f"{run.quantities[0]} = {best.values[0]:.6g}"
-        if best.row is None:
-            known = best.errors and math.isfinite(best.errors[0])
-            head += f" ± {best.errors[0]:.2g}" if best.errors and known else ""
-            return [f"{head}, an estimate for the point believed best.", _settings(run, best)]
-        trial_id, violation = run.table["id"][best.row], run.table["violation"][best.row]
-        head += f", in trial {trial_id}." if trial_id >= 0 else ", in an added result."
-        if violation > 0:
-            head += f" No trial is feasible yet, and this one misses by {violation:.3g}."
+        trial_id = run.table["id"][best.row]
+        where = f"trial {trial_id}" if trial_id >= 0 else "an added result"
+        if best.errors is None:
+            head += f", in {where}." + " Under noise, that may be luck." * run.noisy
+        else:
+            head += f" ± {best.errors[0]:.2g}" * math.isfinite(best.errors[0])
+            head += f", the mean of the point believed best, as in {where}."
+        if best.violation > 0:
+            head += f" No trial is feasible yet, and this one misses by {best.violation:.3g}."
         outputs = [
             f"{name[5:]} = {column[best.row]:.6g}"
             for name, column in run.table.items()
@@ -110,13 +111,14 @@ class Answers:
         run = self.run
         if not len(run.best_rows) or (n := int(run.counts[-1])) < 2:
             return []
+        if run.noisy:
+            return ["Under noise, a new record may be luck. Judge by the trend of all the trials."]
         recent = math.ceil(_RECENT * n)
         found = run.counts[np.isin(run.order, run.best_rows)]
         last = f"the last {recent:,} evaluation{'s' * (recent > 1)}"
         if found.max() <= n - recent:
             what = "The best result" if len(run.signs) == 1 else "The newest point of the front"
-            verdict = "Unclear under noise" if run.noisy else "Stalled"
-            return [f"{verdict}. {what} came {n - found.max():,} evaluations ago."]
+            return [f"Stalled. {what} came {n - found.max():,} evaluations ago."]
         if len(run.signs) > 1:
             new = np.count_nonzero(found > n - recent)
             return [f"Still improving. {new:,} of the front's points came in {last}."]

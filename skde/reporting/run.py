@@ -25,11 +25,12 @@ class Call(NamedTuple):
 
 
 class Best(NamedTuple):
-    """The best point, or one of the front. An estimate from repeats has `errors`, and no `row`."""
+    """The best point, or one of the front. The values of a noisy run are means, with `errors`."""
 
     params: Any
     values: list[float]
-    row: int | None
+    row: int
+    violation: float
     errors: list[float] | None = None
 
 
@@ -142,6 +143,8 @@ class Run:
     @cached_property
     def best_rows(self) -> IntArray:
         """The best result, or the front from the best in the first objective to the worst."""
+        if self.believed is not None:
+            return np.array([best.row for best in self.believed], np.int64)
         if len(self.signs) == 1:
             leader = self.leaders()[-1:]
             return leader[leader >= 0]
@@ -153,8 +156,11 @@ class Run:
         """The answer of the run."""
         if self.believed is not None:
             return self.believed
-        rows = self.best_rows.tolist()
-        return [Best(point(self.parameters, row), self.values[row].tolist(), row) for row in rows]
+        violation = self.table["violation"]
+        return [
+            Best(point(self.parameters, row), self.values[row].tolist(), row, float(violation[row]))
+            for row in self.best_rows.tolist()
+        ]
 
     @cached_property
     def calls(self) -> list[Call]:

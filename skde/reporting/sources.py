@@ -13,6 +13,7 @@ from skde.journal.contents import read_events, tabulate
 from skde.journal.events import Event
 from skde.journal.file import check_path
 from skde.journal.reader import Reader
+from skde.reporting.parameters import point
 from skde.reporting.run import Best, Call, Run
 from skde.results.table import Columns
 from skde.space import Space, as_space
@@ -78,7 +79,7 @@ def _from_journal(path: Any) -> Run:
     run.told = np.where(ids < 0, events.n_asked - 1 - ids, ids)  # added rows follow the trials
     run.high, run.noisy = events.high, "seed" in table
     if run.noisy:
-        run.believed = _believed_in_journal(path, header, events.space, run)
+        run.believed = _believed(run, _inside(header, "algorithm", "arguments", "equality_tol"))
     return run
 
 
@@ -96,33 +97,16 @@ def _fold_calls(trial: Any) -> Iterator[Call]:
             yield call._replace(status="raced_out") if raced_out else call
 
 
-def _believed_in_journal(path: Any, header: dict[str, Any], space: Space, run: Run) -> list[Best]:
-    """Let an optimizer judge the results of a noisy run. It writes nothing."""
-    from skde.optimizers import make_optimizer
+def _believed(run: Run, equality_tol: Any) -> list[Best] | None:
+    """Return the answer of a noisy run, or None while it has measured no point again."""
+    from skde.core.answers import answer_from_table
 
-    maximize = (run.signs < 0).tolist()
-    optimizer = make_optimizer(
-        space,
-        journal=path,
-        noisy=True,
-        max_evals=max(len(run), 1),
-        maximize=maximize,
-        n_objectives=len(maximize),
-        fidelity=run.high and (float(run.table["fidelity"].min(initial=run.high / 2)), run.high),
-        equality_tol=_inside(header, "algorithm", "arguments", "equality_tol"),
-    )
-    optimizer.__skde_start__(to_end=True, replay=False)
-    return _believed(optimizer, space)
-
-
-def _believed(optimizer: Any, space: Space) -> list[Best]:
-    if optimizer.n_objectives > 1:
-        front = zip(optimizer.pareto_params_, optimizer.pareto_values_.tolist(), strict=True)
-        return [Best(space.to_json(params), values, None) for params, values in front]
-    if optimizer.best_params_ is None:
-        return []
-    params = space.to_json(optimizer.best_params_)
-    return [Best(params, [optimizer.best_value_], None, [optimizer.best_value_error_])]
+    tolerance = equality_tol if isinstance(equality_tol, int | float) else 1e-4
+    if (answer := answer_from_table(run.table, run.signs.tolist(), tolerance)) is None:
+        return None
+    rows, values = answer.x[:, 0].astype(int).tolist(), (answer.values * run.signs).tolist()
+    each = zip(rows, values, answer.errors.tolist(), answer.violations.tolist(), strict=True)
+    return [Best(point(run.parameters, row), v, row, missed, e) for row, v, e, missed in each]
 
 
 def _from_optimizer(optimizer: Any) -> Run:
@@ -134,8 +118,8 @@ def _from_optimizer(optimizer: Any) -> Run:
         table = _with_labels(optimizer.results_, space)
         run = Run("", table, space.describe(), signs, _value_names(len(signs)))
         run.high, run.noisy = config.fidelity and config.fidelity[1], config.noisy
+        run.believed = _believed(run, config.equality_tol) if run.noisy else None
     run.name, run.budget = type(optimizer).__name__, optimizer.max_evals
-    run.believed = _believed(optimizer, space) if run.noisy else None
     return run
 
 
