@@ -8,7 +8,7 @@ from skde._version import __version__
 
 if TYPE_CHECKING:
     from skde import plot as plot
-    from skde.command import Command
+    from skde.command.command import Command
     from skde.compat import differential_evolution
     from skde.core import Batch, Optimizer, SearchExhausted, Trial
     from skde.execution import Backend
@@ -111,7 +111,7 @@ _HOMES = {
     "SaNSDE": "skde.optimizers.sansde",
     "ScreenedDE": "skde.optimizers.screened",
     "Result": "skde.results",
-    "Command": "skde.command",
+    "Command": "skde.command.command",
     "report": "skde.reporting",
     "Categorical": "skde.space",
     "Integer": "skde.space",

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import os
 import signal
@@ -98,7 +99,11 @@ def console() -> NoReturn:
     """Run the command as a process of its own."""
     do_without_scikit_learn()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(main())
+    # Imports make many objects and no garbage. Looking for some takes a fifth of a short command.
+    gc.set_threshold(200_000)
+    code = main()
+    gc.freeze()
+    sys.exit(code)
 
 
 @contextlib.contextmanager

@@ -3,15 +3,17 @@
 import inspect
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from skde._checks import refusal
 from skde.cli.toml_file import TomlFile
-from skde.command import Command
 from skde.command.errors import SettingError, check_table, suggest
 from skde.command.inputs import locate
 from skde.command.outputs import Outputs
 from skde.space import Categorical, Integer, Ordinal, Real
+
+if TYPE_CHECKING:
+    from skde.command.command import Command
 
 _OF_COMMAND = ("templates", "files", "eval_timeout", "folder", "keep")
 _OWN = ("command", "parameters", "outputs", "optimizer", "x0", *_OF_COMMAND)
@@ -92,8 +94,10 @@ class Study(TomlFile):
         except (TypeError, ValueError) as error:
             raise SettingError(f"x0 is not a point of the space: {error}", "x0") from None
 
-    def command(self, allow_changes: bool = False) -> Command:
+    def command(self, allow_changes: bool = False) -> "Command":
         """Return its objective."""
+        from skde.command.command import Command  # ask and tell start sooner without it
+
         if "command" not in self.data:
             message = 'It needs a command = ["program", ...]. Without one, use skde ask and tell.'
             raise SettingError(message, "command")

@@ -1,5 +1,1 @@
-"""A program with input files, as an objective."""
-
-from skde.command.command import Command
-
-__all__ = ["Command"]
+"""A program with input files, as an objective. `skde.Command` is in the module `command`."""
