@@ -1,4 +1,4 @@
-"""The data that the page's scripts draw, as JSON. A column is its floats in base 64."""
+"""The data that the page's scripts draw, as JSON. A column is its numbers in base 64."""
 
 import base64
 import json
@@ -14,6 +14,7 @@ from skde.reporting.parameters import Parameter
 from skde.reporting.run import Run
 
 _MOST_CELLS, _FEWEST_COLUMNS, _MOST_COLUMNS = 2_000_000, 12, 200  # of parameters, and of outputs
+_MOST_EXACT = 20_000  # rows; past these, only the objectives keep all their digits
 _MOST_TEXT = 10_000_000  # characters in one column
 _MOST_BARS, _MOST_LANES = 3000, 48  # past these, the number of calls at work is drawn instead
 
@@ -54,8 +55,18 @@ def page_data(answers: Answers) -> dict[str, Any]:
     }
 
 
-def _packed(numbers: Any) -> str:
-    return base64.b64encode(np.asarray(numbers, "<f8").tobytes()).decode()
+def _packed(numbers: Any, exact: bool = True) -> dict[str, Any]:
+    """Use the narrowest type that holds the numbers; if not `exact`, to seven digits."""
+    numbers = np.asarray(numbers, "<f8")
+    with np.errstate(all="ignore"):
+        small, single = numbers.astype("u1"), numbers.astype("<f4")
+    rounded = not np.array_equal(single, numbers, equal_nan=True)
+    if np.array_equal(small, numbers):
+        numbers = small
+    elif not rounded or (not exact and np.allclose(single, numbers, 1e-6, 0, equal_nan=True)):
+        numbers = single
+    text = base64.b64encode(numbers.tobytes()).decode()
+    return {"size": numbers.itemsize, "rounded": rounded and numbers is single, "bytes": text}
 
 
 def _text(value: Any) -> str:
@@ -72,7 +83,8 @@ def _column(name: str, cells: np.ndarray, role: str = "other") -> dict[str, Any]
         longest = min(_MOST_TEXT // max(len(labels), 1), 2000)
         column["labels"] = [str(label)[:longest] for label in labels]
         cells = np.array([places[text] for text in texts], np.float64)
-    return column | {"cells": _packed(cells), "empty": bool(np.isnan(cells).all())}
+    exact = role == "value" or len(cells) <= _MOST_EXACT or cells.dtype.kind != "f"
+    return column | {"cells": _packed(cells, exact), "empty": bool(np.isnan(cells).all())}
 
 
 def _parameter(parameter: Parameter) -> dict[str, Any]:
@@ -87,7 +99,7 @@ def _parameter(parameter: Parameter) -> dict[str, Any]:
     return column | {"log": parameter.log, "bounds": bounds}
 
 
-def _curve(run: Run, objective: int) -> dict[str, str]:
+def _curve(run: Run, objective: int) -> dict[str, Any]:
     """The best feasible value so far, at the evaluations where it changes and at the last."""
     leaders = run.leaders(objective)
     shown = (leaders >= 0) & (np.append(run.table["violation"], 1)[leaders] <= 0)

@@ -1,11 +1,12 @@
 // The charts. They are SVG, which needs no graphics card, and so a long run is drawn thinned out.
 
-const MOST_DOTS = 1200;
+const MOST_DOTS = 800;
 const COLORS = {
   complete: "#2f7ec7", infeasible: "#98a2b0", failed: "#d1382f", timeout: "#e8862b",
   raced_out: "#98a2b0", low_fidelity: "#b9a5d8",
 };
 const SYMBOLS = { infeasible: "square-open", raced_out: "circle-open", failed: "x", timeout: "x" };
+const rowsByState = states.labels.map((_, i) => allRows.filter((row) => states.cells[row] === i));
 const counts = { name: "evaluations", cells: unpack(data.counts) };
 
 // plotly reads tags and entities in every label.
@@ -68,7 +69,7 @@ async function scatter(chart, x, y, { traces = [], layout = {}, failures = true 
   for (const [code, state] of states.labels.entries()) {
     const failed = state === "failed" || state === "timeout";
     if (state === "pending" || (failed && !failures)) continue;
-    const all = allRows.filter((row) => states.cells[row] === code && !isNaN(x.cells[row]));
+    const all = rowsByState[code].filter((row) => !Number.isNaN(x.cells[row]));
     const rows = thinned(all, Math.max(100, Math.ceil((MOST_DOTS * all.length) / allRows.length)));
     const size = allRows.length > 400 ? 4 : 6;
     const marker = { color: COLORS[state], symbol: SYMBOLS[state], size, opacity: 0.7 };

@@ -2,14 +2,21 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 
-function unpack(text) {
+function decoded(text) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(text);
   const binary = atob(text);
   const bytes = new Uint8Array(binary.length);
   for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);
-  return new Float64Array(bytes.buffer);
+  return bytes;
 }
 
-for (const column of data.columns) column.cells = unpack(column.cells);
+const TYPES = { 1: Uint8Array, 4: Float32Array, 8: Float64Array };
+const unpack = ({ size, bytes }) => new Float64Array(new TYPES[size](decoded(bytes).buffer));
+
+for (const column of data.columns) {
+  column.rounded = column.cells.rounded;
+  column.cells = unpack(column.cells);
+}
 const withRole = (role) => data.columns.filter((column) => column.role === role);
 const [ids] = withRole("id");
 const [states] = withRole("state");

@@ -23,7 +23,8 @@ function listRows(changes) {
   const sign = descending ? -1 : 1;
   // Empty cells come last in both directions.
   const compare = (a, b) => isNaN(cells[a]) - isNaN(cells[b]) || sign * (cells[a] - cells[b]) || 0;
-  listed = allRows.filter((row) => isShown(row) && matches(row)).sort(compare);
+  listed = allRows.filter((row) => isShown(row) && matches(row));
+  if (sort || descending) listed.sort(compare);
   control("filter").value = filter;
   control("show").value = show;
   table.querySelectorAll("th").forEach((head, i) => {
@@ -42,7 +43,7 @@ function showPage(page) {
     for (const column of data.columns) {
       add(line, "td", {
         textContent: cellText(column, row),
-        title: cellText(column, row, 0),
+        title: cellText(column, row, column.rounded ? 7 : 0),
         className: column.labels ? "text" : "",
       });
     }
