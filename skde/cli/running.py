@@ -66,7 +66,7 @@ def run(study: str, allow_changes: bool) -> int:
         config = _checked(making, running)
         command.runner(config.space, config.fidelity and config.fidelity[1], here=False)
         optimizer = make_optimizer(**making, x0=found.starting_points(config.space) or None)
-        optimizer.fit(command, **{"verbose": len(config.signs) == 1} | running)
+        optimizer.fit(command, **{"verbose": 1} | running)
     result = read_run(optimizer)
     say(f"Done ({optimizer.stop_reason_}). {Answers(result).trials()}")
     return print_best(result)
