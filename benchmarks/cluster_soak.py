@@ -30,10 +30,16 @@ NODE_LIFE = 8.0  # seconds
 def disturb(cluster: Any, run: Future[Any], counts: Counter[str]) -> None:
     """Add a node and kill it, until the run ends."""
     for is_short in itertools.cycle((True, False)):
-        if is_short:
-            node = add_node_short_of_memory(cluster, 2)
-        else:
-            node = cluster.add_node(num_cpus=2, object_store_memory=100 * MEGABYTE)
+        try:
+            if is_short:
+                node = add_node_short_of_memory(cluster, 2)
+            else:
+                node = cluster.add_node(num_cpus=2, object_store_memory=100 * MEGABYTE)
+        except Exception:  # on a busy machine, Ray may give up on a node that starts slowly
+            counts["nodes that failed to start"] += 1
+            if counts["nodes that failed to start"] > 1:
+                return
+            continue
         if wait([run], NODE_LIFE).done:
             return
         cluster.remove_node(node, allow_graceful=False)

@@ -21,7 +21,9 @@ MOST_NODES = 3
 
 def configuration(head_id):
     provider = {
-        "type": "fake_multinode",
+        # By its own name, it would need a file of defaults that Ray's wheel lacks.
+        "type": "external",
+        "module": "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider",
         "use_node_id_as_ip": True,
         "disable_node_updaters": True,
         "disable_launch_config_check": True,

@@ -56,6 +56,9 @@ def _running(command, env, last_line):
 def head(*options, env=os.environ):
     """Run ``ray start --head`` with no CPUs. Its token goes into the throwaway home folder."""
     subprocess.run(ray_command("get-auth-token", "--generate"), check=True, capture_output=True)
+    import ray._raylet
+
+    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()  # of an earlier home folder
     options = ("--port=6379", "--num-cpus=0", f"--object-store-memory={STORE}", *options)
     env = {**env, "GRPC_ENABLE_FORK_SUPPORT": "0"}  # or the client server's children die at birth
     return _running(ray_command("start", "--head", "--block", *options), env, "block forever")
