@@ -31,6 +31,7 @@ DIMENSIONS = 8
 BOX = [(-5.0, 5.0)] * DIMENSIONS
 BUDGET = 10_000  # never reached; it decides which algorithm "auto" takes
 SHORTEST, LONGEST = 0.05, 1.0
+WIND_DOWN = 5 * LONGEST  # before its end, a search starts only what it can finish
 MAX_START_UP = 60  # seconds from the first evaluation, in case a worker is never used
 
 Objective = Callable[..., float]
@@ -52,9 +53,9 @@ def sleeping_objective(log: Path) -> Objective:
 def steady_state(spans: np.ndarray, seconds: float) -> tuple[float, float]:
     """Return the share of worker time spent evaluating, and the evaluations ended per second.
 
-    Both are over the `seconds` before the last evaluations were started.
+    Both are over the `seconds` before the run began to wind down.
     """
-    end = spans[:, 0].max() - LONGEST
+    end = spans[:, 0].max() - WIND_DOWN
     start = max(end - seconds, spans[:, 0].min())
     busy = np.ptp(spans.clip(start, end), axis=1).sum()
     ended = np.count_nonzero((start < spans[:, 1]) & (spans[:, 1] <= end))
@@ -77,7 +78,7 @@ class Timer:
         if self._deadline is None:
             if not self.has_started():
                 return False
-            self._deadline = time.monotonic() + self.seconds + 2 * LONGEST
+            self._deadline = time.monotonic() + self.seconds + WIND_DOWN + LONGEST
         return time.monotonic() > self._deadline
 
 
@@ -101,7 +102,7 @@ def run_racing(objective: Objective, timer: Timer) -> None:
     # A search takes no callback that could stop it, so short ones warm the workers up.
     while not timer.has_started():
         search(n_iter=WORKERS)
-    search(n_iter=500, racing=True, max_time=timer.seconds + 6 * LONGEST)
+    search(n_iter=500, racing=True, max_time=timer.seconds + 2 * WIND_DOWN)
 
 
 def run_tune(objective: Objective, timer: Timer) -> None:
@@ -198,7 +199,9 @@ def main() -> None:
 
     warnings.simplefilter("ignore")
     expect_long_run()
-    skde.minimize(np.linalg.norm, BOX, max_evals=BUDGET)  # compiles the kernels, or loads them
+    for budget in (50, BUDGET):  # compiles the kernels, or loads them
+        skde.minimize(np.linalg.norm, BOX, max_evals=budget)
+    skde.minimize(lambda x, fidelity: x @ x, BOX, max_evals=1000, fidelity=(0.1, 1.0))
     rows = measure_all(ON_THIS_MACHINE)
     # Tune would otherwise start one trial at a time.
     os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(WORKERS)

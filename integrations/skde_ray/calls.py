@@ -160,6 +160,7 @@ class Calls:
         if call is None or (call.is_overdue and reply.exception() is not None):
             return
         self._forget(call)
+        self._capacity.note_end()
         try:
             results = self._transport.results(reply.result(), call.large_values)
         except BaseException as error:

@@ -15,6 +15,7 @@ from skde_ray.placement import Placement, Resources, count_fitting
 _RECOUNT = 0.5  # seconds between counts of the nodes
 _NOTICE_TIME = 60.0  # seconds in which an autoscaler surely sees the tasks that wait
 _LONGEST_LAUNCH = 1800.0  # seconds
+_HEAD_START = 0.2  # seconds of work that wait in Ray's queue, in case the driver is busy
 _FIRST_REQUEST = 16  # evaluations that are queued while there is no room for any
 
 
@@ -29,6 +30,7 @@ class Capacity:
         self._max_wait = max_wait
         self._closed = threading.Event()
         self._started, self._resized = time.monotonic(), -math.inf
+        self._n_ended, self._rate = 0, 0.0  # tasks since the last count, and per second
         self.slots = self._count()
         if not self.slots:
             if not max_wait:
@@ -54,7 +56,11 @@ class Capacity:
         if now - self._resized < _NOTICE_TIME:
             return self.slots
         is_probing = self._max_wait is not None and now - self._started < _NOTICE_TIME
-        return max(is_probing, self.slots // 8)
+        return max(is_probing, self.slots // 8, min(self.slots, int(self._rate * _HEAD_START)))
+
+    def note_end(self) -> None:
+        """Note that a task has ended."""
+        self._n_ended += 1
 
     def _count(self) -> int:
         self.nodes = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
@@ -79,6 +85,7 @@ class Capacity:
                 give_up(ConnectionError(f"The Ray cluster no longer answers: {error}"))
                 return
             now = time.monotonic()
+            self._n_ended, self._rate = 0, (self._rate + self._n_ended / _RECOUNT) / 2
             if slots != self.slots:
                 self.slots, self._resized = slots, now
             if slots:
