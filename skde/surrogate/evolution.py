@@ -4,6 +4,7 @@ Its state follows from the results alone, so it is rebuilt from a journal that i
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _TESTED = 12  # results, at least
 
 # Where noise is more than this share of a generation's spread, its trials are too alike.
 _DROWNED, _WIDE = 0.5, 0.15
+_LEVELS, _STALLED = 10, 0.25  # generations, and the fall between their halves in noises
 _CONVERGED, _FLAT = 1e-11, 1e-6  # steps at which to start again; the latter if all values tie
 _ATTEMPTS = 40  # at drawing a trial that meets the cheap constraints
 
@@ -61,6 +63,7 @@ class Evolution(Proposer):
         self._model: Model | None = None
         self._waiting: list[FloatArray] = []
         self._n_new = self._n_late = 0
+        self._levels: deque[float] = deque(maxlen=_LEVELS)  # the generations' median values
 
     def _size(self, population: Population) -> int:
         """Return a generation's size. The larger it is, the more noise and ruggedness cancel."""
@@ -153,7 +156,7 @@ class Evolution(Proposer):
         if n >= size:
             order, spread = archive.order(n), archive.spread(n)
             archive.merit.learn(archive.outputs(n))
-            drowned = self._noise**2 >= _DROWNED * spread and distribution.step < _WIDE
+            drowned = self._is_drowned(spread, n) and distribution.step < _WIDE
             converged = spread == 0 and distribution.step < _FLAT
             if spread > 0:
                 distribution.update(points[order])
@@ -171,6 +174,15 @@ class Evolution(Proposer):
         self._due = max(size // 10, 2) if self.agreement > _PROMISING else size
         if (converged or distribution.step < _CONVERGED) and population.may_restart:
             self._restart(population)
+
+    def _is_drowned(self, spread: float, n: int) -> bool:
+        """Whether noise hides the differences within a generation, and the search has stalled."""
+        noise, levels = self._noise**2, self._levels
+        if len(outputs := self.archive.outputs(n)):
+            levels.append(float(np.median(outputs[:, 0])))
+        half = len(levels) // 2
+        fall = (sum(list(levels)[:half]) - sum(list(levels)[-half:])) / half if half else math.inf
+        return spread == 0 or (noise >= _DROWNED * spread and fall <= _STALLED * noise)
 
     def _start(self, population: Population) -> None:
         """Centre the distribution on the better starting points, or on one that stands out."""
