@@ -11,6 +11,7 @@ import itertools
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -123,11 +124,11 @@ def _tpe(problem: Problem, budget: int, seed: int) -> Answer:
 ALGORITHMS: dict[str, Callable[[Problem, int, int], Answer]] = {
     "auto": _ours,
     "cma": _cma,
-    "cma-handler": lambda *arguments: _cma(*arguments, handler=True),
+    "cma-handler": partial(_cma, handler=True),
     "tbpsa": _tbpsa,
     "tpe": _tpe,
-    "lshade": lambda *arguments: _ours(*arguments, name="lshade"),
-    "auto-unaware": lambda *arguments: _ours(*arguments, noisy=False),
+    "lshade": partial(_ours, name="lshade"),
+    "auto-unaware": partial(_ours, noisy=False),
 }
 EVERYWHERE = ("auto", "cma", "cma-handler")
 
