@@ -42,13 +42,19 @@ class ParetoSelection(Selection):
         The members' values, signed so that less is better, and a spare row.
     weights : ndarray of shape (k,)
         One over each objective's range on the front.
+    slack : float
+        The violation up to which a result counts as feasible here. See `relax`.
     """
 
     def __init__(self, population: Population, accept_ties: bool = True) -> None:
         super().__init__(accept_ties)
-        self.objectives = np.zeros((population.size + 1, population.n_objectives))
-        self.weights = np.ones(population.n_objectives)
+        self.weights, self.slack = np.ones(population.n_objectives), 0.0
         self._n_seen = 0
+        self._empty(population)
+
+    def _empty(self, population: Population) -> None:
+        self.objectives = np.zeros((population.size + 1, population.n_objectives))
+        self._violations = np.full(population.size, np.inf)
         self._fitness = np.full((2, population.size + 1), np.inf)
         self._rivals = np.full(population.size + 1, -1)
 
@@ -56,20 +62,26 @@ class ParetoSelection(Selection):
         pass
 
     def follow(self, population: Population, rows: IntArray | None) -> None:
-        old, self.objectives = self.objectives, np.zeros((population.size + 1, len(self.weights)))
-        if rows is not None:
-            self.objectives[rows[rows >= 0]] = old[:-1][rows >= 0]
-        self._fitness = np.column_stack([population.fitness, [np.inf, np.inf]])
-        self._rivals = np.full(population.size + 1, -1)
+        kept = np.flatnonzero([] if rows is None else rows >= 0)
+        objectives, violations = self.objectives[kept], self._violations[kept]
+        self._empty(population)
+        self.objectives[: len(kept)], self._violations[: len(kept)] = objectives, violations
+        self.relax(population, self.slack)
+
+    def relax(self, population: Population, slack: float) -> None:
+        """From now on, count a violation only as far as it exceeds `slack`."""
+        self.slack, excess = slack, np.maximum(self._violations - slack, 0)
+        has_margin = (excess == 0) & (population.violation == 0)
+        self._fitness[:, :-1] = np.where(has_margin, population.value, excess), excess
         measure_all(self.objectives, self.weights, self._fitness, self._rivals, population.n_filled)
         population.fitness[:] = self._fitness[:, :-1]
 
     def select(self, population: Population, outcomes: Generation) -> None:
         n, population.n_archived = admit_by_margin(
             population.stream, population.pool, self.objectives, self.weights, self._fitness,
-            self._rivals, outcomes.x, outcomes.targets, finite_objectives(outcomes), outcomes.log,
-            outcomes.at, self._n_seen, population.n_filled, population.n_archived,
-            population.archive_size, self.accept_ties,
+            self._rivals, self._violations, self.slack, outcomes.x, outcomes.targets,
+            finite_objectives(outcomes), outcomes.log, outcomes.at, self._n_seen,
+            population.n_filled, population.n_archived, population.archive_size, self.accept_ties,
         )  # fmt: skip
         population.fitness[:, :n], population.n_filled = self._fitness[:, :n], n
         self._n_seen += len(outcomes)

@@ -138,6 +138,8 @@ def admit_by_margin(
     weights: FloatArray,
     fitness: FloatArray,
     rivals: IntArray,
+    violations: FloatArray,
+    slack: float,
     trials: FloatArray,
     targets: IntArray,
     results: FloatArray,
@@ -152,11 +154,12 @@ def admit_by_margin(
     """Let each trial in, and drop one member if there are then too many.
 
     `objectives`, `rivals` and the columns of `fitness` hold the members and one spare place.
-    `fitness` holds negated margins, and violations. Returns the new `n_filled` and `n_archived`.
+    `fitness` holds negated margins, and by how much the members' `violations` exceed `slack`.
+    Returns the new `n_filled` and `n_archived`.
     """
     size, n_dims = len(rivals) - 1, pool.shape[1]
     for i in range(len(trials)):
-        n, target, violation = n_filled, targets[i], log[VIOLATION, at + i]
+        n, target, violation = n_filled, targets[i], max(log[VIOLATION, at + i] - slack, 0.0)
         log[WON, at + i] = log[GAIN, at + i] = 0.0
         log[BEFORE, at + i] = math.inf
         if target == NOBODY:
@@ -190,7 +193,7 @@ def admit_by_margin(
             _leave(objectives, weights, fitness, rivals, n, place)
             if place == n:
                 continue
-        log[WON, at + i] = 1.0
+        log[WON, at + i], violations[place] = 1.0, log[VIOLATION, at + i]
         if archive_size > 0 and log[GAIN, at + i] > 0.0:
             slot = n_archived if n_archived < archive_size else below(stream, archive_size)
             n_archived += n_archived < archive_size

@@ -19,6 +19,10 @@ _MOST_DIMENSIONS = 1000
 _MEMORY = 0.9  # how much of a move's record is left after a generation
 _EVEN_SHARE = 0.2  # of the trials, spread over all moves whatever their records
 
+# With equalities, the violation that is let pass falls by a factor in each generation that keeps
+# within it, and in any case to 0 by a share of the budget.
+_TIGHTENING, _STRICT_FROM = 0.8, 0.5
+
 
 def choose_pareto(space: Space, max_evals: int | None, n_objectives: int) -> Optimizer:
     """Return the optimizer that suits a space and a budget when there are several objectives."""
@@ -46,6 +50,7 @@ class ParetoDE(Optimizer):
         self._selection = ParetoSelection(population)
         self._credits, self._counts = np.ones(len(MOVES)), np.ones(len(MOVES))
         self._shares = np.full(len(MOVES), 1 / len(MOVES))
+        self._first_slack: float | None = None
 
     def _make_parts(self, population: Population) -> Parts:
         return Parts(selection=self._selection)
@@ -68,6 +73,22 @@ class ParetoDE(Optimizer):
         return offspring
 
     def _adapt(self, population: Population, generation: Generation) -> None:
+        self._share_out(generation)
+        if self._first_slack is None and (sound := generation.violation < np.inf).any():
+            self._first_slack = 0.0
+            if generation.equalities.shape[1]:
+                self._first_slack = float(np.median(generation.violation[sound]))
+                self._selection.relax(population, self._first_slack)
+        elif self._first_slack and self._selection.slack:
+            self._tighten(population, self._first_slack)
+
+    def _tighten(self, population: Population, first_slack: float) -> None:
+        """Close in on the equalities. Held to them at once, the members would bunch anywhere."""
+        slack = self._selection.slack * (1.0 if population.violation.any() else _TIGHTENING)
+        slack = min(slack, first_slack * max(1 - population.progress / _STRICT_FROM, 0) ** 5)
+        self._selection.relax(population, slack if slack > 0.1 * population.equality_tol else 0.0)
+
+    def _share_out(self, generation: Generation) -> None:
         """Give each move a share by the square of its recent gain per trial."""
         credit, move, n_moves = np.sqrt(generation.gain), generation["move"], len(MOVES)
         if total := credit.sum():

@@ -101,3 +101,13 @@ def test_a_resumed_run_ends_as_an_unbroken_one(search, tmp_path):
     search(brief=True, journal=path).fit(two_bowls, callback=lambda run: run.n_evals_ >= 17)
     resumed = search(brief=True, journal=path).fit(two_bowls)
     assert np.array_equal(resumed.pareto_params_, search(brief=True).fit(two_bowls).pareto_params_)
+
+
+def test_a_long_run_spreads_along_an_equality():
+    def objective(x):
+        return skde.Result(
+            two_bowls(x), equalities={"curve": x[:, 1] - x[:, 2] ** 2 - x[:, 0] / 100}
+        )
+
+    arguments = {"n_objectives": 2, "max_evals": 5000, "vectorized": True, "random_state": 0}
+    assert distance_to_front(skde.minimize(objective, CUBE, **arguments).pareto_values_) < 0.02
