@@ -24,7 +24,7 @@ from benchmarks.runner import markdown_table
 from skde.execution.retries import RetryPolicy
 
 SECONDS = 0.2  # of sleep in each evaluation
-NODE_LIFE = 8.0  # seconds
+NODE_LIFE = {True: 30.0, False: 8.0}  # seconds, by whether it is short of memory
 
 
 def disturb(cluster: Any, run: Future[Any], counts: Counter[str]) -> None:
@@ -40,7 +40,7 @@ def disturb(cluster: Any, run: Future[Any], counts: Counter[str]) -> None:
             if counts["nodes that failed to start"] > 1:
                 return
             continue
-        if wait([run], NODE_LIFE).done:
+        if wait([run], NODE_LIFE[is_short]).done:
             return
         cluster.remove_node(node, allow_graceful=False)
         counts["nodes killed"] += 1
