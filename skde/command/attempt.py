@@ -42,8 +42,6 @@ class Runner:
 
     Attributes
     ----------
-    program : str or None
-        The absolute path of a program that is called where it lies, and not from the folder.
     runs : Path
         The folder that holds the attempts.
     landmark : Path
@@ -53,7 +51,6 @@ class Runner:
     """
 
     arguments: list[Template]
-    program: str | None
     inputs: Inputs
     outputs: Outputs
     timeout: float | None
@@ -84,10 +81,8 @@ class Runner:
     def _run(self, attempt: Attempt, folder: Path, filled: dict[str, bytes]) -> None:
         self.inputs.write(folder, filled)
         first, *others = attempt.arguments
-        if (own := Path(first.replace("\\", "/")).as_posix()) in self.inputs and own != first:
-            first = str(folder / own)
         try:
-            self.launcher.run([self.program or first, *others], folder, self.timeout)
+            self.launcher.run([self.inputs.program(first, folder), *others], folder, self.timeout)
             attempt.values = self.outputs.read(folder)
         except (KeyboardInterrupt, Stopped):
             shutil.rmtree(folder, ignore_errors=True)  # the trial stays pending, and runs again

@@ -13,7 +13,7 @@ import numpy as np
 from skde._checks import check_bool, check_choice, check_number, refusal
 from skde.command.attempt import Runner
 from skde.command.errors import SettingError, suggest
-from skde.command.inputs import Inputs, locate
+from skde.command.inputs import Inputs, is_path, locate
 from skde.command.outputs import Outputs
 from skde.command.program import Launcher
 from skde.command.templates import Template, check_all_used, named_values
@@ -71,6 +71,8 @@ class Command:
     9.0
     """
 
+    wants_trial = True
+
     def __init__(
         self,
         command: Sequence[Any],
@@ -96,25 +98,14 @@ class Command:
         check_choice("keep", keep, ("best", "all"))
         self.command = [str(argument) for argument in command]
         self.keep, self.allow_changes = keep, check_bool("allow_changes", allow_changes)
-        self.base = Path(base).expanduser().absolute()
+        self.base = locate(base, Path.cwd())
         self.folder = locate(folder, self.base)
-        self.inputs = Inputs(templates, files, locate(".", self.base), self.folder)
+        self.inputs = Inputs(templates, files, self.base, self.folder)
         self.outputs = Outputs(outputs)
         self.directions = self.outputs.directions
         arguments = [Template(argument) for argument in self.command]
-        path = locate(self.command[0], self.base)
-        is_path = not arguments[0].placeholders and any(c in self.command[0] for c in "/\\")
-        brought = path.is_relative_to(self.base) and (
-            path.relative_to(self.base).as_posix() in self.inputs
-        )
         self._runner = Runner(
-            arguments,
-            str(path) if is_path and (not brought or os.path.isabs(self.command[0])) else None,
-            self.inputs,
-            self.outputs,
-            eval_timeout,
-            self.folder,
-            landmark=self.base,
+            arguments, self.inputs, self.outputs, eval_timeout, self.folder, landmark=self.base
         )
 
     def __repr__(self) -> str:
@@ -156,15 +147,15 @@ class Command:
 
     def _check_program(self, program: str) -> None:
         path = locate(program, self.base)
-        is_path = any(c in program for c in "/\\")
-        if shutil.which(path if is_path else program):
+        by_path = is_path(program)
+        if shutil.which(path if by_path else program):
             return
-        if is_path and path.is_file():
+        if by_path and path.is_file():
             cause = "is not executable. Use chmod +x, or put its interpreter before it."
         elif path.is_file():
             cause = f'is not on the PATH. For the one in {self.base}, write "./{program}".'
         else:
-            places = [str(path.parent)] if is_path else os.get_exec_path()
+            places = [str(path.parent)] if by_path else os.get_exec_path()
             names = [n for place in places if os.access(place, os.R_OK) for n in os.listdir(place)]
             hint = suggest(path.name, names)
             cause = "was not found." + f" {hint}" * hint.endswith("?")

@@ -22,8 +22,8 @@ _CACHES = ("__pycache__", ".git")  # they change by themselves, and no program n
 class Inputs:
     """Templates and plain files, by their path in an attempt's folder.
 
-    A path below `base` keeps its place. Any other goes to the top, under its last name. Nothing
-    below `runs`, where the attempts are, is ever taken.
+    A path below `base` keeps its place. Any other goes to the top, under its last name. A folder
+    is taken without `runs`, where the attempts are, and without the study, journal and report.
 
     Attributes
     ----------
@@ -33,6 +33,7 @@ class Inputs:
 
     def __init__(self, templates: Any, files: Any, base: Path, runs: Path) -> None:
         self._base, self._runs = base, runs
+        self._of_the_study = tuple(runs.stem + end for end in (".toml", ".jsonl", ".html"))
         self._sources: dict[str, Path] = {}
         self._folders: list[str] = []
         self.templates: dict[str, Template] = {}
@@ -49,8 +50,13 @@ class Inputs:
         carried = self._carried or {n: np.fromfile(p, np.uint8) for n, p in self.files.items()}
         return {**vars(self), "_carried": carried}
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._sources
+    def program(self, written: str, folder: Path) -> str:
+        """Return what to start: a name on the PATH, the copy in `folder`, or the file itself."""
+        if not is_path(written):
+            return written
+        path = locate(written, self._base)
+        copies = (folder / name for name, source in self._sources.items() if source == path)
+        return str(next(copies, path))
 
     def _listed(self, key: str, entries: Any) -> Iterator[tuple[str, Path]]:
         entries = [entries] if isinstance(entries, str | os.PathLike) else entries
@@ -77,9 +83,8 @@ class Inputs:
             yield path
         elif path.is_dir() and path != self._runs and path.name not in _CACHES:
             self._folders.append(path.relative_to(top).as_posix())
-            journal = f"{self._runs.stem}.jsonl" if path == self._runs.parent else None
             for entry in sorted(path.iterdir()):
-                if journal is None or not entry.name.startswith(journal):
+                if not (path == self._runs.parent and entry.name.startswith(self._of_the_study)):
                     yield from self._below(entry, top)
 
     def fill(self, values: Values) -> dict[str, bytes]:
@@ -119,6 +124,11 @@ class Inputs:
             with open(path, "rb") as file:
                 digests[name] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
         return digests
+
+
+def is_path(program: str) -> bool:
+    """Whether a program is given by its path, and not by a name to look for on the PATH."""
+    return "/" in program or "\\" in program
 
 
 def locate(entry: str | os.PathLike, base: Path) -> Path:

@@ -71,7 +71,7 @@ class Launcher:
             timed_out.set()
             _end(find)
 
-        timer = threading.Timer(timeout or 0, time_out)
+        timer = threading.Timer(min(timeout or 0, threading.TIMEOUT_MAX), time_out)
         try:
             if timeout is not None:
                 timer.start()

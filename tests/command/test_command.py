@@ -117,3 +117,21 @@ def test_an_argument_meets_no_shell(tmp_path):
     assert command({"text": text}).value == 1
     assert (tmp_path / "skde.runs" / "0000" / "stdout.txt").read_text() == f"y = 1 {text}\n"
     assert os.listdir(tmp_path) == ["skde.runs"]
+
+
+def test_a_program_may_be_a_choice_and_lie_outside_its_folder(tmp_path):
+    for name, y in ("a", 1), ("b", 2):
+        (tmp_path / name).write_text(f"#!/bin/sh\necho y = {y}")
+        (tmp_path / name).chmod(0o755)
+    command = skde.Command(["./{{solver}}"], outputs=GOAL, base=tmp_path)
+    assert sorted(minimize(command, {"solver": ["a", "b"]}).results_["value"]) == [1, 2]
+    with pytest.raises(ValueError, match=r"'\./c' was not found"):
+        minimize(command, {"solver": ["a", "c"]})
+
+
+def test_the_whole_folder_can_be_brought_without_the_run_itself(tmp_path):
+    for name in ("model", "skde.toml", "skde.jsonl", "skde.jsonl.lock", "skde.runs/0/old"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    command = skde.Command(["true"], files=["."], outputs=GOAL, base=tmp_path)
+    assert list(command.describe()["files"]) == ["model"]
