@@ -16,11 +16,13 @@ _WHOLE_JSON = 1 << 26  # the largest file that is tried as one JSON document
 _OBJECT = re.compile(r"^ ?\{(?=\s*\")", re.MULTILINE)
 MISSING = object()
 
-# What is not UTF-8 is most often a degree or micro sign from Windows.
-codecs.register_error(
-    "skde.latin",
-    lambda error: (error.object[error.start : error.end].decode("latin-1"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_latin(error: Any) -> tuple[str, int]:
+    """What is not UTF-8 is most often a degree or micro sign from Windows."""
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("skde.latin", _as_latin)
 
 
 def find_match(path: Path, pattern: re.Pattern[str], last: bool) -> str | None:
