@@ -117,7 +117,7 @@ def _remembering(evaluate: Callable[[FloatArray], Any]) -> Callable[[FloatArray]
 
 
 def _slsqp(judge: Judge, seed: int) -> None:
-    """Restart from random points. Integers are drawn and held, or searched one step at a time.
+    """Restart from random points. Integers are held: as drawn, or after a run that moves them.
 
     Each start draws whether variables are scaled to the box, and on rounded outputs its spacing.
     """
@@ -210,8 +210,8 @@ def _scipy_de(judge: Judge, seed: int) -> None:
 
 
 def _pymoo(judge: Judge, seed: int) -> None:
-    """Run ISRES's simpler form SRES, the strategy that pymoo offers for these problems."""
-    from pymoo.algorithms.soo.nonconvex.sres import SRES
+    """Run its DE, which at 5,000 calls does better here than its SRES and ISRES."""
+    from pymoo.algorithms.soo.nonconvex.de import DE
     from pymoo.core.problem import Problem as Wrapper
     from pymoo.optimize import minimize
 
@@ -228,7 +228,7 @@ def _pymoo(judge: Judge, seed: int) -> None:
         xl=problem.low - 0.499 * problem.integer,
         xu=problem.high + 0.499 * problem.integer,
     )
-    algorithm = SRES(n_offsprings=50 if judge.budget <= 10_000 else 200)
+    algorithm = DE(pop_size=30, variant="DE/best/1/bin", F=0.7, CR=0.9)
     minimize(wrapped, algorithm, ("n_eval", 2 * judge.budget), seed=seed)
 
 
