@@ -24,7 +24,7 @@ _FIRST_EPOCH, _LONGEST_EPOCH = 200, 50_000  # without max_evals, each is 4 times
 _OPENING_FROM = 2000  # a shorter epoch has no opening; the others give it a tenth
 _HURRY = 2500  # the end of an epoch, in which greedier trials join in
 _FINISH = 200  # kept for the finish, but at most a fifth of the epoch
-_FIRST_SQP = 500  # under constraints, SQP goes first for this long, but at most 40% of the epoch
+_FIRST_SQP = 500  # under constraints, SQP goes first for this long, but at most half of the epoch
 
 
 def population_for(n_dims: int, n_evals: float) -> int:
@@ -56,7 +56,8 @@ class AutoDE(Optimizer):
         self._population = population
         self._n_dims, self._n_restarts = max(population.space.n_dims, 1), 0
         length = self._epoch_length()
-        self._stages = _Searches(population, min(_FIRST_SQP * self._n_dims, 0.4 * length))
+        exact = self.fidelity is None  # or else most values are predictions
+        self._stages = _Searches(population, min(_FIRST_SQP * self._n_dims, length / 2), exact)
         self._parents = _Parents(population, self._stages)
         self._begin_epoch(length)
 
@@ -150,9 +151,9 @@ class AutoDE(Optimizer):
 class _Searches(Stages):
     """The opening and the finish, joined by SQP once the run is known to have constraints."""
 
-    def __init__(self, population: Population, allowance: float) -> None:
+    def __init__(self, population: Population, allowance: float, exact: bool) -> None:
         super().__init__()
-        self.watching = can_follow_slopes(population)
+        self.watching = exact and can_follow_slopes(population)
         self.constrained = self.has_equalities = False
         self._allowance = allowance
         self._sqp: Multistart | None = None
