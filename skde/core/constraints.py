@@ -54,7 +54,7 @@ class Constraints:
 
         A row that is not as long as the first is NaN.
         """
-        rows = []
+        rows: list[list[float]] = []
         for params in self.space.decode(x):
             row: list[float] = []
             for function in self.functions:

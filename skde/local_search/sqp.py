@@ -9,8 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray
-from skde.core import Population
-from skde.core.repair import Values, slopes
+from skde.core.repair import slopes
 from skde.local_search.sqp_model import Model
 from skde.local_search.stencil import Region, Stencil
 from skde.operators.quadratic import Step
@@ -20,7 +19,6 @@ from skde.operators.quadratic import Step
 _SPACINGS = (1e-7, 3e-2, 4e-3, 5e-4, 6e-5, 8e-6)
 _LEAST_RADIUS, _SUSPECT_RADIUS = 1e-8, 1e-3
 _MAX_CORRECTIONS, _MAX_RETREATS, _MAX_STEPS = 3, 6, 200
-_MODEL_ROUNDS = 30  # these bound the cost of a search on a model
 
 
 class SQP:
@@ -68,7 +66,9 @@ class SQP:
 
     def _begin(self, outputs: FloatArray) -> None:
         self._n_paid = outputs.shape[1]
-        self._model = Model(self._frame, self._with_cheap(self.x, outputs[0]))
+        self._model = Model(
+            self._frame, self._with_cheap(self.x, outputs[0]), self._region.equality_tol
+        )
         self.done = self._hurry or bool(np.isnan(self._model.outputs).any())
         if not self.done:
             self._differences()
@@ -228,19 +228,3 @@ class SQP:
         if found.shape == self._model.outputs.shape and not np.isnan(found).any():
             self.x, self._model.outputs = self.points[0], found
         self._retreat()
-
-
-def solve_model(
-    population: Population, outputs: Values, x: FloatArray, radius: float, spacing: float
-) -> FloatArray | None:
-    """Run a whole search within `radius` of `x`, on outputs that cost nothing."""
-    region = Region(population, x)
-    if (start := region.start()) is None:
-        return None
-    region.frame.confine(start, radius)
-    search = SQP(region, start, radius, spacings=[spacing])
-    for n_rounds in range(_MODEL_ROUNDS + 2 * _MAX_RETREATS):
-        search.advance(outputs(search.points), hurry=n_rounds >= _MODEL_ROUNDS)
-        if search.done:
-            break
-    return search.x

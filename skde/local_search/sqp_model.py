@@ -21,8 +21,9 @@ class Model:
     slopes : ndarray of shape (1 + m, n)
     """
 
-    def __init__(self, frame: Frame, outputs: FloatArray) -> None:
+    def __init__(self, frame: Frame, outputs: FloatArray, equality_tol: float) -> None:
         self.frame, self.outputs = frame, outputs
+        self._widest_margin = equality_tol / 4  # or the two ends of an equality would cross
         self.slopes = np.zeros((len(outputs), len(frame)))
         self._curvature: FloatArray | None = None
         self._prices = np.zeros(len(outputs) - 1)
@@ -92,7 +93,9 @@ class Model:
 
     def _limits(self, constraints: FloatArray) -> FloatArray:
         continuous = self.slopes[1:, ~self.frame.stepped]
-        return -constraints - MARGIN * np.linalg.norm(continuous, axis=1)
+        return -constraints - np.minimum(
+            MARGIN * np.linalg.norm(continuous, axis=1), self._widest_margin
+        )
 
     def _relaxed(self, box: FloatArray, constraints: FloatArray) -> Step:
         if self._curvature is None:  # the unit keeps products of slopes from overflowing

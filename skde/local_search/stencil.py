@@ -14,6 +14,7 @@ class Region:
     def __init__(self, population: Population, x: FloatArray) -> None:
         space, bounded, constraints = population.space, population.bounded, population.constraints
         self.frame, self._x = Frame(space, x, bounded), x
+        self.equality_tol = population.equality_tol
         self.cheap = None if constraints is None else constraints.values
         self._continuous = Frame(space, x, bounded, continuous=True)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skde._typing import IntArray
 from skde.core import Offspring, Optimizer, Parts, Population
-from skde.local_search.sqp import solve_model
+from skde.local_search.on_model import solve_model
 from skde.surrogate.constrained_screening import ConstrainedScreening
 from skde.surrogate.pareto import ParetoScreening
 from skde.surrogate.screening import Screening

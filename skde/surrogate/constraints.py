@@ -2,18 +2,26 @@
 
 import numpy as np
 
-from skde._typing import FloatArray
+from skde._typing import BoolArray, FloatArray
 from skde.core import Generation, Population
 from skde.surrogate.embedding import Embedding
 from skde.surrogate.response import Responses, uncensored
 from skde.surrogate.screening import _centred
 
 _LARGEST = 1e100
+_PENALTY = 1e6  # times the next largest number
 
 
 def are_dummies(values: FloatArray) -> bool:
     """Whether the values of infeasible results only stand in for ones that are not known."""
     return len(values) > 0 and bool((values == values[0]).all())
+
+
+def _are_penalties(rows: FloatArray) -> BoolArray:
+    """Mark the rows with a number such as 1e30, which is a simulator's way to report a failure."""
+    top = rows.max(axis=0)
+    others = np.where(rows < top, np.abs(rows), 0.0).max(axis=0)
+    return ((rows == top) & (others > 0) & (top > _PENALTY * others)).any(axis=1)
 
 
 class Reports:
@@ -72,6 +80,8 @@ class ConstraintModel:
     ) -> None:
         self._space, self._tolerance = population.space, population.equality_tol
         x, rows = reports.of(x)
+        if (sound := ~_are_penalties(rows)).sum() > 2:
+            x, rows = x[sound], rows[sound]
         known = _centred(self._space, np.vstack([centre, x]))
         self._embedding = Embedding(known, self._space.categorical)
         z = self._embedding(known)

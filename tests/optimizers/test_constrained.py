@@ -47,6 +47,24 @@ def test_an_optimum_on_an_equality_and_an_edge_is_found(algorithm, budget, scale
 
 
 @BOTH
+def test_an_equality_in_large_units_is_met(algorithm, budget):
+    def balance(x):
+        return Result(sphere(x), equalities=[1e7 * (x.sum() - 1)])
+
+    assert solve(algorithm, balance, 2 * budget, target=1.334).stop_reason_ == "target"
+
+
+@BOTH
+def test_a_huge_number_in_place_of_a_failure_spoils_no_model(algorithm, budget):
+    def penalized(x):
+        return Result(
+            sphere(x) if x[0] > -1 else 1e308, constraints=[x.sum() - 1 if x[1] > -1 else 1e30]
+        )
+
+    assert solve(algorithm, penalized, budget, target=1.334).stop_reason_ == "target"
+
+
+@BOTH
 def test_outputs_of_four_digits_do_not_blind_it(algorithm, budget):
     run = solve(algorithm, four_digits, 2 * budget, target=OPTIMUM + 1e-3)
     assert run.stop_reason_ == "target"
