@@ -28,16 +28,19 @@ def records(method: str, problem: str, budget: int, seeds: int = _SEEDS) -> list
     return run_jobs("pareto-skde" if method.startswith("skde") else "pareto-peers", run, jobs)
 
 
-def report(method: str, budget: int, seeds: int) -> str:
+def report(method: str, budget: int, seeds: int, chosen: list[str]) -> str:
     """Rank `method` beside the peers, on all problems and on parts of them."""
-    names, problems = [method, *PEERS[budget]], problems_for(budget)
+    names, problems = [method, *PEERS[budget]], [p for p in problems_for(budget) if p in chosen]
     runs = {p: [records(name, p, budget, seeds) for name in names] for p in problems}
-    groups = {"all": problems, "kept aside": [p for p in problems if p in ASIDE]}
+    groups = {
+        "all": problems,
+    }
     for problem in problems:
-        groups.setdefault(group_of(problem), []).append(problem)
+        for group in (group_of(problem), "kept aside" if problem in ASIDE else "development"):
+            groups.setdefault(group, []).append(problem)
     rows = [
         [f"{group} ({len(members)})", *np.mean([ranks(runs[p], "near") for p in members], axis=0)]
-        for group, members in groups.items()
+        for group, members in sorted(groups.items())
     ]
     rows.append(["all, far reference", *np.mean([ranks(r, "far") for r in runs.values()], axis=0)])
     times = [[each[0]["microseconds"] for each in runs[p]] for p in problems]
@@ -52,7 +55,9 @@ if __name__ == "__main__":
     parser.add_argument("--method", default="skde", choices=["skde", "skde's GDE3", "random"])
     parser.add_argument("--budgets", type=int, nargs="+", default=[*PEERS], choices=[*PEERS])
     parser.add_argument("--seeds", type=int, default=_SEEDS)
+    every = [*DEVELOPMENT, *ASIDE]
+    parser.add_argument("--problems", nargs="+", default=every, choices=every)
     arguments = parser.parse_args()
     expect_long_run()
     for budget in arguments.budgets:
-        print(report(arguments.method, budget, arguments.seeds))
+        print(report(arguments.method, budget, arguments.seeds, arguments.problems))

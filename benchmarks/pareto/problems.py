@@ -67,7 +67,7 @@ def load(name: str, n_dims: int) -> Problem:
     if function.startswith("wfg"):
         n_positions = 6 if k == 4 else 4  # a multiple of k - 1 that leaves an even number
         inner = get_problem(function, n_var=n_dims, n_obj=k, k=n_positions)
-        optimum[inner.k :], nadir = 0.35, 2.0 * np.arange(1, k + 1)
+        optimum[inner.k :], nadir[:] = 0.35, 2.0 * np.arange(1, k + 1)
     else:
         inner = get_problem(function, n_var=n_dims, **({} if "zdt" in name else {"n_obj": k}))
         if function in ("zdt1", "zdt2", "zdt3", "zdt6", "dtlz6", "dtlz7"):

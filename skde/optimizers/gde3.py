@@ -89,7 +89,7 @@ class _CrowdingSelection(Selection):
             last = np.partition(fronts, size - 1)[size - 1]
             kept, split = fronts < last, np.flatnonzero(fronts == last)
             orders = np.ascontiguousarray(objectives[split].argsort(axis=0, kind="stable").T)
-            kept[split] = least_crowded(objectives[split], orders, size - np.count_nonzero(kept))
+            kept[split] = least_crowded(objectives[split], orders, size - int(kept.sum()))
             vacated, promoted = np.flatnonzero(~kept[:size]), size + np.flatnonzero(kept[size:])
             for rows in (self._x, objectives, violations, fronts):
                 rows[vacated] = rows[promoted]
