@@ -145,7 +145,9 @@ def answer_from_table(
     )
     names = [name for name in columns if name.startswith("param_")]
     for position, i in enumerate(counted.tolist()):
-        point = samples.point(repr([columns[name][i] for name in names]), np.array([i]))
+        cells = [columns[name][i] for name in names]  # a repeat's last bits may differ
+        key = tuple(f"{cell:.13g}" if isinstance(cell, float) else repr(cell) for cell in cells)
+        point = samples.point(key, np.array([i]))
         if columns["status"][i] == "pending":
             point.asked.add(position)
         else:

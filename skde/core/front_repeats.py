@@ -42,7 +42,7 @@ class FrontRepeats(Repeats):
             return None
         values, errors, violations = self.samples.judge(points, 0.0)
         counts = np.array([point.n_repeats for point in points])
-        enough = max(round(now**0.25), 3) if last else 2
+        enough = max(round(now**0.25) - 1, 2) if last else 2
         # A single result is on the front partly by luck, so it counts for less than it claims.
         doubted = values + errors * (counts == 0)[:, None]
         depth = count_dominating(doubted, violations) + len(points) * (violations > 0)

@@ -13,7 +13,7 @@ from skde.core.answers import Answers, Estimates
 from skde.core.offspring import Generation
 from skde.core.population import Population
 from skde.core.rounds import Round, Schedule
-from skde.core.samples import Point, Samples, lay_out
+from skde.core.samples import Point, Samples, key_of, lay_out
 
 _OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
 _PROOF = 2.0  # standard errors, by which a constraint is missed beyond doubt
@@ -220,5 +220,4 @@ class Repeats:
         )
 
     def _point(self, population: Population, x: FloatArray) -> Point:
-        space = population.space
-        return self.samples.point((space.snap(x[None]) if space.discrete else x).tobytes(), x)
+        return self.samples.point(key_of(population.space, x), x)

@@ -7,6 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from skde._typing import FloatArray
+from skde.space import Space
 
 _LARGEST = 1e300  # results are clipped to this, so that their sums stay finite
 _KEPT, _KEPT_REPEATED = 200, 100  # points, so that memory does not grow with the run
@@ -15,6 +16,13 @@ _POOLED, _POOLED_ROWS = (
     30,
 )  # the latest repeated points, and results of each, that show the noise
 _ENOUGH_TIES = 30  # identical repeats that rule noise out even where values often coincide
+
+
+def key_of(space: Space, x: FloatArray) -> bytes:
+    """Return what tells points apart. Named parameters lose their last bits in a journal."""
+    if space.named:
+        x = np.rint((space.snap(x[None]) if space.discrete else x) * 2.0**42)
+    return x.tobytes()
 
 
 def lay_out(

@@ -12,6 +12,7 @@ from skde._typing import FloatArray, IntArray
 from skde.core import Generation, Offspring, Population, Proposer
 from skde.core.offspring import Kind
 from skde.core.parts import Breed
+from skde.core.samples import key_of
 from skde.surrogate.archive import Archive, Model
 from skde.surrogate.blas import one_thread
 from skde.surrogate.distribution import FIRST_STEP, Distribution
@@ -126,7 +127,7 @@ class Evolution(Proposer):
     def observe(self, population: Population, outcomes: Generation) -> None:
         late = outcomes.spans[0][0].notes.get("step", math.inf) < self._n_steps  # one to a span
         for x, row in zip(outcomes.x, self.archive.rows(outcomes), strict=True):
-            if (key := x.tobytes()) == self._last[0]:
+            if (key := key_of(population.space, x)) == self._last[0]:
                 self._hear_noise(abs(row[1] - self._last[1]))
             elif outcomes.kind is not Kind.REPEAT:
                 self.archive.add(x, row)

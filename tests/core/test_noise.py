@@ -149,6 +149,23 @@ def test_a_noisy_constraint_holds_on_average(name):
     assert found.best_violation_ == 0
 
 
+def test_a_new_process_for_each_trial_keeps_to_the_rounds(tmp_path):
+    def reopened():
+        space = {"a": skde.Real(1e-3, 7, log=True), "b": skde.Real(-3, 3.3)}
+        optimizer = make("auto", space, max_evals=64, journal=tmp_path / "run.jsonl")
+        optimizer.__skde_start__(replay=False)
+        return optimizer
+
+    while not (optimizer := reopened()).done:
+        trial = optimizer.ask()
+        optimizer.tell(trial, noisy_bowl(np.array(list(trial.params.values())), trial.seed))
+    table = optimizer.results_
+    n_last = np.isclose(table["param_a"], optimizer.best_params_["a"])[::-1].argmin()
+    assert n_last >= 10
+    assert optimizer.best_value_ == pytest.approx(table["value"][1 - n_last :].mean())
+    assert answer_from_table(table, [1.0]).values[0, 0] == pytest.approx(optimizer.best_value_)
+
+
 def test_the_front_rests_on_means():
     def truth(x):
         return np.array([bowl(x), bowl(x + 1.5)])
