@@ -27,7 +27,8 @@ const rowsAxis = { autorange: "reversed", automargin: true, zeroline: false, tic
 
 function draw(chart, traces, layout) {
   const base = {
-    margin: { l: 60, r: 10, t: 28, b: 42 },
+    margin: { l: 60, r: 32, t: 28, b: 42 },
+    modebar: { orientation: "v" },
     font: { family: "system-ui, sans-serif", size: 12, color: "#39434f" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hovermode: "closest",
