@@ -209,6 +209,8 @@ class Calls:
                 if self._free_loans and call.loan is None and now - call.submitted > _STUCK:
                     self._kill(call)
                     self._send(call)
+            elif call.is_overdue and call.node in self._capacity.dead_nodes:
+                self._judge_overdue(call, None)  # a ping to a frozen node never ends
             elif now >= call.deadline and not call.is_overdue:
                 call.is_overdue = True
                 ray.cancel(call.reply, force=True)
@@ -216,11 +218,11 @@ class Calls:
                 ping = remotes.PING.options(scheduling_strategy=pinned_to(call.node)).remote()
                 self._when_ready(ping, self._judge_overdue, call)
 
-    def _judge_overdue(self, call: _Call, ping: Future[None]) -> None:
+    def _judge_overdue(self, call: _Call, ping: Future[None] | None) -> None:
         if self._forget(call):
             lost = WorkerLost(f"Its node, {call.node}, stopped answering.")
             late = TimeoutError(f"killed after {self._timeout:g} s")
-            _settle(call.future.set_exception, lost if ping.exception() else late)
+            _settle(call.future.set_exception, late if ping and not ping.exception() else lost)
 
 
 def _settle(setter: Callable[[Any], None], outcome: Any) -> None:

@@ -63,7 +63,9 @@ class Capacity:
         self._n_ended += 1
 
     def _count(self) -> int:
-        self.nodes = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
+        nodes = ray.nodes()
+        self.nodes = {node["NodeID"]: node["Resources"] for node in nodes if node["Alive"]}
+        self.dead_nodes = {node["NodeID"] for node in nodes if not node["Alive"]}
         return self._placement.count_slots(self.nodes)
 
     def _shortage(self) -> str:
