@@ -30,10 +30,10 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 EXTRAS.demo = [demo]
-EXTRAS.test = [test,tune,optuna,plot]
+EXTRAS.test = [test,tune,optuna,plot,report]
 EXTRAS.lint = [lint]
-EXTRAS.docs = [docs,tune,optuna,plot]
-EXTRAS.bench = [bench,tune,optuna,plot]
+EXTRAS.docs = [docs,tune,optuna,plot,report]
+EXTRAS.bench = [bench,tune,optuna,plot,report]
 
 $(addprefix $(VENV)/.,demo test lint docs bench): $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".$(EXTRAS.$*)"

@@ -5,6 +5,7 @@ It does what `Run.ask` and `Run.tell` would, with one kernel and next to no Pyth
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def run_generations(
     learns = type(algorithm)._learned is not Algorithm._learned
     recipe = None if adapts or run.space.named else run.parts.recipe
     log, limits, sign = np.zeros((LOG_ROWS, size)), config.limits, config.signs[0]
-    step = functools.partial(
+    step: Callable[..., Any] = functools.partial(
         _take if recipe is None else _take_and_breed,
         sign, run.parts.selection.accept_ties, log, history.best, history.rows, population.stream,
         population.fitness, block.x, block.values,

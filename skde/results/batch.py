@@ -124,5 +124,5 @@ def failed(values: FloatArray, violations: FloatArray | None, signs: FloatArray)
     A result has failed if a value is NaN, `inf` when minimizing or `-inf` when maximizing, or if
     its violation is NaN or `inf`. `operators.selection.fitness_of` is the same rule in a kernel.
     """
-    sound = (values.reshape(-1, len(signs)) * signs < math.inf).all(axis=1)
+    sound: Any = (values.reshape(-1, len(signs)) * signs < math.inf).all(axis=1)
     return ~sound if violations is None else ~(sound & (violations < math.inf))

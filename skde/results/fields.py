@@ -114,7 +114,7 @@ class ResultFields:
             or (isinstance(value, float) and math.isnan(value))
         ):
             return [math.nan] * k
-        if isinstance(value, str | Mapping) or not np.iterable(value) or len(value) != k:
+        if not _has_rows(value, k):
             raise ValueError(refusal(name, value, f"{k} numbers, as n_objectives is {k}"))
         return [as_value(item, f"{name}[{i}]") for i, item in enumerate(value)]
 
@@ -124,7 +124,7 @@ class ResultFields:
             return as_values(values, n, name)
         if type(values) is np.ndarray and values.dtype.kind in "fiu" and values.shape == (n, k):
             return values.astype(np.float64, order="C")
-        if not np.iterable(values) or len(values) != n:
+        if not _has_rows(values, n):
             raise ValueError(refusal(name, values, f"{n} rows of {k} numbers, a row per trial"))
         return np.array([self._value(row, f"{name}[{i}]") for i, row in enumerate(values)])
 
@@ -158,6 +158,11 @@ class ResultFields:
                 results.violations = missed if other is None else missed + np.maximum(other, 0)
 
 
+def _has_rows(data: Any, n: int) -> bool:
+    listed = hasattr(data, "__len__") and getattr(data, "ndim", 1) > 0
+    return listed and not isinstance(data, str | Mapping) and len(data) == n
+
+
 def _holds_results(values: Any) -> bool:
     listed = isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object)
     return listed and np.iterable(values) and Result in set(map(type, values))
@@ -179,7 +184,7 @@ def _info_rows(given: Result, n: int) -> list[Any]:
     info = given.info
     columns = dict(info.items()) if hasattr(info, "columns") or isinstance(info, Mapping) else None
     for column in [info] if columns is None else columns.values():
-        if isinstance(column, str) or not np.iterable(column) or len(column) != n:
+        if not _has_rows(column, n):
             cause = f"info must have {n} rows, one per trial, got {reprlib.repr(column)}"
             raise _info_error(cause, given)
     if columns is None:
