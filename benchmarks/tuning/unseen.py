@@ -51,7 +51,7 @@ def _skde(
     share: float = 1,
     **more: Any,
 ) -> Any:
-    options = {
+    options: dict[str, Any] = {
         "n_iter": None,
         "max_time": share * seconds,
         "scoring": scoring,
@@ -79,7 +79,9 @@ METHODS: dict[str, Callable[..., Any]] = {
 def cpu_clock() -> Iterator[None]:
     """Make Python's clocks count this process's CPU time, so that other load costs no searcher."""
     offsets = {name: getattr(time, name)() - time.process_time() for name in ("time", "monotonic")}
-    clocks = {name: lambda at=at: at + time.process_time() for name, at in offsets.items()}
+    clocks: dict[str, Any] = {
+        name: lambda at=at: at + time.process_time() for name, at in offsets.items()
+    }
     with mock.patch.multiple(time, **clocks):
         yield
 

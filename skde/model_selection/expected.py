@@ -35,7 +35,8 @@ def expected_score(
 
     def scores(candidate: Candidate) -> list[float]:
         if len(splits) == 1:
-            halves = candidate.folds.get(next(iter(splits)), {}).get("halves")
+            fold = candidate.folds.get(next(iter(splits)))
+            halves = None if fold is None else fold.get("halves")
             return [pick(half) for half in halves] if halves else [math.nan] * 2
         return [
             pick(candidate.folds[k]["test"]) if k in candidate.folds else math.nan for k in splits

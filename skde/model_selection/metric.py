@@ -79,7 +79,8 @@ class Objective:
         places = np.flatnonzero([candidate.contends for candidate in candidates])
         signs = [-1 if goal in TIMES else 1 for goal in self.goals]
         values = (
-            np.reshape([self.value_of(candidates[i]) for i in places], (-1, len(signs))) * signs
+            np.reshape([self.value_of(candidates[i]) for i in places.tolist()], (-1, len(signs)))
+            * signs
         )
         beaten = [
             ((values >= own).all(axis=1) & (values > own).any(axis=1)).any() for own in values

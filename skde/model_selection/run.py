@@ -72,8 +72,10 @@ class SearchRun:
             self.stop_reason = "max_time" if spent else optimizer.stop_reason_
             if self.stop_reason == "max_time" and not self.has_score:
                 # A search without a result is of no use.
-                until_one = {"max_time": None, "verbose": 0, "callback": self._may_stop}
-                drive(optimizer, evaluator, dataclasses.replace(settings, **until_one))
+                until_one = dataclasses.replace(
+                    settings, max_time=None, verbose=0, callback=self._may_stop
+                )
+                drive(optimizer, evaluator, until_one)
         finally:
             step_cache.forget(plan.work.token)
             self._judge.revise()

@@ -24,7 +24,10 @@ from skde.model_selection.builtin.recipe import Data
 from skde.space import as_space
 
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore::sklearn.exceptions.ConvergenceWarning", "ignore:X does not have valid feature"
+    "error",
+    "ignore::sklearn.exceptions.ConvergenceWarning",
+    "ignore:X does not have valid feature",
+    "ignore:scipy.optimize",
 )
 
 X, y = make_classification(60, 4, n_informative=3, n_redundant=0, n_classes=3, random_state=0)

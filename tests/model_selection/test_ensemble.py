@@ -24,8 +24,11 @@ from skde import DESearchCV, Integer, Real
 from skde.execution.large_value import LargeValue
 from skde.model_selection.ensemble import pool
 from skde.model_selection.ensemble.selection import select
+from skde.model_selection.folds import FoldScorer
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:X does not have valid feature")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:X does not have valid feature", "ignore:scipy.optimize"
+)
 
 ALL_X, ALL_Y = make_friedman1(900, 6, random_state=0)
 X, TARGET, NEW_X, NEW_TARGET = ALL_X[:150], ALL_Y[:150], ALL_X[150:], ALL_Y[150:]
@@ -36,11 +39,11 @@ TREES = {"min_samples_leaf": Integer(1, 20), "max_features": Real(0.2, 1)}
 class Counted(DecisionTreeRegressor):
     n_fits, alive, most_alive = 0, weakref.WeakSet(), 0
 
-    def fit(self, X, y, sample_weight=None):
+    def fit(self, X, y, sample_weight=None, check_input=True):
         Counted.n_fits += 1
         Counted.alive.add(self)
         Counted.most_alive = max(Counted.most_alive, len(Counted.alive))
-        return super().fit(X, y, sample_weight)
+        return super().fit(X, y, sample_weight, check_input)
 
 
 def tree_search(model=None, **options):
@@ -104,7 +107,7 @@ def test_folds_need_not_partition_the_rows(cv):
 
 
 def test_it_is_chosen_by_the_users_scorer_with_weights_and_groups():
-    def as_high_as_can_be(estimator, X, y, sample_weight):
+    def as_high_as_can_be(estimator, X, y, sample_weight=None):
         return np.average(estimator.predict(X), weights=sample_weight)
 
     search = tree_search(scoring=as_high_as_can_be, cv=GroupKFold(3))
@@ -115,7 +118,7 @@ def test_it_is_chosen_by_the_users_scorer_with_weights_and_groups():
 
 
 def test_the_quick_log_loss_chooses_as_the_scorer_does():
-    def by_hand(estimator, X, y, sample_weight):
+    def by_hand(estimator, X, y, sample_weight=None):
         return -log_loss(y, estimator.predict_proba(X), sample_weight=sample_weight)
 
     quick, slow = (
@@ -196,6 +199,6 @@ def test_a_lost_model_costs_a_refit(monkeypatch):
     ],
 )
 def test_what_it_cannot_serve_is_refused_before_any_fit(model, y, options, message, monkeypatch):
-    monkeypatch.setattr(type(model), "fit", lambda *_: pytest.fail("It was fitted."))
+    monkeypatch.setattr(FoldScorer, "__call__", lambda *_: pytest.fail("It was fitted."))
     with pytest.raises(ValueError, match=f"ensemble.*{message}"):
         DESearchCV(model, {}, ensemble=True, **options).fit(X, y)

@@ -126,6 +126,7 @@ def _prefixed(family: Any, model: Any, prefix: str, data: Data) -> Iterator[Reci
 def _nearest(value: Any, dimension: Any) -> Any:
     """Move a starting value into a dimension that the data or the user's settings have narrowed."""
     if isinstance(dimension, Real | Integer):
-        return min(max(value, dimension.low), dimension.high)
+        ends: Any = dimension.low, dimension.high
+        return min(max(value, ends[0]), ends[1])
     choices = list(dimension.values if isinstance(dimension, Ordinal) else dimension)
     return value if value in choices else choices[0]
