@@ -126,16 +126,15 @@ class SearchRun:
         splits = {k: self.plan.work.splits[k] for k in self._judge.working}
         return expected_score(finished[index], rivals, splits, objective.pick_deciding)
 
-    def refit(self, params: dict[str, Any], context: Any) -> Any:
-        """Return the estimator with `params`, fitted on all the rows."""
+    def refit(self, best: Any) -> Any:
+        """Return `best`, fitted on all the rows."""
         work = self.plan.work
-        best = configured(work.estimator, params)
         X, y, fit_params = arguments_for_refit(work.X, work.y, work.fit_params)
-        with context.propagate_callback_context(best), using_fit_params(self._search, work):
+        with using_fit_params(self._search, work):
             best.fit(*([X] if y is None else [X, y]), **fit_params)
         return best
 
-    def ensemble(self, context: Any) -> Ensemble:
+    def ensemble(self) -> Ensemble:
         """Return the ensemble of the best candidates' fold models.
 
         A time budget also pays for a refit of the leader, which has seen more rows than they have.
@@ -143,7 +142,10 @@ class SearchRun:
         assert self._pool is not None
         plan, deadline, refitted = self.plan, math.inf, None
         if self._budget is not None and (leader := self._budget.leader) is not None:
-            refitted = leader, self.refit(plan.final_params(leader), context)
+            refitted = (
+                leader,
+                self.refit(configured(plan.work.estimator, plan.final_params(leader))),
+            )
             deadline = time.monotonic() + self._budget.spare
         try:
             return assemble(plan, self._pool, self._judge.working, deadline, refitted)

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skde.core import Optimizer
 from skde.model_selection import _sklearn
+from skde.model_selection.candidates import configured
 from skde.model_selection.plan import SearchPlan
 from skde.model_selection.run import SearchRun
 
@@ -319,11 +320,15 @@ class DESearchCV(_sklearn.BaseSearchCV):
     def _refit(
         self, run: SearchRun, context: Any, begin: dict[str, Any], end: dict[str, Any]
     ) -> None:
-        context.call_on_fit_task_begin(**begin)
         started = time.time()
-        self.best_estimator_ = (
-            run.ensemble(context) if self.ensemble else run.refit(self.best_params_, context)
-        )
+        if self.ensemble:
+            context.call_on_fit_task_begin(**begin)
+            self.best_estimator_ = run.ensemble()
+        else:
+            best = configured(run.plan.work.estimator, self.best_params_)
+            with context.propagate_callback_context(best):
+                context.call_on_fit_task_begin(**begin)
+                self.best_estimator_ = run.refit(best)
         self.refit_time_ = time.time() - started
         if hasattr(self.best_estimator_, "feature_names_in_"):
             self.feature_names_in_ = self.best_estimator_.feature_names_in_
