@@ -116,7 +116,9 @@ class SearchPlan:
     def final_params(self, candidate: Candidate) -> Settings:
         """Return a candidate as the user sees it: with the rounds that early stopping found."""
         stopped = [f["stopped"] for _, f in sorted(candidate.folds.items()) if "stopped" in f]
-        return self._with_resource(candidate) | refit_params(stopped, self.growth)
+        return self._with_resource(candidate) | refit_params(
+            stopped, self.growth, candidate.refit_share
+        )
 
     def _with_resource(self, candidate: Candidate) -> Settings:
         if self.resource is None or self.resource.name == "n_samples":

@@ -19,6 +19,7 @@ class Candidate:
     folds: dict[int, Fold] = field(default_factory=dict)
     scores: dict[int, float] = field(default_factory=dict)  # of the folds that gave one
     running: set[int] = field(default_factory=set)  # the folds that are under way
+    refit_share: float = 1.0  # of the rounds that early stopping found, if time is short
     status: str | None = None
     value: float = math.nan  # its mean over the working folds, or an estimate when raced out
 

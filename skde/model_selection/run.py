@@ -27,6 +27,8 @@ from skde.model_selection.results import tabulate
 from skde.model_selection.time_budget import TimeBudget
 
 _REFIT_POWER = 1.5  # a fit's time grows with about this power of its rows
+_LEAST_REFIT = 0.4  # of a booster's rounds, however late it is
+_ENOUGH_REFIT = 0.9  # with time for less, an ensemble goes without
 _SELECTION_SHARE = 0.03  # of a time budget, for choosing the ensemble
 
 
@@ -76,6 +78,8 @@ class SearchRun:
                     settings, max_time=None, verbose=0, callback=self._may_stop
                 )
                 drive(optimizer, evaluator, until_one)
+            if self._budget is not None and self._budget.leader is not None:
+                self._budget.leader.refit_share = max(self._budget.refit_share(), _LEAST_REFIT)
         finally:
             step_cache.forget(plan.work.token)
             self._judge.revise()
@@ -142,10 +146,9 @@ class SearchRun:
         assert self._pool is not None
         plan, deadline, refitted = self.plan, math.inf, None
         if self._budget is not None and (leader := self._budget.leader) is not None:
-            refitted = (
-                leader,
-                self.refit(configured(plan.work.estimator, plan.final_params(leader))),
-            )
+            if leader.refit_share > _ENOUGH_REFIT:
+                best = configured(plan.work.estimator, plan.final_params(leader))
+                refitted = leader, self.refit(best)
             deadline = time.monotonic() + self._budget.spare
         try:
             return assemble(plan, self._pool, self._judge.working, deadline, refitted)

@@ -115,6 +115,11 @@ class TimeBudget:
         turns = math.ceil((self._n_folds - len(candidate.folds)) / at_once)
         return max(self._most(self.left, turns), 0.1 * self.seconds / turns)
 
+    def refit_share(self) -> float:
+        """Return the share of the leader's refit for which there is still time."""
+        left = self.left + _SLACK * self.seconds
+        return min(max(left, 0) / max(self._leaders_refit(), 1e-9), 1.0)
+
     def most_per_fold(self) -> float:
         """Return the longest folds that a new candidate can have, and still finish."""
         return self._most(self.left, self._n_folds)

@@ -9,6 +9,9 @@ from sklearn.model_selection import ShuffleSplit
 
 from skde import Integer, Real
 from skde.model_selection.cost import CostModel
+from skde.model_selection.record import Candidate
+from skde.model_selection.stopping.fitting import Stopped, refit_params
+from skde.model_selection.time_budget import TimeBudget
 from skde.space import as_space
 from tests.model_selection.fakes import ROWS, Dial, assert_same_results, dial_search
 
@@ -138,3 +141,14 @@ def test_the_cost_model_learns_what_names_do_not_tell():
     for i, params in enumerate(space.decode(x[:20])):
         costs.add(i, params, seconds[i])
     np.testing.assert_allclose(costs.predict(x[20:]), seconds[20:], rtol=0.4)
+
+
+def test_a_refit_that_would_be_late_gets_fewer_rounds():
+    stopped = Stopped(name="n_estimators", rounds=100, most=500, settings={})
+    fold = {"started": 0.0, "finished": 4.0}
+    options = {"seconds": 10, "started": 0, "splits": [0], "spare": 0, "single_folds": False}
+    budget = TimeBudget(None, None, refit_cost=2, **options)
+    budget.note_result(Candidate(0, {}, 0, folds={0: fold}, status="complete", value=1))
+    for now, rounds in (2.0, 200), (6.3, 100):
+        Slow.now = now
+        assert refit_params([stopped], 4, budget.refit_share()) == {"n_estimators": rounds}

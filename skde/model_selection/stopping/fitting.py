@@ -14,6 +14,8 @@ from skde.model_selection._sklearn import count_rows, take_rows
 from skde.model_selection.nesting import last_step
 from skde.model_selection.stopping.boosters import Rows, booster_for
 
+_FITTING_SHARE = 0.8  # of a fold's time; the rest is for predicting
+
 
 class Stopped(TypedDict):
     """Where a fit stopped, as the journal stores it."""
@@ -64,7 +66,7 @@ class EarlyStopping:
         return self
 
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
-        deadline = time.monotonic() + self._seconds
+        deadline = time.monotonic() + _FITTING_SHARE * self._seconds
         prefix, last = last_step(self.model)
         if (booster := booster_for(last)) is None:
             self.model.fit(X, y, **params)
@@ -117,10 +119,13 @@ def _of_known_classes(validation: Rows, y_train: Any) -> Rows:
     return Rows(take_rows(validation.X, known), take_rows(validation.y, known), params)
 
 
-def refit_params(folds: Sequence[Stopped], growth: float) -> dict[str, Any]:
-    """Return the settings for a fit without validation rows, on `growth` times as many rows."""
+def refit_params(folds: Sequence[Stopped], growth: float, share: float) -> dict[str, Any]:
+    """Return the settings for a fit without validation rows, on `growth` times as many rows.
+
+    It gets `share` of the rounds that suit it.
+    """
     if not folds:
         return {}
     # More rows bear more rounds, though less than in proportion.
-    rounds = round(float(np.mean([fold["rounds"] for fold in folds])) * math.sqrt(growth))
+    rounds = round(float(np.mean([fold["rounds"] for fold in folds])) * math.sqrt(growth) * share)
     return folds[0]["settings"] | {folds[0]["name"]: min(max(rounds, 1), folds[0]["most"])}
