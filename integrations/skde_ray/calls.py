@@ -67,6 +67,7 @@ class Calls:
         self._unconfirmed: dict[int, _Call] = {}  # those that may still be in Ray's queue
         self._failure: BaseException | None = None
         self._killed_on: dict[bytes, set[str]] = {}  # by payload, the nodes that lacked memory
+        self._dead_nodes = capacity.dead_nodes
         self._closed = False
         self._work: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
         self._notices: Any = None
@@ -204,13 +205,17 @@ class Calls:
                 self._confirm(number)
 
     def _look_at_clocks(self, now: float) -> None:
+        # Ray never ends a task, or a ping, on a node that is frozen and keeps its connections.
+        dead = self._capacity.dead_nodes
+        has_lost_node, self._dead_nodes = bool(dead - self._dead_nodes), dead
         for call in list(self._calls.values()):
-            if call.node is None:
-                if self._free_loans and call.loan is None and now - call.submitted > _STUCK:
+            if call.node is None:  # it is queued, or its node died before it could say otherwise
+                is_stuck = call.loan is None and now - call.submitted > _STUCK
+                if has_lost_node or (is_stuck and self._free_loans):
                     self._kill(call)
                     self._send(call)
-            elif call.is_overdue and call.node in self._capacity.dead_nodes:
-                self._judge_overdue(call, None)  # a ping to a frozen node never ends
+            elif call.is_overdue and call.node in dead:
+                self._judge_overdue(call, None)
             elif now >= call.deadline and not call.is_overdue:
                 call.is_overdue = True
                 ray.cancel(call.reply, force=True)
