@@ -62,9 +62,12 @@ class Answers:
         n = int(run.counts[-1]) if len(run.counts) else 0
         text = f"{n:,} finished"
         if run.high is not None:
-            cost = run.table["fidelity"][run.order].sum() / run.high
+            cost = (
+                run.table["fidelity"][run.order[run.table["id"][run.order] >= 0]].sum() / run.high
+            )
             text += f", which cost {cost:,.1f} full evaluations"
         text += f" of {run.budget:,}" if run.budget else ""
+        text += f", and {len(run.order) - n:,} added" * (len(run.order) > n)
         pending = run.table["id"][run.having("pending")].tolist()
         counts.pop("pending", 0)
         if counts:
