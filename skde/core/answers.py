@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from skde._typing import FloatArray
 from skde.core.samples import Point, Samples, count_dominating, lay_out, pooled_deviation
@@ -116,7 +116,7 @@ class Answers:
         deviation = np.where(
             own > 0, own, self._samples.deviation()
         )  # coarse values can tie by chance
-        return deviation / math.sqrt(n) * stdtrit(len(rows) - 1, 0.975) / 2
+        return deviation / math.sqrt(n) * scipy.special.stdtrit(len(rows) - 1, 0.975) / 2
 
 
 def answer_from_table(

@@ -6,8 +6,7 @@ The reduction is that of Lawson and Hanson (1974), chapter 23.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
-from scipy.optimize import nnls
+import scipy
 
 from skde._typing import FloatArray, IntArray
 
@@ -33,7 +32,7 @@ def least_distance(rows: FloatArray, limits: FloatArray) -> tuple[FloatArray, Fl
     target = np.zeros(len(matrix))
     target[-1] = 1.0
     try:
-        weights = nnls(matrix, target, maxiter=10 * len(rows) + 50)[0]
+        weights = scipy.optimize.nnls(matrix, target, maxiter=10 * len(rows) + 50)[0]
     except (RuntimeError, ValueError):  # it cycled, or the numbers overflowed
         return None
     residual = matrix @ weights - target
@@ -89,10 +88,10 @@ def _solve(
 ) -> tuple[FloatArray, FloatArray] | None:
     n_rows, identity = len(rows), np.eye(len(slope))
     rows, limits = np.vstack([rows, -identity, identity]), np.concatenate([limits, -box[0], box[1]])
-    factor, singular = lapack.dpotrf(curvature, lower=1)
+    factor, singular = scipy.linalg.lapack.dpotrf(curvature, lower=1)
     if singular:
         return None
-    root = lapack.dtrtri(factor, lower=1)[0]
+    root = scipy.linalg.lapack.dtrtri(factor, lower=1)[0]
     newton = -(root @ slope) @ root
     found = least_distance(rows @ root.T, limits - rows @ newton)
     if found is None:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import erfcx, ndtr
+import scipy
 
 from skde._typing import BoolArray, FloatArray
 
@@ -55,6 +55,7 @@ def log_expected_improvement(mean: FloatArray, deviation: FloatArray, best: floa
     z = (best - mean) / deviation
     above, below = np.maximum(z, 0), np.clip(-z, 0, 1e4)
     density = 1 / math.sqrt(2 * math.pi)
-    likely = above * ndtr(above) + density * np.exp(-0.5 * above * above)
-    unlikely = density - 0.5 * below * erfcx(below / math.sqrt(2))  # without its exp(-z² / 2)
+    likely = above * scipy.special.ndtr(above) + density * np.exp(-0.5 * above * above)
+    # This one lacks its factor exp(-z² / 2).
+    unlikely = density - 0.5 * below * scipy.special.erfcx(below / math.sqrt(2))
     return np.log(deviation * np.where(z > 0, likely, unlikely)) - 0.5 * np.minimum(z, 0) ** 2

@@ -6,7 +6,7 @@ Equation numbers are those of Rasmussen and Williams (2006).
 import math
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from skde._typing import FloatArray, IntArray
 
@@ -44,8 +44,8 @@ class GaussianProcess:
         noise = math.exp(theta[-1])
         # Rounding in the distances grows with the squares.
         covariance.flat[:: len(z) + 1] += noise + extra_noise + _JITTER + 1e-13 * self._squares
-        factor = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)[0]
-        self._root = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+        factor = scipy.linalg.lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)[0]
+        self._root = scipy.linalg.lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
         self._white = self._root[: len(y), : len(y)] @ y
         self.variance = (self._white @ self._white + _PRIOR_RESULTS) / (len(y) + _PRIOR_RESULTS)
         self._weights = self._white @ self._root[: len(y), : len(y)]

@@ -4,7 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from skde._typing import FloatArray, IntArray
 
@@ -49,7 +49,9 @@ class Quadratic:
             weighted = terms * used[:, None]
             gram = weighted.T @ weighted
             gram.flat[:: len(gram) + 1] += 1e-10 * gram.diagonal() + 1e-12 * gram[0, 0]
-            self._root = lapack.dtrtri(lapack.dpotrf(gram, lower=1)[0], lower=1)[0]
+            self._root = scipy.linalg.lapack.dtrtri(
+                scipy.linalg.lapack.dpotrf(gram, lower=1)[0], lower=1
+            )[0]
             basis = weighted @ self._root.T
             self._coefficients = self._root.T @ (basis.T @ (used[:, None] * y))
             free = np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-6)[:, None]

@@ -5,8 +5,7 @@ finds their zeros far more exactly than one without.
 """
 
 import numpy as np
-from scipy.linalg import lapack
-from scipy.special import log_ndtr
+import scipy
 
 from skde._typing import FloatArray
 
@@ -51,9 +50,9 @@ class Responses:
         whites = np.zeros((len(_KERNELS), n, 2 * m))
         for k, covariance in enumerate(covariances):
             covariance.flat[:: n + 1] += _KERNELS[k, -1] * covariance.diagonal().max()
-            factor, singular = lapack.dpotrf(covariance, lower=1)
+            factor, singular = scipy.linalg.lapack.dpotrf(covariance, lower=1)
             if not singular:
-                self._roots[k] = lapack.dtrtri(factor, lower=1)[0]
+                self._roots[k] = scipy.linalg.lapack.dtrtri(factor, lower=1)[0]
                 whites[k] = self._roots[k] @ (both - middle)
                 misfit = np.log((whites[k] ** 2).sum(axis=0) + 1e-300)
                 costs[k] = 0.5 * n * misfit + np.log(factor.diagonal()).sum() + stretch
@@ -97,7 +96,7 @@ class Responses:
         limits = limits / self._unit
         limits = np.where(self._drawn_in, np.arcsinh(limits), limits)[:, None]
         scores = (limits - mean) / np.sqrt(variance * self._variance + 1e-300)
-        return log_ndtr(scores.clip(-1e6, 1e6))
+        return scipy.special.log_ndtr(scores.clip(-1e6, 1e6))
 
 
 def uncensored(z: FloatArray, constraints: FloatArray) -> FloatArray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from skde._typing import FloatArray
 from skde.core import Generation, Offspring, Population, Proposer
@@ -86,7 +86,7 @@ class Screening(Proposer):
         radius = _ROOM * np.linalg.norm(parents[1:] - parents[0], axis=1).mean()
 
         def penalty(centred: FloatArray) -> FloatArray:
-            nearest = cdist(np.nan_to_num(centred), pending).min(axis=1)
+            nearest = scipy.spatial.distance.cdist(np.nan_to_num(centred), pending).min(axis=1)
             return 1e9 * (nearest < radius)
 
         return penalty
