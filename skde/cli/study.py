@@ -101,13 +101,14 @@ class Study(TomlFile):
         if "command" not in self.data:
             message = 'It needs a command = ["program", ...]. Without one, use skde ask and tell.'
             raise SettingError(message, "command")
-        folder = self.journal.with_name(f"{self.journal.stem}.runs")
+        settings: dict[str, Any] = {"folder": self.journal.with_name(f"{self.journal.stem}.runs")}
+        settings |= {key: self.data[key] for key in _OF_COMMAND if key in self.data}
         return Command(
             self.data["command"],
             outputs=self.data.get("outputs", {}),
             base=self.path.parent,
             allow_changes=allow_changes,
-            **{"folder": folder} | {k: self.data[k] for k in _OF_COMMAND if k in self.data},
+            **settings,
         )
 
 

@@ -117,11 +117,9 @@ class Launcher:
 
 
 # Ctrl-C then reaches skde alone, which ends the program in good order.
-_APART: dict[str, Any] = (
-    {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    if sys.platform == "win32"
-    else {"start_new_session": True}
-)
+_APART: dict[str, Any] = {"start_new_session": True}
+if sys.platform == "win32":
+    _APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 
 
 def _start(arguments: Sequence[str], folder: Path, variables: dict[str, str]) -> subprocess.Popen:

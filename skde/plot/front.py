@@ -49,7 +49,7 @@ def pareto(run: Any, objectives: Any = None, *, ax: Axes | None = None) -> Axes:
     if len(found.signs) == 1:
         raise ValueError(f"{found.name} has no Pareto front, as its n_objectives is 1.")
     objectives = range(len(found.signs)) if objectives is None else objectives
-    if isinstance(objectives, str) or not np.iterable(objectives) or len(objectives) < 2:
+    if np.ndim(objectives) != 1 or np.size(objectives) < 2:
         raise ValueError(refusal("objectives", objectives, "a list of two or more"))
     chosen = [found.objective(each) for each in objectives]
     if not found.best and (len(chosen) > 2 or not found.having("infeasible").any()):
@@ -64,17 +64,18 @@ def _draw_pair(ax: Axes, run: Run, front: FloatArray, chosen: list[int]) -> None
     beaten = run.having("complete")
     beaten[run.best_rows] = run.believed is not None
     hollow = {"marker": "s", "facecolors": "none", "edgecolors": canvas.COLORS["raced_out"]}
+    kinds: list[tuple[str, FloatArray, dict[str, Any]]] = [
+        ("infeasible", run.values[run.having("infeasible")][:, chosen], {"s": 10, **hollow}),
+        ("beaten", run.values[beaten][:, chosen], {"s": 8, "color": "0.7"}),
+        ("front", front, {"s": 20, "color": "C0"}),
+    ]
     marks = [
-        ax.scatter(*points.T, label=label, rasterized=len(points) > 2000, **style)
-        for label, points, style in [
-            ("infeasible", run.values[run.having("infeasible")][:, chosen], {"s": 10, **hollow}),
-            ("beaten", run.values[beaten][:, chosen], {"s": 8, "color": "0.7"}),
-            ("front", front, {"s": 20, "color": "C0"}),
-        ]
+        ax.scatter(points[:, 0], points[:, 1], label=label, rasterized=len(points) > 2000, **style)
+        for label, points, style in kinds
         if len(points)
     ]
-    for label, j in zip((ax.set_xlabel, ax.set_ylabel), chosen, strict=True):
-        label(run.quantities[j], **canvas.PLAIN)
+    ax.set_xlabel(run.quantities[chosen[0]], **canvas.PLAIN)
+    ax.set_ylabel(run.quantities[chosen[1]], **canvas.PLAIN)
     canvas.legend_above(ax, marks, ncols=len(marks))
 
 

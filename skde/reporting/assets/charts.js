@@ -47,9 +47,12 @@ function axis(column, rows = []) {
     return { ...settings, tickvals: places, ticktext, range: [-0.5, column.labels.length - 0.5] };
   }
   const cells = rows.map((row) => column.cells[row]).filter(Number.isFinite).sort((a, b) => a - b);
-  const wide = column.role === "value" && cells[0] > 0 && cells.at(-1) > 100 * cells[0];
-  const type = column.log || wide ? "log" : "linear";
-  return { ...settings, type, exponentformat: "e", minorloglabels: "complete" };
+  // Values get a logarithmic scale where a linear one would flatten half of them.
+  const flat = column.role === "value" && cells[0] > 0 && cells.at(-1) > 20 * cells[cells.length >> 1];
+  const decades = Math.log10(cells.at(-1) / cells[0]);
+  const type = column.log || (flat && decades > 2) ? "log" : "linear";
+  const ticks = type === "log" && decades > 2 && decades < 7 ? { dtick: 1 } : {};
+  return { ...settings, ...ticks, type, exponentformat: "e", minorloglabels: "complete" };
 }
 
 function dots(name, rows, x, y, marker) {
