@@ -3,7 +3,7 @@
 Each paper is a module here with
 
 - ``jobs(runs)``: a dict of JSON values per run, each with a ``seed``; with None for `runs`, as many
-  as stand behind the figures in the docs;
+  as the docs state for each method;
 - ``run(**job)``: does one run and returns a dict of what it measured;
 - ``report(records)``: Markdown tables, from those runs that are done.
 """

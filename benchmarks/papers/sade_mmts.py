@@ -74,7 +74,7 @@ METHODS = {
         "sade-mmts", {"exp_CR": None, "line_search": False}, 3, tuple(WITHOUT_LINE_SEARCH)
     ),
 }
-# The runs behind the docs' figures, by dimension. A run at 1000 dimensions takes about a minute.
+# The runs that are made by default, by dimension. A run at 1000 dimensions takes about a minute.
 _RUNS = {
     50: {"sade-mmts": 3, "plain DE": 3, "random search": 1, "no additions": 5, "as printed": 1},
     100: {"sade-mmts": 1, "plain DE": 1, "random search": 1},
@@ -85,7 +85,7 @@ _RUNS = {
 
 
 def jobs(runs: int | None) -> list[Job]:
-    """List the runs behind the docs' figures, or `runs` of every method at every dimension."""
+    """List the default runs, or `runs` of every method at every dimension."""
     found = []
     for n_dims, counts in _RUNS.items():
         in_docs = {label: METHODS[label]._replace(runs=n) for label, n in counts.items()}
