@@ -10,6 +10,7 @@ from skde._typing import FloatArray
 NUMBERS = [n for n in range(1, 25) if n not in (20, 22)]
 FORMS = ("smooth", "rounded", "integer", "failing")
 EQUALITY_TOL = 1e-4
+PENALTY = 1e10  # what a peer that cannot take NaN gets for each output of a failure
 _LEVELS = 20  # of an integer variable
 _HAIR = 1e-5  # in widths of the box
 _PATCHES = 7  # along each of two directions, of which a third fail
@@ -86,6 +87,39 @@ class Problem:
             failed = (patch[:, 0] - patch[:, 1]) % 3 == 1
             value[failed] = constraints[failed] = equalities[failed] = np.nan
         return value, constraints, equalities
+
+
+class Finished(Exception):
+    """The problem is solved, or the budget is spent."""
+
+
+class Judge:
+    """Stands between an optimizer and a problem: counts the calls, and ends the run."""
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        self.problem, self.budget = problem, budget
+        self.n_evals, self.error, self._best = 0, np.inf, np.inf
+        self.bound = 1e-3 if problem.form == "rounded" else 1e-4
+
+    def __call__(self, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the values, constraints and equalities of rows of variables."""
+        problem, x = self.problem, x[: self.budget - self.n_evals]
+        value, constraints, equalities = problem.simulate(x)
+        feasible = np.where(violation(constraints, equalities) == 0, value, np.inf)
+        best = int(np.argmin(np.nan_to_num(feasible, nan=np.inf)))
+        if feasible[best] < self._best:
+            self._best = exact = feasible[best]
+            if problem.form == "rounded":
+                exact = problem.exact(x[best : best + 1])[0][0]
+            self.error = float(exact - problem.optimum) / max(abs(problem.optimum), 1)
+        self.n_evals += len(x)
+        if self.error <= self.bound or self.n_evals == self.budget:
+            raise Finished
+        return value, constraints, equalities
+
+    def penalized(self, x: FloatArray) -> list[FloatArray]:
+        """Like a call, with large numbers for a failure."""
+        return [np.nan_to_num(part, nan=PENALTY, posinf=PENALTY) for part in self(x)]
 
 
 def violation(constraints: FloatArray, equalities: FloatArray) -> FloatArray:
