@@ -50,7 +50,7 @@ class Stencil:
         self._steps, self._one_sided = steps, probed & ~frame.stepped & (not central)
         self._found: list[tuple[FloatArray, FloatArray, FloatArray]] = []
         self._place(steps, -steps * ~self._one_sided)
-        self.points = np.vstack([centre, self.points])
+        self.points: FloatArray = np.vstack([centre, self.points])
 
     def _place(self, *sides: FloatArray) -> None:
         frame, points, columns = self._region.frame, [], []

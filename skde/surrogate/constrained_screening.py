@@ -37,7 +37,9 @@ class ConstrainedScreening(Screening):
         self._solve, self._reports = solve, Reports()
         self._n_series = self._pause = self._next_step = self._n_calls = 0
         self._step: FloatArray | None = None  # the latest, until it is followed up
-        self._begin_series()
+        self._radius, self._paid = _RADII[0], False
+        self._miss: float = np.inf  # the violation of the last step, if it had one
+        self._reported: FloatArray | None = None  # by the last step
         super().__init__(population)
 
     def observe(self, population: Population, outcomes: Generation) -> None:
@@ -147,8 +149,7 @@ class ConstrainedScreening(Screening):
 
     def _begin_series(self) -> None:
         self._radius, self._paid = _RADII[self._n_series % len(_RADII)], False
-        self._miss = np.inf  # the violation of the last step, if it had one
-        self._reported: FloatArray | None = None  # by the last step
+        self._miss, self._reported = np.inf, None
 
     def _end_series(self) -> None:
         self._pause = 1 if self._paid else min(self._pause + 1, _LONGEST_PAUSE)
