@@ -95,9 +95,9 @@ def run_racing(objective: Objective, timer: Timer) -> None:
     def search(**options: Any) -> None:
         space = {"constant": skde.Real(*BOX[0]), "quantile": skde.Real(0, 1)}
         rows = np.arange(10.0)
-        common = {"scoring": score, "backend": "ray", "asynchronous": True, "refit": False}
+        options |= {"scoring": score, "backend": "ray", "asynchronous": True, "refit": False}
         model = DummyRegressor(strategy="constant")
-        skde.DESearchCV(model, space, random_state=0, **common, **options).fit(rows[:, None], rows)
+        skde.DESearchCV(model, space, random_state=0, **options).fit(rows[:, None], rows)
 
     # A search takes no callback that could stop it, so short ones warm the workers up.
     while not timer.has_started():

@@ -47,8 +47,12 @@ def disturb(cluster: Any, run: Future[Any], counts: Counter[str]) -> None:
 
 
 def fit(journal: Path, n_evals: int, seconds: float, **where: Any) -> skde.Optimizer:
+    def objective(x: np.ndarray) -> float:
+        time.sleep(seconds)
+        return x @ x
+
     optimizer = skde.JADE([(-5, 5)] * 8, max_evals=n_evals, journal=journal, random_state=0)
-    return optimizer.fit(lambda x: time.sleep(seconds) or x @ x, max_pending=48, **where)
+    return optimizer.fit(objective, max_pending=48, **where)
 
 
 def main() -> None:

@@ -79,7 +79,7 @@ class Calls:
     def submit(self, payloads: Sequence[Any], *, is_group: bool) -> Future[Any]:
         """Return the future of a list of results, or of the one result if not `is_group`."""
         call = _Call(Future(), list(map(self._transport.message, payloads)), is_group)
-        call.future.add_done_callback(lambda f: f.cancelled() and self._work.put((self._withdraw,)))
+        call.future.add_done_callback(self._note_if_cancelled)
         self._work.put((self._send, call))
         return call.future
 
@@ -152,6 +152,10 @@ class Calls:
         if self._forget(call) and call.reply is not None:
             ray.cancel(call.reply, force=True)
 
+    def _note_if_cancelled(self, future: Future[Any]) -> None:
+        if future.cancelled():
+            self._work.put((self._withdraw,))
+
     def _withdraw(self) -> None:
         for call in [call for call in self._calls.values() if call.future.cancelled()]:
             self._kill(call)
@@ -200,7 +204,8 @@ class Calls:
             return
         self._when_ready(self._notices.take.remote(), self._note_starts)
         for number, node in notices.result():
-            if call := self._calls.get(number):
+            if number in self._calls:
+                call = self._calls[number]
                 call.node, call.deadline = node, time.monotonic() + (self._timeout or math.inf)
                 self._confirm(number)
 

@@ -5,7 +5,7 @@ it lends what it holds to its own evaluations, which therefore always have somew
 """
 
 import random
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import ray
@@ -76,7 +76,7 @@ class Placement:
         if is_nested and context.should_capture_child_tasks_in_placement_group:
             group = ray.util.get_current_placement_group()
             n_free = self._count_in_bundles(group.bundle_specs) if group else 0
-            if n_free:
+            if group and n_free:
                 strategy = PlacementGroupSchedulingStrategy(group, -1, True)
                 n_lent = n_lent if count_fitting(needs, self._held) else 0
             if group and (n_free or (n_lent and not self._unlent)):
@@ -107,7 +107,7 @@ class Placement:
         choice = random.SystemRandom().choice(others)  # which leaves the user's seed alone
         return _options(self.needs, NodeAffinitySchedulingStrategy(choice, soft=True))
 
-    def _count_in_bundles(self, bundles: list[Resources]) -> int:
+    def _count_in_bundles(self, bundles: Sequence[Resources]) -> int:
         offers = list(bundles)
         for k, bundle in enumerate(bundles):
             if self._held and count_fitting(self._held, bundle):
