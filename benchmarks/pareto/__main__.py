@@ -32,9 +32,7 @@ def report(method: str, budget: int, seeds: int, chosen: list[str]) -> str:
     """Rank `method` beside the peers, on all problems and on parts of them."""
     names, problems = [method, *PEERS[budget]], [p for p in problems_for(budget) if p in chosen]
     runs = {p: [records(name, p, budget, seeds) for name in names] for p in problems}
-    groups = {
-        "all": problems,
-    }
+    groups = {"all": problems}
     for problem in problems:
         for group in (group_of(problem), "kept aside" if problem in ASIDE else "development"):
             groups.setdefault(group, []).append(problem)
