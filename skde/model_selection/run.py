@@ -28,7 +28,7 @@ from skde.model_selection.time_budget import TimeBudget
 
 _REFIT_POWER = 1.5  # a fit's time grows with about this power of its rows
 _LEAST_REFIT = 0.4  # of a booster's rounds, however late it is
-_ENOUGH_REFIT = 0.9  # with time for less, an ensemble goes without
+_ENOUGH_REFIT = 0.9  # with time for less, an ensemble goes without one that can't be shortened
 _SELECTION_SHARE = 0.03  # of a time budget, for choosing the ensemble
 
 
@@ -146,7 +146,8 @@ class SearchRun:
         assert self._pool is not None
         plan, deadline, refitted = self.plan, math.inf, None
         if self._budget is not None and (leader := self._budget.leader) is not None:
-            if leader.refit_share > _ENOUGH_REFIT:
+            shortened = any("stopped" in fold for fold in leader.folds.values())
+            if leader.refit_share > (_LEAST_REFIT if shortened else _ENOUGH_REFIT):
                 best = configured(plan.work.estimator, plan.final_params(leader))
                 refitted = leader, self.refit(best)
             deadline = time.monotonic() + self._budget.spare
