@@ -4,6 +4,7 @@ from skde.core.offspring import Generation, Offspring
 from skde.core.optimizer import Optimizer
 from skde.core.parts import LocalSearch, Parts, Proposer, Selection
 from skde.core.population import Population
+from skde.core.repeats import Repeats
 from skde.core.trial import Batch, SearchExhausted, Trial
 from skde.operators.selection import NOBODY, WORST
 
@@ -21,6 +22,7 @@ __all__ = [
     "Parts",
     "Population",
     "Proposer",
+    "Repeats",
     "SearchExhausted",
     "Selection",
     "Trial",
