@@ -22,7 +22,13 @@ def _numbers(field: str, data: Any) -> FloatArray:
     """Return a new array of floats, with NaN for None and for what is masked."""
     allowed = "numbers (not True or False), in a sequence or in a dict by name"
     try:
-        array = data if np.ma.isMaskedArray(data) else np.array(data)
+        has_masks = isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data))
+        items = (
+            [np.ma.filled(np.ma.asarray(item, float), math.nan) for item in data]
+            if has_masks
+            else data
+        )
+        array = data if np.ma.isMaskedArray(data) else np.array(items)
         if array.dtype.kind == "O":
             array = np.reshape([as_value(item) for item in array.flat], array.shape)
     except (TypeError, ValueError):

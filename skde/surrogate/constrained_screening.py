@@ -12,7 +12,7 @@ from skde.core.parts import Breed
 from skde.core.repair import Values, repair
 from skde.surrogate.blas import one_thread
 from skde.surrogate.constraints import ConstraintModel, Reports, are_dummies
-from skde.surrogate.screening import Screening, _centred
+from skde.surrogate.screening import Screening, to_centred
 
 # Given outputs to minimize and keep below 0, a start, a radius and a spacing, it returns a point.
 Solver = Callable[[Population, Values, FloatArray, float, float], FloatArray | None]
@@ -75,8 +75,8 @@ class ConstrainedScreening(Screening):
             memory.fitness = np.array(
                 [np.maximum(value, value[0]), np.where(infeasible, 0, violation)]
             )
-        promise = self.surrogate.scorer(memory, _centred(space, known), n_left)
-        return lambda x: promise(_centred(space, x)) + model.log_feasibility(x)
+        promise = self.surrogate.scorer(memory, to_centred(space, known), n_left)
+        return lambda x: promise(to_centred(space, x)) + model.log_feasibility(x)
 
     def _screen(
         self, population: Population, breed: Breed, score: Callable[[FloatArray], FloatArray]
@@ -171,7 +171,7 @@ class ConstrainedScreening(Screening):
         )
         if point is None:
             return None
-        known = _centred(
+        known = to_centred(
             space, np.vstack([point, self.memory.x, *population.pending_points()[-100:]])
         )
         gaps = np.nan_to_num(np.abs(known[1:] - known[0])).max(axis=1)

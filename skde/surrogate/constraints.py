@@ -6,7 +6,7 @@ from skde._typing import BoolArray, FloatArray
 from skde.core import Generation, Population
 from skde.surrogate.embedding import Embedding
 from skde.surrogate.response import Responses, uncensored
-from skde.surrogate.screening import _centred
+from skde.surrogate.screening import to_centred
 
 _LARGEST = 1e100
 _PENALTY = 1e6  # times the next largest number
@@ -82,7 +82,7 @@ class ConstraintModel:
         x, rows = reports.of(x)
         if (sound := ~_are_penalties(rows)).sum() > 2:
             x, rows = x[sound], rows[sound]
-        known = _centred(self._space, np.vstack([centre, x]))
+        known = to_centred(self._space, np.vstack([centre, x]))
         self._embedding = Embedding(known, self._space.categorical)
         z = self._embedding(known)
         self._origin, z = z[0], z[1:] - z[0]
@@ -102,7 +102,7 @@ class ConstraintModel:
         self.spread = self._responses.spread
 
     def _embed(self, x: FloatArray) -> FloatArray:
-        return self._embedding(_centred(self._space, x)) - self._origin
+        return self._embedding(to_centred(self._space, x)) - self._origin
 
     def inequalities(self, rows: FloatArray) -> FloatArray:
         """Return the value and the constraints, with two in place of each equality."""

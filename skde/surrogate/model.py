@@ -23,10 +23,10 @@ _BOWL = 0.4  # and worse still near the ends of a continuous range
 _FIRST_EXPLORATION, _LAST_EXPLORATION, _LAST_PICKS = 2.2, 0.8, 30
 _LOCAL_EXPLORATION = 0.5
 
-_ISOLATED_NOISE = (
+ISOLATED_NOISE = (
     4.0  # times the signal's variance: the successes around an isolated failure overrule it
 )
-_GROWTH, _MOST_UNTUNED = 1.15, 20  # when the length scales are tuned again
+GROWTH, MOST_UNTUNED = 1.15, 20  # when the length scales are tuned again
 
 
 class Surrogate:
@@ -58,10 +58,10 @@ class Surrogate:
         z, prior = embed(known), self._prior_mean(known, local)
         y = warp(memory.fitness) - prior[:n]
         extra_noise = np.zeros(len(known))
-        extra_noise[:n] = _ISOLATED_NOISE * isolated_failures(z[:n], memory.fitness[1] == math.inf)
+        extra_noise[:n] = ISOLATED_NOISE * isolated_failures(z[:n], memory.fitness[1] == math.inf)
         if memory.n_seen >= self._tune_at:
             self.theta = tune(z[:n], y, embed.owner, self.theta, self._prior, extra_noise[:n])
-            self._tune_at = min(_GROWTH * memory.n_seen, memory.n_seen + _MOST_UNTUNED)
+            self._tune_at = min(GROWTH * memory.n_seen, memory.n_seen + MOST_UNTUNED)
         model = GaussianProcess(z, y, embed.owner, self.theta, extra_noise)
         # The least prediction, not the least result: that may be luck, or about to be beaten.
         best = (model.means() + prior).min()

@@ -14,7 +14,7 @@ from skde.surrogate.distribution import Distribution
 from skde.surrogate.evolution import Evolution
 from skde.surrogate.regression import least_within, n_terms
 
-_GROWTH, _MISFIT = 1.8, 1.4  # a fit takes in more results, until its residuals grow by this much
+GROWTH, _MISFIT = 1.8, 1.4  # a fit takes in more results, until its residuals grow by this much
 _MOST_CELLS, _LAST_CELLS = 20_000, 600_000  # results times terms: on the way, and in the end
 _RECENT = 60  # results
 _STIFFNESS = 2.0  # standard errors of a slope, which is the least curvature to reckon with
@@ -73,7 +73,7 @@ class ModelRepeats(Repeats):
         best = archive.model(distribution, rows[:n], np.ones(n), robust=True)
         noise = best.fit.deviations
         while n < len(rows):
-            n = min(int(_GROWTH * n), len(rows))
+            n = min(int(GROWTH * n), len(rows))
             model = archive.model(distribution, rows[:n], np.ones(n), robust=True)
             if model.fit.deviations[0] > _MISFIT * noise[0]:
                 break

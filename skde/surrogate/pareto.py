@@ -13,7 +13,7 @@ from skde.surrogate.constrained_screening import ConstrainedScreening
 from skde.surrogate.constraints import ConstraintModel
 from skde.surrogate.pareto_memory import ParetoMemory
 from skde.surrogate.pareto_model import ParetoSurrogate
-from skde.surrogate.screening import _centred
+from skde.surrogate.screening import to_centred
 
 _BEST, _LATEST = 70, 40  # results that the models know
 
@@ -54,11 +54,11 @@ class ParetoScreening(ConstrainedScreening):
                 counted[n:] = self._model.log_feasibility(known[n:]) > math.log(0.5)
         if not space.size and len(known) - n >= self.max_pending:
             crowding = self._crowding(space, known)
-            terms.append(lambda x: -crowding(_centred(space, x)))
+            terms.append(lambda x: -crowding(to_centred(space, x)))
         gain = self.surrogate.gain_scorer(
-            memory, _centred(space, known), counted, population.rng, population.noisy
+            memory, to_centred(space, known), counted, population.rng, population.noisy
         )
-        return lambda x: sum((term(x) for term in terms), gain(_centred(space, x)))
+        return lambda x: sum((term(x) for term in terms), gain(to_centred(space, x)))
 
     def _may_step(self, population: Population) -> bool:
         return False

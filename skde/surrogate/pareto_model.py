@@ -10,7 +10,7 @@ from skde.surrogate.constraints import are_dummies
 from skde.surrogate.embedding import Embedding
 from skde.surrogate.gaussian_process import GaussianProcess, tune
 from skde.surrogate.hypervolume import HypervolumeGain
-from skde.surrogate.model import _GROWTH, _ISOLATED_NOISE, _MOST_UNTUNED, Surrogate
+from skde.surrogate.model import GROWTH, ISOLATED_NOISE, MOST_UNTUNED, Surrogate
 from skde.surrogate.pareto_memory import ParetoMemory
 
 _PESSIMISM = 1.4  # times that for one objective
@@ -73,9 +73,9 @@ class ParetoSurrogate(Surrogate):
         # Rounding hides the last digits, which a shift of an objective does change.
         residuals = ((y - centre) / spread).round(6).T - self._expected(known[:n])
         z, extra_noise = embed(known), np.zeros(len(known))
-        extra_noise[:n] = _ISOLATED_NOISE * isolated_failures(z[:n], ~measured)
+        extra_noise[:n] = ISOLATED_NOISE * isolated_failures(z[:n], ~measured)
         if memory.n_seen >= self._tune_all_at:
-            self._tune_all_at = min(_GROWTH * memory.n_seen, memory.n_seen + _MOST_UNTUNED)
+            self._tune_all_at = min(GROWTH * memory.n_seen, memory.n_seen + MOST_UNTUNED)
             self._thetas = [
                 tune(z[:n], values, embed.owner, theta, self._prior, extra_noise[:n])
                 for values, theta in zip(residuals, self._thetas, strict=True)

@@ -69,11 +69,11 @@ class Screening(Proposer):
     ) -> Callable[[FloatArray], FloatArray]:
         """Return a function for the logarithm of points' promise. `known` ends with the pending."""
         space = population.space
-        score = self.surrogate.scorer(self.memory, _centred(space, known), n_left)
+        score = self.surrogate.scorer(self.memory, to_centred(space, known), n_left)
         if space.size or len(known) - len(self.memory) < self.max_pending:
-            return lambda x: score(_centred(space, x))
+            return lambda x: score(to_centred(space, x))
         crowding = self._crowding(space, known)
-        return lambda x: score(centred := _centred(space, x)) - crowding(centred)
+        return lambda x: score(centred := to_centred(space, x)) - crowding(centred)
 
     def _crowding(self, space: Space, known: FloatArray) -> Callable[[FloatArray], FloatArray]:
         """Return a penalty for centred points close to a pending one.
@@ -81,7 +81,7 @@ class Screening(Proposer):
         The surrogate expects little of such points, but with many pending it may expect even less
         of all others. "Close" is by the parents' spread, which shrinks as the search converges.
         """
-        points = np.nan_to_num(_centred(space, known))
+        points = np.nan_to_num(to_centred(space, known))
         parents, pending = points[: min(_PARENTS, len(self.memory))], points[len(self.memory) :]
         radius = _ROOM * np.linalg.norm(parents[1:] - parents[0], axis=1).mean()
 
@@ -119,7 +119,7 @@ class Screening(Proposer):
         return bool(converged) or memory.n_stalled >= patience
 
 
-def _centred(space: Space, x: FloatArray) -> FloatArray:
+def to_centred(space: Space, x: FloatArray) -> FloatArray:
     """Snap points, and map the space's box to the cube from -1/2 to 1/2."""
     width = space.high - space.low
     centred = (space.snap(x) - space.low) / np.where(width > 0, width, 1) - 0.5
