@@ -141,7 +141,8 @@ def test_ngspice_sizes_the_filter_within_its_limits(cli):
         Path(name).write_text(text.replace("max_evals = 200", "max_evals = 100\nrandom_state = 0"))
     best = json.loads(cli("run", "filter.toml").out)
     table = skde.read_journal("filter.jsonl")
-    row = table["param_L2"].tolist().index(best["params"]["L2"])
+    points = zip(*(table[f"param_{name}"] for name in best["params"]), strict=True)
+    row = list(points).index(tuple(best["params"].values()))
     assert 900 <= table["info_cutoff"][row] <= 1100
     assert table["info_ripple"][row] <= 1
     assert best["value"] < -31.4  # what a Butterworth filter gives with its cutoff at 900 Hz

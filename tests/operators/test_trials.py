@@ -2,14 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skde.core import Population
+from skde.core.members import Members
 from skde.space import as_space
 
 
 def population(n_dims, boundary=None, size=12, space=None):
-    made = Population(
-        as_space(space or [(-1, 1)] * n_dims), size, boundary, np.random.default_rng(0)
-    )
+    made = Members(as_space(space or [(-1, 1)] * n_dims), size, boundary, np.random.default_rng(0))
     made.x[:] = made.random_points(size)
     return made
 
