@@ -21,8 +21,9 @@ FIT = (
 def in_new_process(setup: str, timed: str, **environment: str) -> tuple[float, float]:
     """Return the CPU seconds that `timed` takes, and the process's peak megabytes."""
     code = (
-        f"import resource, time; {setup}; start = time.process_time(); {timed};"
-        "print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1024)"
+        f"import time; {setup}; start = time.process_time(); {timed};"
+        "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0];"
+        "print(time.process_time() - start, int(peak) / 1024)"
     )
     output = subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
     seconds, megabytes = map(float, output.split())
@@ -50,10 +51,12 @@ def replay(algorithm: type[skde.Optimizer], n: int, folder: str) -> float:
 def main() -> None:
     expect_long_run()
     single = min(ask_and_tell(skde.DifferentialEvolution(BOX), 20_000) for _ in range(5)) * 50
-    extra = min(in_new_process("import sklearn.base", "import skde")[0] for _ in range(3))
+    extra = min(
+        in_new_process("import sklearn.base", "import skde.optimizers")[0] for _ in range(3)
+    )
     rows = [
         ["one `ask` and `tell`, 10 dimensions", f"{single:.1f} µs"],
-        ["`import skde`, after `import sklearn.base`", f"{extra:.2f} s"],
+        ["importing the optimizers, after `import sklearn.base`", f"{extra:.2f} s"],
     ]
     with tempfile.TemporaryDirectory() as folder:
         for name in ("compiling, in the first long `fit` ever", "loading that in a later process"):
@@ -66,6 +69,17 @@ def main() -> None:
         for algorithm, n in ((skde.JADE, 100_000), (skde.ScreenedDE, 500)):
             name = f"resuming `{algorithm.__name__}` from a journal of {n:,} results"
             rows.append([name, f"{replay(algorithm, n, folder):.1f} s"])
+        path = str(Path(folder, "JADE.jsonl"))
+        uses = {
+            "`read_journal`": ("import skde.journal", f"skde.read_journal({path!r})"),
+            "resuming": (
+                f"import skde; skde.JADE({BOX}, max_evals=6000).fit(sum)",
+                f"skde.JADE({BOX}, max_evals=100_000, journal={path!r}, random_state=0).done",
+            ),
+        }
+        for name, (setup, use) in uses.items():
+            added = in_new_process(setup, use)[1] - in_new_process(setup, "pass")[1]
+            rows.append([f"memory that {name} adds, 100,000 results", f"{added:.0f} MB"])
     print(markdown_table(["what", "CPU time or memory"], rows))
 
 

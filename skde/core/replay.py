@@ -127,7 +127,8 @@ class Follower:
     def _repeat(self, algorithm: Any, run: AnyRun, kind: str, trials: list[StoredTrial]) -> bool:
         """Do what the journal's run did. Returns False if this run goes another way."""
         if kind == "ask":
-            own = run.ask(algorithm, len(trials))
+            one = run.ask_one(algorithm) if len(trials) == 1 else None  # quicker than a batch
+            own: Any = run.ask(algorithm, len(trials)) if len(trials) > 1 else [one] * bool(one)
             asked = [(run.space.to_json(trial.params), trial.fidelity) for trial in own]
             return asked == [(trial.params, trial.fidelity) for trial in trials]
         if kind == "restart" or (kind == "enqueue" and any(_misses(run, t.point) for t in trials)):
@@ -176,7 +177,9 @@ def _steps(events: Iterable[Event]) -> Iterator[tuple[str, list[StoredTrial]]]:
 
 def _tell(algorithm: Any, run: AnyRun, trials: list[StoredTrial], results: list[Any]) -> None:
     pending = run.pending.by_id()
-    if rows := [i for i, trial in enumerate(trials) if trial.id in pending]:
+    if len(trials) == 1 and (span := pending.pop(trials[0].id, None)):
+        run.tell(algorithm, trials[0].id, span, results[0])
+    elif rows := [i for i, trial in enumerate(trials) if trial.id in pending]:
         joined = Results.join([results[i] for i in rows])
         run.tell_many(algorithm, [trials[i].id for i in rows], joined)
 
