@@ -83,7 +83,7 @@ def with_scores_from(scorer: Any, call: Callable[..., Any]) -> Any:
 
 class _Redirected(_MultimetricScorer):
     def __init__(self, scorer: _MultimetricScorer, call: Callable[..., Any]) -> None:
-        vars(self).update(vars(scorer))
+        self.__dict__ = dict(vars(scorer))
         self._call = functools.partial(call, scorer)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:

@@ -49,7 +49,7 @@ def read_resource(search: Any, X: Any, y: Any) -> Resource | None:
             raise ValueError(refusal("max_resources", high, allowed))
         high = own[name]
     if low == "smallest":
-        low = max(high // _RANGE, least) if isinstance(high, Integral) else high / _RANGE
+        low = max(int(high) // _RANGE, least) if isinstance(high, Integral) else high / _RANGE
     if not low < high:
         raise ValueError(refusal("min_resources", low, f"less than max_resources, which is {high}"))
     return Resource(name, low, high)
