@@ -27,7 +27,7 @@ from skde_optuna.study_space import Layout
 from skde_optuna.tracker import Point, Proposal, StudyTracker
 
 _CLAIM = "skde:claim"
-_MAX_CLAIMS = 8
+_MAX_CLAIMS = 32
 
 
 class DESampler(BaseSampler):
@@ -182,11 +182,16 @@ def _ask_unclaimed(
         claim = digest(repr(sorted(point.items())))
         study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, claim)
         rivals = (t for t in _trials(study) if t.number not in told and t.number != trial.number)
-        if all(rival.system_attrs.get(_CLAIM) != claim for rival in rivals):
+        clashing = [rival.number for rival in rivals if rival.system_attrs.get(_CLAIM) == claim]
+        if not clashing:
             break
-        search.watch(("avoided", len(avoided)), point)
-        avoided.append(point)
-        point = search.ask(trial.number)
+        # Processes with the same results pick the same points in turn. So that they do not clash
+        # again and again, a trial passes over one more point for each earlier rival.
+        for _ in range(1 + sum(number < trial.number for number in clashing)):
+            if point is not None:
+                search.watch(("avoided", len(avoided)), point)
+                avoided.append(point)
+                point = search.ask(trial.number)
     for i in range(len(avoided)):
         search.withdraw(("avoided", i))
     return point, avoided
