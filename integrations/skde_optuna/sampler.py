@@ -174,10 +174,11 @@ def _ask_unclaimed(
     """Ask for a point. In a finite space, see to it that no other process just took the same.
 
     Each process writes its claim before it reads the others', so of two that clash one will know.
-    Also returns the points that were passed over for that.
+    Also returns the points that others had claimed.
     """
     avoided: list[Point] = []
-    point = search.ask(trial.number)
+    passed_over: list[Point] = []
+    point, n_aside = search.ask(trial.number), 0
     while point is not None and layout.space.size is not None and len(avoided) < _MAX_CLAIMS:
         claim = digest(repr(sorted(point.items())))
         study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, claim)
@@ -185,15 +186,19 @@ def _ask_unclaimed(
         clashing = [rival.number for rival in rivals if rival.system_attrs.get(_CLAIM) == claim]
         if not clashing:
             break
+        avoided.append(point)
         # Processes with the same results pick the same points in turn. So that they do not clash
         # again and again, a trial passes over one more point for each earlier rival.
-        for _ in range(1 + sum(number < trial.number for number in clashing)):
+        for i in range(1 + sum(number < trial.number for number in clashing)):
             if point is not None:
-                search.watch(("avoided", len(avoided)), point)
-                avoided.append(point)
-                point = search.ask(trial.number)
-    for i in range(len(avoided)):
-        search.withdraw(("avoided", i))
+                passed_over += [point] * (i > 0)
+                search.watch(("set aside", n_aside), point)
+                point, n_aside = search.ask(trial.number), n_aside + 1
+        if point is None and passed_over:  # the space has no others left
+            point = passed_over.pop()
+            search.watch(trial.number, point)
+    for i in range(n_aside):
+        search.withdraw(("set aside", i))
     return point, avoided
 
 
