@@ -1,9 +1,8 @@
-"""A journal read whole: as a table, or as its trials and events."""
+"""A journal read whole: as a table, or as its trials."""
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from skde.journal.file import check_path
 from skde.journal.reader import Reader
 from skde.results import ResultFields
 from skde.results.table import Columns, TrialTable
-from skde.space import Space
 
 
 def read_journal(path: str | os.PathLike) -> Columns:
@@ -85,7 +83,7 @@ def tabulate(reader: Reader, events: Iterable[Event]) -> Columns:
 
 @dataclass
 class Contents:
-    """Everything in a journal, for those who need more than the table, such as a search's folds.
+    """A journal's trials, for those who need more than the table, such as a search's folds.
 
     Attributes
     ----------
@@ -95,23 +93,12 @@ class Contents:
         The ids of the results that were told, in that order.
     """
 
-    header: dict[str, Any] | None = None
-    space: Space | None = None
-    events: list[Event] = field(default_factory=list)
-    trials: dict[int, StoredTrial] = field(default_factory=dict)
-    told: list[int] = field(default_factory=list)
+    trials: dict[int, StoredTrial]
+    told: list[int]
 
     @classmethod
-    def of(cls, reader: Reader, events: Iterable[Event]) -> "Contents":
-        """Gather all the `events` of a `reader`."""
+    def of(cls, events: Iterable[Event]) -> "Contents":
+        """Gather the trials of all a journal's `events`."""
         listed = list(events)
         trials = {trial.id: trial for kind, trial in listed if kind == "ask"}
-        told = [trial.id for kind, trial in listed if kind == "tell"]
-        space = None if reader.events is None else reader.events.space
-        return cls(reader.header, space, listed, trials, told)
-
-
-def load(path: str | os.PathLike) -> Contents:
-    """Read a journal without locking or changing it."""
-    reader = Reader(check_path(path, "path"))
-    return Contents.of(reader, read_events(reader))
+        return cls(trials, [trial.id for kind, trial in listed if kind == "tell"])

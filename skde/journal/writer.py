@@ -68,9 +68,8 @@ class Journal:
         return self._read_all(self._reader)
 
     def contents(self) -> Contents:
-        """Return everything that the file holds."""
-        reader = Reader(self.path)
-        return Contents.of(reader, self._read_all(reader))
+        """Return every trial that the file holds."""
+        return Contents.of(self._read_all(Reader(self.path)))
 
     def _read_all(self, reader: Reader) -> Iterator[Event]:
         if self.path.exists():
