@@ -21,7 +21,7 @@ from skde._typing import FloatArray
 
 FUNCTIONS, HELD_OUT = range(1, 25), range(3, 25, 3)
 DIMENSIONS = (5, 10)
-SEEDS = {300: 1, 5000: 1}  # by budget
+SEEDS = {300: 3, 5000: 2}  # by budget
 NOISES = ("additive", "multiplicative", "heavy-tailed")
 SOLVED = 1e-8  # a smaller error counts as this much
 _LOG_DEVIATION, _DEGREES = 0.5, 3  # of the lognormal factor, and of Student's t

@@ -50,6 +50,7 @@ class Launcher:
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._running: set[psutil.Process] = set()
+        self._cut_short: set[psutil.Process] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Launcher, (self.mark,)
@@ -87,6 +88,8 @@ class Launcher:
             self._running.discard(process)
         # What it left in the background goes too. A daemon, such as a licence server, may stay.
         _end(lambda: _with_descendants(_marked(self.mark, attempt, session=program.pid)))
+        if process in self._cut_short:  # it may well exit with 0, and with half of its output
+            raise Stopped("the run was stopped")
         if timed_out.is_set():
             raise TimedOut(f"the program ran past eval_timeout, {timeout:g} s")
         # A scheduler signals every process of a job. That stop must not count as a failure.
@@ -100,6 +103,7 @@ class Launcher:
         with self._lock:
             self._closed.set()
             running = list(self._running)
+            self._cut_short.update(filter(_is_alive, running))
         _end(lambda: _with_descendants([*running, *_marked(self.mark)]))
 
     @contextlib.contextmanager
@@ -169,12 +173,19 @@ def _is_alive(process: psutil.Process) -> bool:
     return False
 
 
+def _depth(process: psutil.Process) -> int:
+    with contextlib.suppress(psutil.Error):
+        return len(process.parents())
+    return 0
+
+
 def _end(find: Callable[[], list[psutil.Process]]) -> None:
     """Ask the processes to end, and kill those that have not after a while."""
     if not (found := find()):
         return
     try:
-        for process in found:
+        # A script whose child ended first would go on to its next line.
+        for process in sorted(found, key=_depth):
             with contextlib.suppress(psutil.Error):
                 process.terminate()
         _wait(found)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -72,6 +73,25 @@ def test_what_a_program_leaves_in_the_background_ends_with_it(script, tmp_path):
     assert script("sleep 60 & echo $! > ../../pids; echo y = 1")({}).value == 1
     assert pids(tmp_path)
     assert not survivors(tmp_path)
+
+
+def test_a_script_is_asked_to_end_before_its_children(tmp_path, monkeypatch):
+    terminate, order = psutil.Process.terminate, []
+    monkeypatch.setattr(psutil.Process, "terminate", lambda p: (order.append(p.pid), terminate(p)))
+    text = "echo $$ >> pids; for i in 1 2 3 4 5 6 7 8 9; do sleep 60 & done; wait"
+    with pytest.raises(program.TimedOut):
+        program.Launcher().run(["sh", "-c", text], tmp_path, 1)
+    assert len(order) == 10
+    assert order[0] == pids(tmp_path)[0]
+
+
+def test_a_program_that_is_stopped_has_no_result_though_it_exits_with_0(tmp_path):
+    launcher, text = program.Launcher(), "trap 'exit 0' TERM; sleep 60 & echo $$ >> pids; wait"
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(launcher.run, ["sh", "-c", text], tmp_path, None)
+        wait_until(lambda: pids(tmp_path))
+        launcher.close()
+        assert isinstance(running.exception(), program.Stopped)
 
 
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM to all", "SIGKILL"])
