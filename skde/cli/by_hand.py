@@ -1,7 +1,9 @@
 """``skde ask`` and ``skde tell``. Any number of them may run at once."""
 
+import itertools
 import json
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from skde.journal.reader import Reader
 from skde.results import Result, ResultFields, Results
 
 _FAILED = ("failed", "fail", "nan", "none", "null", "inf", "-inf", "infinity", "-infinity")
+_MOST_REPLAYED = 600  # lines, which is 300 trials: to fit a model for each takes about a second
 
 
 def ask(study: str, n: int) -> int:
@@ -27,7 +30,7 @@ def ask(study: str, n: int) -> int:
     found, n = Study(find(study)), check_int("-n", n, 1)
     with found.placing_errors():
         optimizer = make_optimizer(**found.arguments()[0])
-        config = optimizer.__skde_start__(replay=False).config
+        config = optimizer.__skde_start__(hurry=_is_long(found.journal)).config
         for point in found.starting_points(config.space):
             optimizer.enqueue(point)
     trials = [] if optimizer.done else list(optimizer.ask_batch(n))
@@ -38,6 +41,13 @@ def ask(study: str, n: int) -> int:
     if not trials:
         say(f"There is nothing more to ask ({optimizer.stop_reason_ or 'max_evals'}).")
     return 0 if trials else NOTHING_LEFT
+
+
+def _is_long(journal: Path) -> bool:
+    if not journal.is_file():
+        return False
+    with journal.open("rb") as lines:
+        return next(itertools.islice(lines, _MOST_REPLAYED, None), None) is not None
 
 
 def tell(study: str, id: int, values: list[str]) -> int:

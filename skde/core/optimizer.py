@@ -260,19 +260,19 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         return self.__session or self.__skde_start__()
 
     def __skde_start__(
-        self, *, to_end: bool = False, problem: Mapping[str, Any] | None = None, replay: bool = True
+        self, *, to_end: bool = False, problem: Mapping[str, Any] | None = None, hurry: bool = False
     ) -> Session:
         """Check the arguments and begin a run, from the journal if there is one.
 
         With `to_end` it has a budget in any case, and is meant for `driver.drive`. `problem`
-        joins the journal's fingerprint. Without `replay`, the journal is taken in as known.
+        joins the journal's fingerprint. With `hurry`, asks that fit a model are not replayed.
         """
         config = RunConfig(self.__arguments(), self._sizes, to_end)
         # Reading an attribute starts a run too, and that must not use up a generator's draw.
         last, self.__session = self.__session, None
         unused = last is not None and not last.run.pending.n_asked and self.random_state is not None
         seed = last.run.seed if last is not None and unused else draw_seed(self.random_state)
-        session = Session(self, config, seed, self.journal, problem, replay, to_end)
+        session = Session(self, config, seed, self.journal, problem, hurry, to_end)
         for given in self.__given or ():
             session.give(self, given)
         self.__session = session

@@ -25,12 +25,13 @@ _MOST_AT_ONCE = 128
 class Follower:
     """Replays events while the run asks for the same trials, and else takes them in as known.
 
-    Without `replay`, every event is taken in as known, which is quick whatever an ask costs.
+    In a `hurry`, a run whose asks each fit a model takes every event in as known.
     """
 
-    def __init__(self, journal: Journal, config: RunConfig, seed: int | None, replay: bool) -> None:
+    def __init__(self, journal: Journal, config: RunConfig, seed: int | None, hurry: bool) -> None:
         self.journal = journal
-        self._config, self._seed, self._replay = config, seed, replay
+        self._config, self._seed, self._hurry = config, seed, hurry
+        self._replay = True
         self._in_step = True
         self._given: Counter[str] = Counter()  # the user's points in the journal
         self._claimed: Counter[str] = Counter()  # and those that this program has given
@@ -40,6 +41,8 @@ class Follower:
 
         In that case, and with `restart`, the journal will say that replay begins anew from here.
         """
+        if self._hurry:
+            self._replay = self._new_run(algorithm, 0, 0).parts.proposer is None
         n_known: float = 0 if self._replay else math.inf
         seed = self._seed
         while True:  # each pass knows more of where the last restart is, and whether replay works

@@ -49,7 +49,7 @@ class Session:
         seed: int | None,
         path: Any = None,
         problem: Mapping[str, Any] | None = None,
-        replay: bool = True,
+        hurry: bool = False,
         driven: bool = False,
     ) -> None:
         self.config, self.fields = config, ResultFields(config.signs, config.equality_tol)
@@ -64,7 +64,7 @@ class Session:
             if config.fidelity is not None:
                 problem = {**(problem or {}), "fidelity": config.fidelity[1]}
             self.journal = Journal(path, config.space, self.fields, problem)
-            self._follower = Follower(self.journal, config, seed, replay)
+            self._follower = Follower(self.journal, config, seed, hurry)
             self.run = self._follower.open(algorithm)
             self._follower.drop_infeasible(self.run)
             self._tell_stored(algorithm)

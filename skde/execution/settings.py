@@ -9,13 +9,6 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from joblib.parallel import (
-    LokyBackend,
-    MultiprocessingBackend,
-    ThreadingBackend,
-    get_active_backend,
-)
-
 from skde._checks import check_bool, check_int, check_number, refusal
 from skde.execution.backends.base import Backend
 from skde.execution.backends.local import SerialBackend, ThreadBackend
@@ -84,23 +77,27 @@ class RunSettings:
         """The `n_jobs` that the backend is given."""
         if self.backend is not None:
             return self.n_jobs
+        from joblib.parallel import get_active_backend  # slow, and not needed to ask and tell
+
         # None means 1 unless joblib.parallel_config says otherwise, as in scikit-learn.
         active, configured = get_active_backend()
         return self.n_jobs or configured or active.default_n_jobs
 
     def _default_backend(self) -> str | Backend:
         """Choose what scikit-learn would: the active backend of joblib, or its equal here."""
-        n_jobs, (active, _) = self.backend_jobs, get_active_backend()
+        from joblib import parallel
+
+        n_jobs, (active, _) = self.backend_jobs, parallel.get_active_backend()
         if n_jobs == 1:
             return "serial"
         if self.eval_timeout is not None:
             return "processes"  # no backend of joblib can kill an evaluation
-        if type(active) in (LokyBackend, MultiprocessingBackend):
+        if type(active) in (parallel.LokyBackend, parallel.MultiprocessingBackend):
             # A daemon, such as a worker of multiprocessing.Pool, is already one of many.
             return "serial" if multiprocessing.current_process().daemon else "processes"
         if active.effective_n_jobs(n_jobs) == 1:
             return "serial"
-        if type(active) is ThreadingBackend:  # as it is inside a worker of joblib or of skde
+        if type(active) is parallel.ThreadingBackend:  # as inside a worker of joblib or of skde
             return "threads"
         from skde.execution.backends.registered import JoblibBackend
 

@@ -153,7 +153,7 @@ def test_a_new_process_for_each_trial_keeps_to_the_rounds(tmp_path):
     def reopened():
         space = {"a": skde.Real(1e-3, 7, log=True), "b": skde.Real(-3, 3.3)}
         optimizer = make("auto", space, max_evals=64, journal=tmp_path / "run.jsonl")
-        optimizer.__skde_start__(replay=False)
+        optimizer.__skde_start__(hurry=True)
         return optimizer
 
     while not (optimizer := reopened()).done:

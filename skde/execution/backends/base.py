@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
-import joblib
-
 
 class Backend(ABC):
     """Where evaluations run. Subclass it to use a scheduler of your own.
@@ -106,5 +104,7 @@ def count_workers(n_jobs: int | None, available: int | None = None) -> int:
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
     if available is None:
+        import joblib
+
         available = joblib.cpu_count()
     return max(1, available + 1 + (n_jobs or -1))
