@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +13,7 @@ from skde.command import folders
 from skde.command.attempt import Attempt, Runner
 from skde.command.command import Command
 from skde.command.errors import SettingError
+from skde.command.keeping import Keeper
 from skde.execution import ObjectiveEvaluator, RunSettings
 from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.journal import JournalError
@@ -51,6 +51,8 @@ def evaluating(
             yield evaluator
     finally:
         runner.landmark.unlink(missing_ok=True)
+    if evaluator.keeper is not None:
+        evaluator.keeper.finish()
     evaluator.stop_if_hopeless()
 
 
@@ -61,18 +63,21 @@ class CommandEvaluator(ObjectiveEvaluator):
         super().__init__(runner)
         staged = session.config.fidelity is not None
         self.prepare(session.fields, noisy=session.config.noisy, staged=staged)
-        self._command, self._session = command, session
+        self._command = command
         self._has_succeeded = _has_succeeded(session)
         self._first_ids: list[int] = []
         self._first_failures: list[Attempt] = []
         existing = folders.last_folders(command.folder)
-        best, stored = session.run.history.best_ids, session.untold()
-        self._kept = {i: existing[i] for i in best if i in existing}
+        self.keeper = Keeper(session, existing) if command.keep == "best" else None
+        stored = session.untold()
         self._untold = {i: existing[i] for i in stored if i in existing and _is_sound(stored[i])}
 
     def open(self, batch: BatchLike, n_workers: int) -> tuple[list[Task], list[Finished]]:
         # The first to be asked count, since failures are often quicker than successes.
         self._first_ids += list(batch.ids)[: FIRST_FAILURES - len(self._first_ids)]
+        if self.keeper is not None:
+            for trial_id, params in zip(batch.ids, batch.params, strict=True):
+                self.keeper.asked(trial_id, params)
         return super().open(batch, n_workers)
 
     def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Finished]]:
@@ -97,11 +102,9 @@ class CommandEvaluator(ObjectiveEvaluator):
         return [], [failed._replace(details={**failed.details, **reason})]
 
     def told(self, trial_id: int) -> None:
-        if trial_id in self._untold:
-            self._kept[trial_id] = self._untold.pop(trial_id)
-        if self._command.keep == "best":
-            for beaten in self._kept.keys() - set(self._session.run.history.best_ids):
-                shutil.rmtree(self._kept.pop(beaten), ignore_errors=True)
+        folder = self._untold.pop(trial_id, None)
+        if self.keeper is not None:
+            self.keeper.told(trial_id, folder)
         if len(self._first_failures) == FIRST_FAILURES:
             self.stop_if_hopeless()
 

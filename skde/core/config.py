@@ -38,6 +38,7 @@ class RunConfig:
         self.equality_tol = check_number("equality_tol", arguments["equality_tol"], 0)
         self.noisy = check_bool("noisy", arguments["noisy"])
         self.fidelity = _check_fidelity(arguments["fidelity"])
+        self.to_end = to_end
         self.set_limits(arguments, to_end)
         self.boundary = arguments["boundary"]
         check_choice("boundary", self.boundary, BOUNDARIES)

@@ -27,6 +27,8 @@ class Population(Members):
         The number of members that the run began with.
     n_objectives : int
     noisy : bool
+    seems_exact : bool
+        True without `noisy`, and with it for as long as repeats agree.
     equality_tol : float
     constraints : Constraints or None
         The user's cheap constraints.
@@ -44,7 +46,7 @@ class Population(Members):
         self.space, self.bounded = config.space, config.boundary is not None
         self.first_size, self.constraints = config.pop_size, config.constraints
         self.n_objectives, self.equality_tol = len(config.signs), config.equality_tol
-        self.noisy = config.noisy
+        self.noisy, self.seems_exact = config.noisy, not config.noisy
         self._config, self._history, self._pending = config, history, pending
         self._filter, self._on_change = trial_filter, on_change
 

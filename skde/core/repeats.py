@@ -72,6 +72,7 @@ class Repeats:
         rows = lay_out(outcomes.objectives, outcomes.violation, constraints, equalities)
         for i, row in enumerate(rows):
             self._answers.add(self._point(population, x[i]), first_id + i, row)
+        population.seems_exact = self.samples.is_clean
 
     def recommend(self, population: Population) -> Estimates | None:
         """Return the answer, or None to let the best results stand. It must change nothing."""

@@ -4,8 +4,6 @@ Both treat a batch exactly as they would its trials one by one. That is what mak
 independent of its backend, and lets a journal be replayed.
 """
 
-import math
-
 import numpy as np
 
 from skde._typing import FloatArray, Params
@@ -45,7 +43,8 @@ class Run(RunRecord):
             config, self.history, self.pending, self.filter, self.queue.follow
         )
         self._n_added = 0
-        if _LONG_RUN < config.budget * self.space.n_dims < math.inf:
+        # A process that asks and tells may be there for a single trial of a long run.
+        if config.to_end and config.budget * self.space.n_dims > _LONG_RUN:
             expect_long_run()
         algorithm._setup(population)
         # It is looked up on the class, because a variant may have an attribute of the same name.

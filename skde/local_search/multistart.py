@@ -14,6 +14,7 @@ from skde.local_search.stencil import Region
 from skde.operators.selection import NOBODY
 
 _MOST_AT_ONCE = 8
+_MOST_BLOCKED = 3  # steps in a row that failed at first
 _SHARE, _SHARE_WITH_EQUALITIES = 0.1, 0.3  # of all evaluations, beyond the allowance
 _PATIENCE = 100  # other results, after which a probe that is still out counts as failed
 _MAX_IDLE_STARTS = 5  # in a row that need no probe, as in a finite space that is nearly used up
@@ -123,9 +124,12 @@ class Multistart(LocalSearch):
         labels.extend((self._n_rounds, place) for place in places)
 
     def _is_hopeless(self, population: Population, search: SQP) -> bool:
-        """Whether the last steps have moved by under a twentieth of the gap to the best value."""
+        """Whether failures hem it in, or its last steps closed under a twentieth of its lag."""
         best, violation = population.best_so_far[1]
         recent = search.path[-3:]
+        leads = violation == 0 and min(recent, default=math.inf) <= best
+        if search.n_blocked >= _MOST_BLOCKED and not leads:
+            return True
         if violation > 0 or len(recent) < 3 or max(recent) == math.inf:
             return False
         return max(recent) - min(recent) < 0.05 * (recent[-1] - best)

@@ -19,6 +19,7 @@ from skde.operators.quadratic import Step
 _SPACINGS = (1e-7, 3e-2, 4e-3, 5e-4, 6e-5, 8e-6)
 _LEAST_RADIUS, _SUSPECT_RADIUS = 1e-8, 1e-3
 _MAX_CORRECTIONS, _MAX_RETREATS, _MAX_STEPS = 3, 6, 200
+_LEAP, _MAX_LEAPS = 2.5, 2  # times the radius, over a place where the objective fails
 
 
 class SQP:
@@ -32,6 +33,8 @@ class SQP:
         Where the search stands, which on its way may break the reported constraints.
     path : list of float
         After each step, the value plus the price of the violations; infinite if far from feasible.
+    n_blocked : int
+        From how many places in a row a step has led to a failure.
     """
 
     def __init__(
@@ -49,6 +52,8 @@ class SQP:
         self._free = np.ones(len(self._frame), bool) if held is None else ~held
         self._radius, self._cell_radius = radius, max(radius, self._frame.cells.max())
         self._level = self._n_steps = self._n_retreats = 0
+        self.n_blocked = self._n_leaps = 0
+        self._blocked_step: Step | None = None
         self._try(x[None], self._begin)
 
     def _try(self, points: FloatArray, then: Callable[[FloatArray], None]) -> None:
@@ -101,7 +106,8 @@ class SQP:
         self.done = rows.shape != model.slopes.shape or not np.isfinite(rows).all()
         if not self.done:
             model.update(rows)
-            self._first_length = 0.0
+            self.n_blocked *= self._n_leaps > 0
+            self._first_length, self._n_leaps = 0.0, 0
             self._plan()
         return None
 
@@ -120,9 +126,9 @@ class SQP:
         radii = np.where(frame.stepped, cell_radius * (frame.cells <= cell_radius), radius)
         return frame.room(self.x).clip(-radii * self._free, radii * self._free)
 
-    def _plan(self) -> None:
-        model = self._model
-        step = model.plan(self.x, self._box(self._radius, self._cell_radius), model.outputs[1:])
+    def _plan(self, stretch: float = 1.0) -> None:
+        model, box = self._model, self._box(stretch * self._radius, self._cell_radius)
+        step = model.plan(self.x, box, model.outputs[1:])
         if step.multipliers is not None:
             model.reprice(step.multipliers)
         # A step that cannot reach the feasible region is judged by how near it comes.
@@ -154,7 +160,7 @@ class SQP:
         model, point = self._model, self.points[0]
         found = self._with_cheap(point, outputs[0])
         if found.shape != model.outputs.shape or np.isnan(found).any():
-            return self._conclude()
+            return self._conclude() if self._found or self._n_corrections else self._leap()
         gain = self._start - self._measure(found)
         if gain > (0.0 if self._found is None else self._found[0]):
             self._found = gain, point, found
@@ -170,8 +176,23 @@ class SQP:
                 return self._try_step(step.move)
         return self._conclude()
 
+    def _leap(self) -> None:
+        """A step that failed says nothing against the model, so try longer ones before shorter."""
+        if self._n_leaps == 0:
+            self._blocked_step, self.n_blocked = self._step, self.n_blocked + 1
+        length = float(np.abs(self._step.move).max())
+        self._n_leaps += 1
+        if self._n_leaps <= _MAX_LEAPS and length > 0.9 * self._radius * _LEAP ** (
+            self._n_leaps - 1
+        ):
+            return self._plan(_LEAP**self._n_leaps)
+        return self._conclude()
+
     def _conclude(self) -> None:
         """Take the step if it gained anything, and adapt the trust region."""
+        if self._found is None and self._blocked_step is not None:
+            self._step = self._blocked_step
+        self._blocked_step = None
         frame, model, planned = self._frame, self._model, np.abs(self._step.move)
         length, cell_length = (
             planned[own].max(initial=0) for own in (~frame.stepped, frame.stepped)

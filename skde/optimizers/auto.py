@@ -7,7 +7,7 @@ from skde._checks import check_bool, check_int
 from skde.core import Optimizer
 from skde.optimizers.auto_de import AutoDE
 from skde.optimizers.lsrtde import LSRTDE
-from skde.optimizers.noisy import NoisySearch
+from skde.optimizers.noisy import NoisySearch, ScreenedNoisySearch
 from skde.optimizers.pareto_de import choose_pareto
 from skde.optimizers.screened import ScreenedDE
 from skde.space import Space
@@ -23,19 +23,21 @@ def choose(space: Space, max_evals: int | None, arguments: Mapping[str, Any]) ->
         max_evals = round(_POINTS_PER_EVALUATION * max_evals)
     if check_int("n_objectives", arguments.get("n_objectives", 1), 1) > 1:
         return choose_pareto(space, max_evals, arguments["n_objectives"])
-    if check_bool("noisy", arguments.get("noisy", False)):
-        return _choose_noisy(space, max_evals)
     # AutoDE catches up sooner where its descents can move every coordinate.
     most_screened = 1000 if space.discrete else 500
     few = max_evals is not None and max_evals <= most_screened
+    if check_bool("noisy", arguments.get("noisy", False)):
+        return _choose_noisy(space, max_evals, few)
     return ScreenedDE() if few and space.n_dims <= _MOST_MODELLED else AutoDE()
 
 
-def _choose_noisy(space: Space, max_evals: int | None) -> Optimizer:
+def _choose_noisy(space: Space, max_evals: int | None, few: bool) -> Optimizer:
     """AutoDE is no choice here: noise ruins the slopes that its descents follow."""
     # A distribution that has narrowed to a few whole numbers finds no new points.
     continuous = ((space.levels == 0) & (space.low < space.high)).any() and space.size is None
     most_screened = (300 if space.categorical.any() else 60) if continuous else 1000
     if max_evals is not None and max_evals <= most_screened and space.n_dims <= _MOST_MODELLED:
         return ScreenedDE()
-    return NoisySearch() if continuous and space.n_dims <= _MOST_CORRELATED else LSRTDE()
+    if not continuous or space.n_dims > _MOST_CORRELATED:
+        return LSRTDE()
+    return ScreenedNoisySearch() if few else NoisySearch()

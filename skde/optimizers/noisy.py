@@ -5,7 +5,9 @@ from typing import Any
 
 from skde._typing import IntArray
 from skde.core import Offspring, Optimizer, Parts, Population
+from skde.optimizers.screened import ScreenedDE
 from skde.surrogate.evolution import Evolution, fewest_trials
+from skde.surrogate.handover import Handover
 from skde.surrogate.nomination import ModelRepeats
 
 
@@ -35,3 +37,14 @@ class NoisySearch(Optimizer):
         evolution = self._evolution
         step = evolution.distribution.step if evolution.distribution else float("nan")
         return {"step": step, "restarts": evolution.n_restarts}
+
+
+class ScreenedNoisySearch(ScreenedDE):
+    """Begins as `ScreenedDE`, and goes on as `NoisySearch` if the noise calls for that."""
+
+    def _make_parts(self, population: Population) -> Parts:
+        super()._make_parts(population)
+        evolution = Evolution(population, None)
+        repeats = ModelRepeats(population, evolution)
+        proposer = Handover(self._screening, evolution, repeats.samples)
+        return Parts(proposer=proposer, repeats=repeats)

@@ -21,6 +21,7 @@ Solver = Callable[[Population, Values, FloatArray, float, float], FloatArray | N
 _RADII = (0.5, 0.1, 0.25, 0.02)  # of the first step of one series after another
 _SAME = 1e-7  # a step that ends this near a known point is not taken
 _LONGEST_PAUSE, _LOST_AFTER = 6, 12  # in picks
+_LATE = 3  # times the starting points: a first pick after more trials is not the run's first
 _MAX_SOLVED = 60  # dimensions
 _REPAIRED = 6  # of the most promising trials, if none meets the cheap constraints
 
@@ -48,6 +49,9 @@ class ConstrainedScreening(Screening):
 
     def propose(self, population: Population, breed: Breed) -> Offspring | None:
         self._reports.keep(self.memory.x)
+        if not self._n_calls and population.n_asked > _LATE * population.size:
+            # Were each trial asked by a new process, all would be the first step of one series.
+            self._n_series, self._next_step = population.n_asked // 3, 2 * (population.n_asked % 3)
         self._n_calls += 1
         if self._may_step(population):
             with one_thread(), np.errstate(all="ignore"):
@@ -101,11 +105,8 @@ class ConstrainedScreening(Screening):
 
     def _may_step(self, population: Population) -> bool:
         cheap = population.constraints is not None and not population.space.discrete
-        if (
-            not (self._reports.matter or cheap)
-            or population.noisy
-            or not self._is_small(population)
-        ):
+        matters = self._reports.matter or cheap
+        if not (matters and population.seems_exact and self._is_small(population)):
             return False
         if self._step is not None and self._n_calls < self._next_step + _LOST_AFTER:
             return not any((x == self._step).all() for x in population.pending_points())

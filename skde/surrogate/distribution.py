@@ -13,6 +13,7 @@ from skde.space import Space
 
 FIRST_STEP, _WIDEST = 0.18, 0.35  # standard deviations, as shares of the box
 _WIDENING = 1.1
+_NARROWEST, _OWN_SHAPE = 0.02, 0.7  # for `narrow_to`: a step, and the weight of the points' shape
 _CELL_DEVIATION = 0.3  # the least along a discrete coordinate, in cells
 _CHOICE_RATE, _OTHER_CHOICES = 0.25, 0.15  # the latter is the least share of trials with one
 
@@ -56,6 +57,16 @@ class Distribution:
         self._covariance = covariance / largest
         self._shape_path /= math.sqrt(largest)
         self._root, self._inverse = (axes * deviations) @ axes.T, (axes / deviations) @ axes.T
+
+    def narrow_to(self, points: FloatArray) -> None:
+        """Spread the trials about as these points are spread around the centre."""
+        offsets = (points - self.centre)[:, self.ordered]
+        spread = math.sqrt(np.mean(offsets * offsets))
+        if spread > 0:
+            shape = (offsets / spread).T @ (offsets / spread) / len(points)
+            self._covariance = _OWN_SHAPE * shape + (1 - _OWN_SHAPE) * np.eye(len(shape))
+        self.step = min(max(spread, _NARROWEST), self.step)
+        self._decompose()
 
     def widen(self) -> None:
         """Spread the trials a little further."""

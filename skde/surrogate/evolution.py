@@ -29,6 +29,7 @@ _TESTED = 12  # results, at least
 _DROWNED, _WIDE = 0.5, 0.15
 _LEVELS, _STALLED = 10, 0.25  # generations, and the fall between their halves in noises
 _CONVERGED, _FLAT = 1e-11, 1e-6  # steps at which to start again; the latter if all values tie
+_ELITE = 3  # results per dimension, from which a late start takes its shape
 _ATTEMPTS = 40  # at drawing a trial that meets the cheap constraints
 
 
@@ -57,7 +58,7 @@ class Evolution(Proposer):
         self._n_gaps = 0
         self._begin()
         self.max_pending = max(self._size(population) // 4, 4)
-        self._due = population.size
+        self._due: float = population.size
 
     def _begin(self) -> None:
         self.agreement = 0.0
@@ -194,10 +195,28 @@ class Evolution(Proposer):
         archive.merit.rescale(outputs)
         order = archive.order(n)[: max(len(outputs) // 2, 1)]
         points, merits = archive.points(n)[order], archive.merits(n)[order]
-        weights = np.log(len(order) + 0.5) - np.log(np.arange(1, len(order) + 1))
         stands_out = len(order) > 3 and merits[1] - merits[0] > 2 * (merits[-1] - merits[1])
-        centre = points[0] if stands_out else weights @ points / weights.sum()
+        centre = points[0] if stands_out else _centre(points)
         self.distribution = Distribution(population.space, population.bounded, centre, FIRST_STEP)
+        self._n_new, self._due = 0, self._size(population)
+
+    def put_off_start(self) -> None:
+        """Only gather results, until `start_from_best` is called."""
+        self._due = math.inf
+
+    def start_from_best(self, population: Population) -> None:
+        """Give the distribution the centre, the size and much of the shape of the best results."""
+        archive, n = self.archive, self._n_new
+        if len(outputs := archive.outputs(n)) < 2:
+            return
+        archive.merit.rescale(outputs)
+        order = archive.order(n)[: min(_ELITE * population.space.n_dims, len(outputs))]
+        points = archive.points(n)[order]
+        centre = _centre(points)
+        centre[population.space.categorical] = points[0, population.space.categorical]
+        self.distribution = Distribution(population.space, population.bounded, centre, FIRST_STEP)
+        with one_thread():
+            self.distribution.narrow_to(points)
         self._n_new, self._due = 0, self._size(population)
 
     def _restart(self, population: Population) -> None:
@@ -239,6 +258,12 @@ class Evolution(Proposer):
         if population.constraints is not None:
             missed = population.constraints.violations(archive.to_box(points))
         distribution.update(points[np.lexsort([archive.merit(model.predict(points)), missed])])
+
+
+def _centre(points: FloatArray) -> FloatArray:
+    """Return a mean of points that are sorted, in which the first count most."""
+    weights = np.log(len(points) + 0.5) - np.log(np.arange(1, len(points) + 1))
+    return weights @ points / weights.sum()
 
 
 def _rank_correlation(a: FloatArray, b: FloatArray) -> float:

@@ -34,8 +34,10 @@ class ModelRepeats(Repeats):
         self, population: Population, last: bool, refused: Point | None
     ) -> FloatArray | None:
         archive, distribution = self._evolution.archive, self._evolution.distribution
-        if distribution is None:
-            return None
+        if distribution is None:  # a nominee that no model backs is easier to beat
+            self.trust = Repeats.trust
+            return super().nominate(population, last, refused)
+        self.trust = ModelRepeats.trust
         # The model knows nothing of failures, or of violations that were told as one number.
         if refused is not None and (not refused.rows or refused.level[1] > 0):
             return self._safe_centre(distribution)

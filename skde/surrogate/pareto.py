@@ -56,7 +56,7 @@ class ParetoScreening(ConstrainedScreening):
             crowding = self._crowding(space, known)
             terms.append(lambda x: -crowding(to_centred(space, x)))
         gain = self.surrogate.gain_scorer(
-            memory, to_centred(space, known), counted, population.rng, population.noisy
+            memory, to_centred(space, known), counted, population.rng, not population.seems_exact
         )
         return lambda x: sum((term(x) for term in terms), gain(to_centred(space, x)))
 

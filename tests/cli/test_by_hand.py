@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import skde
+from skde.cli import by_hand
 
 STUDY = "max_evals = 30\n[parameters]\nx = { low = -1, high = 1 }\n"
 OUTPUTS = '[outputs]\nyield = { goal = "maximize" }\nheat = { max = 5 }\nnote = {}\n'
@@ -53,6 +54,29 @@ def test_asking_learns_from_the_results_and_ends_with_the_budget(optimizer, cli)
     values = skde.read_journal("s.jsonl")["value"]
     assert len(set(values)) == 30
     assert values[20:].mean() < 0.5 * values[:10].mean()
+
+
+@pytest.mark.parametrize(("optimizer", "max_evals"), [("auto", 30), ("auto", 600), ("lshade", 30)])
+def test_asking_gives_the_trials_of_an_unbroken_loop(optimizer, max_evals, cli):
+    settings = {"optimizer": optimizer, "max_evals": max_evals, "pop_size": 6, "random_state": 0}
+    lines = [f"{key} = {value!r}" for key, value in settings.items()]
+    Path("s.toml").write_text("\n".join([*lines, "parameters.x = { low = 0, high = 1 }"]))
+    unbroken = skde.make_optimizer({"x": skde.Real(0, 1)}, **settings)
+    for _ in range(20):
+        trial, expected = json.loads(cli("ask", "s.toml").out), unbroken.ask()
+        assert trial["params"] == expected.params
+        cli("tell", "s.toml", trial["id"], value := abs(trial["params"]["x"] - 0.3))
+        unbroken.tell(expected, value)
+
+
+def test_a_long_journal_is_taken_in_without_a_model_for_each_trial(cli, monkeypatch):
+    monkeypatch.setattr(by_hand, "_MOST_REPLAYED", 0)
+    Path("s.toml").write_text(f"random_state = 0\n{STUDY}")
+    for _ in range(30):
+        trial = json.loads(cli("ask", "s.toml").out)
+        cli("tell", "s.toml", trial["id"], abs(trial["params"]["x"] - 0.3))
+    assert skde.read_journal("s.jsonl")["value"].min() < 1e-3
+    assert "restart" not in Path("s.jsonl").read_text()
 
 
 def test_noise_and_fidelity_come_with_the_trial(cli):

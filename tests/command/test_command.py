@@ -135,3 +135,13 @@ def test_the_whole_folder_can_be_brought_without_the_run_itself(tmp_path):
         (tmp_path / name).touch()
     command = skde.Command(["true"], files=["."], outputs=GOAL, base=tmp_path)
     assert list(command.describe()["files"]) == ["model"]
+
+
+def test_under_noise_the_folder_of_the_answer_stays(script, tmp_path):
+    command = script("echo x = {{x}}; echo y = $(( {{x}} * 20 + {{skde.seed}} % 200 ))")
+    space = {"x": skde.Integer(0, 30)}
+    best = minimize(command, space, max_evals=60, noisy=True, random_state=0)
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert (folder / "stdout.txt").read_text().startswith(f"x = {best.best_params_['x']}\n")
+    table = best.results_
+    assert int(folder.name) == table["id"][table["param_x"] == best.best_params_["x"]].max()

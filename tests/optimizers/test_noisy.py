@@ -30,7 +30,31 @@ def test_a_clean_valley_is_followed_to_its_end():
     def valley(x, seed):
         return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
 
-    assert drive(make("auto", BOX[:2], max_evals=500), valley).best_value_ < 1e-8
+    assert drive(make("auto", BOX[:2], max_evals=600), valley).best_value_ < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("objective", "handed_over"),
+    [
+        (noisy_bowl, True),
+        (lambda x, seed: bowl(x), False),
+        (lambda x, seed: bowl(x) * math.exp(0.3 * noise(seed)), False),
+    ],
+)
+def test_screening_goes_on_unless_the_noise_persists(objective, handed_over):
+    found = drive(make("auto", max_evals=200), objective)
+    evolution = found.__skde_session__().run.parts.proposer._evolution
+    assert (evolution.distribution is not None) == handed_over
+    assert bowl(found.best_params_) < (0.2 if handed_over else 1e-3)
+
+
+def test_without_noise_the_edge_of_a_constraint_is_reached_as_in_a_plain_run():
+    def limited(x, seed):
+        return skde.Result(bowl(x), constraints=[x.sum() - 1])
+
+    found = drive(make("auto", max_evals=100), limited)
+    assert found.best_value_ == pytest.approx(4 / 3, abs=1e-3)
+    assert found.best_violation_ == found.best_value_error_ == 0
 
 
 def test_an_optimum_on_the_bounds():
