@@ -3,7 +3,7 @@
     python -m benchmarks.noise [--only auto cma] [--report]
 
 The functions are minionpy's BBOB. Every third is held out: "auto" was designed without running it
-on those. The slow peers, and the runs without noise, use only these.
+on those. The slow peers run in 5 dimensions alone, with one seed.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from skde._typing import FloatArray
 
 FUNCTIONS, HELD_OUT = range(1, 25), range(3, 25, 3)
 DIMENSIONS = (5, 10)
-SEEDS = {300: 3, 5000: 2}  # by budget
+SEEDS = {300: 2, 5000: 2}  # by budget
 NOISES = ("additive", "multiplicative", "heavy-tailed")
 SOLVED = 1e-8  # a smaller error counts as this much
 _LOG_DEVIATION, _DEGREES = 0.5, 3  # of the lognormal factor, and of Student's t
@@ -130,7 +130,7 @@ ALGORITHMS: dict[str, Callable[[Problem, int, int], Answer]] = {
     "lshade": partial(_ours, name="lshade"),
     "auto-unaware": partial(_ours, noisy=False),
 }
-EVERYWHERE = ("auto", "cma", "cma-handler")
+SLOW = ("tbpsa", "tpe", "lshade")
 
 
 def run(
@@ -150,18 +150,15 @@ def run(
 
 def jobs(algorithm: str, budget: int) -> Iterator[Job]:
     """Yield one algorithm's runs at one budget."""
-    full = algorithm in EVERYWHERE
-    noises = {"auto": (*NOISES, "none"), "auto-unaware": ("additive", "none")}.get(
-        algorithm, NOISES
-    )
+    noises = {"auto": (*NOISES, "none"), "auto-unaware": ("none",)}.get(algorithm, NOISES)
     cases = itertools.product(range(SEEDS[budget]), DIMENSIONS, enumerate(noises), FUNCTIONS)
     for seed, n_dims, (k, noise), function in cases:
-        short = function in HELD_OUT and n_dims == DIMENSIONS[0] and not seed
         # The large budget takes each function and noise in one of the dimensions.
-        long = (
-            full and noise != "none" and (budget == 300 or n_dims == DIMENSIONS[(function + k) % 2])
-        )
-        if (short or long) and (algorithm != "tpe" or budget == 300):
+        turn = 0 if noise == "none" else k
+        wanted = budget == 300 or n_dims == DIMENSIONS[(function + turn) % 2]
+        if algorithm in SLOW:
+            wanted = wanted and n_dims == DIMENSIONS[0] and not seed
+        if wanted and (algorithm != "tpe" or budget == 300):
             yield {
                 "algorithm": algorithm, "function": function, "n_dims": n_dims,
                 "noise": noise, "budget": budget, "seed": seed,

@@ -1,5 +1,6 @@
 """The searches. Each calls a vectorized function on the unit cube until the budget is spent."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,6 +11,9 @@ import skde
 from benchmarks.pareto.problems import Problem
 
 Method = Callable[[Problem, int, int], None]
+
+# Members at the small budget and at the large one.
+SIZES = {"NSGA": (20, 50), "SMS-EMOA": (20, 50), "GDE3": (20, 50)}
 
 
 def run_skde(problem: Problem, budget: int, seed: int, optimizer: Any = "auto") -> None:
@@ -80,7 +84,7 @@ def run_pymoo(problem: Problem, budget: int, seed: int, name: str, size: int = 0
             out["F"] = np.array([known[cell.tobytes()] for cell in cells])
 
     k = len(problem.ideal)
-    algorithm = _algorithm(name, k, size or (20 if budget <= 500 else 50))
+    algorithm = _algorithm(name, k, size or SIZES[name][budget > 500], budget)
     most = budget if problem.choices is None else 10 * budget
     wrapped = Wrapped(n_var=problem.n_dims, n_obj=k, xl=0.0, xu=1.0)
     algorithm.setup(wrapped, termination=("n_evals", most), seed=seed)
@@ -88,13 +92,13 @@ def run_pymoo(problem: Problem, budget: int, seed: int, name: str, size: int = 0
         algorithm.next()
 
 
-def _algorithm(name: str, k: int, size: int) -> Any:
+def _algorithm(name: str, k: int, size: int, budget: int) -> Any:
     from pymoo.algorithms.moo import gde3, nsga2, nsga3, sms
     from pymoo.util.ref_dirs import get_reference_directions
 
-    if name == "NSGA" and k > 2 and size >= 50:
-        directions = get_reference_directions("das-dennis", k, n_partitions=(8, 5, 4)[k - 3])
-        return nsga3.NSGA3(directions)
+    if name == "NSGA" and k > 2 and budget > 500:
+        n = min(range(1, 20), key=lambda n: abs(math.comb(n + k - 1, k - 1) - size))
+        return nsga3.NSGA3(get_reference_directions("das-dennis", k, n_partitions=n))
     if name == "GDE3":
         return gde3.GDE3(size, CR=0.3)
     return {"NSGA": nsga2.NSGA2, "SMS-EMOA": sms.SMSEMOA}[name](size)

@@ -16,6 +16,8 @@ from skde.operators.streams import Stream, below, uniform
 # Where a row comes from.
 _PARENT, _ANY, _NEAR, _GOOD, _FRESH = range(5)
 _CANDIDATES = 5  # the nearest of so many members is near, and the best of so many is good
+_MEMORY = 0.9  # how much of a move's record is left after a generation
+_EVEN_SHARE = 0.2  # of the trials, spread over all moves whatever their records
 
 # Columns: base, goal, a and b; the ends of the pull's range, and of F's; CR.
 MOVES = np.array([
@@ -40,11 +42,13 @@ def draw_moves(
     objectives: FloatArray,
     weights: FloatArray,
     fitness: FloatArray,
+    box: FloatArray,
+    fresh: FloatArray,
     first_fresh: int,
 ) -> tuple[IntArray, IntArray, FloatArray]:
     """Return the parents, rows and weights for a trial by each row of `moves`.
 
-    The pool holds a random point for each trial, from row `first_fresh` on.
+    `fresh` is the pool from row `first_fresh` on. A trial that needs a random point puts it there.
     """
     n, size = len(moves), fitness.shape[1]
     parents, rows, F = np.empty(n, np.int64), np.empty((n, 5), np.int64), np.empty((n, 2))
@@ -56,6 +60,8 @@ def draw_moves(
             goal = _best_of(stream, fitness, _CANDIDATES)
         elif moves[i, 1] == _FRESH:
             share *= share  # mostly short steps
+            for j in range(box.shape[1]):
+                fresh[i, j] = _anywhere(stream, box, j)
         else:
             goal = _other(stream, objectives, weights, size, parent, parent, moves[i, 1] == _NEAR)
         a = _other(stream, objectives, weights, size, parent, base, moves[i, 2] == _NEAR)
@@ -64,6 +70,50 @@ def draw_moves(
         F[i, 0] = moves[i, 3] + share * (moves[i, 4] - moves[i, 3])
         F[i, 1] = moves[i, 5] + uniform(stream) * (moves[i, 6] - moves[i, 5])
     return parents, rows, F
+
+
+@lean_kernel
+def vary_copies(
+    stream: Stream, trials: FloatArray, pool: FloatArray, parents: IntArray, box: FloatArray
+) -> None:
+    """Redraw a coordinate of each trial that equals its parent, as where members share a bound."""
+    for i in range(len(trials)):
+        j = 0
+        while j < box.shape[1] and trials[i, j] == pool[parents[i], j]:
+            j += 1
+        if j == box.shape[1]:
+            j = below(stream, j)
+            trials[i, j] = _anywhere(stream, box, j)
+
+
+@lean_kernel
+def share_out(move: IntArray, gain: FloatArray, records: FloatArray) -> None:
+    """Give each move a share by the square of its recent gain per trial.
+
+    The rows of `records` are the moves' credits, their counts and their shares.
+    """
+    total, merits, n_moves = 0.0, 0.0, records.shape[1]
+    for i in range(len(gain)):
+        total += math.sqrt(gain[i])
+    if total == 0.0:
+        return
+    for m in range(n_moves):
+        records[0, m], records[1, m] = _MEMORY * records[0, m], _MEMORY * records[1, m]
+    for i in range(len(gain)):
+        records[0, move[i]] += math.sqrt(gain[i]) * (len(gain) / total)
+        records[1, move[i]] += 1.0
+    for m in range(n_moves):
+        ratio = (records[0, m] + 1.0) / (records[1, m] + 1.0)
+        records[2, m] = ratio * ratio
+        merits += records[2, m]
+    for m in range(n_moves):
+        records[2, m] = _EVEN_SHARE / n_moves + (1.0 - _EVEN_SHARE) / merits * records[2, m]
+
+
+@lean_kernel
+def _anywhere(stream: Stream, box: FloatArray, j: int) -> float:
+    share = uniform(stream)
+    return min(max((1.0 - share) * box[0, j] + share * box[1, j], box[0, j]), box[1, j])
 
 
 @lean_kernel

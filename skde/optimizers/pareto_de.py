@@ -7,7 +7,7 @@ import numpy as np
 from skde._typing import IntArray
 from skde.core import WORST, Generation, Offspring, Optimizer, Parts, Population
 from skde.core.pareto import ParetoSelection
-from skde.operators.moves import MOVES, draw_moves
+from skde.operators.moves import MOVES, draw_moves, share_out, vary_copies
 from skde.operators.strategies import universal_sample
 from skde.optimizers.screened import ScreenedDE
 from skde.space import Space
@@ -15,9 +15,6 @@ from skde.space import Space
 _MOST_SCREENED = 1000  # evaluations
 _MOST_MODELLED = 10  # objectives, each of which costs a model
 _MOST_DIMENSIONS = 1000
-
-_MEMORY = 0.9  # how much of a move's record is left after a generation
-_EVEN_SHARE = 0.2  # of the trials, spread over all moves whatever their records
 
 # With equalities, the violation that is let pass falls by a factor in each generation that keeps
 # within it, and in any case to 0 by a share of the budget.
@@ -48,8 +45,7 @@ class ParetoDE(Optimizer):
 
     def _setup(self, population: Population) -> None:
         self._selection = ParetoSelection(population)
-        self._credits, self._counts = np.ones(len(MOVES)), np.ones(len(MOVES))
-        self._shares = np.full(len(MOVES), 1 / len(MOVES))
+        self._records = np.ones((3, len(MOVES))) / [[1], [1], [len(MOVES)]]
         self._first_slack: float | None = None
 
     def _make_parts(self, population: Population) -> Parts:
@@ -57,23 +53,19 @@ class ParetoDE(Optimizer):
 
     def _breed(self, population: Population, targets: IntArray) -> Offspring:
         n, selection, stream = len(targets), self._selection, population.stream
-        first, move = population.spare(n), universal_sample(stream, n, self._shares)
-        fresh = population.pool[first : first + n] = population.random_points(n)
-        moves = MOVES[move]
+        first, move = population.spare(n), universal_sample(stream, n, self._records[2])
+        moves, pool, box = MOVES[move], population.pool, population.box
         parents, rows, F = draw_moves(
-            stream, moves, selection.objectives, selection.weights, population.fitness, first
-        )
+            stream, moves, selection.objectives, selection.weights, population.fitness, box,
+            pool[first : first + n], first,
+        )  # fmt: skip
         offspring = population.trials(parents, rows, F, moves[:, -1].copy(), move=move)
-        # Where the members agree, as on a bound, a trial can equal its parent.
-        copies = np.flatnonzero((offspring.x == population.pool[parents]).all(axis=1))
-        if len(copies):
-            changed = copies, population.rng.integers(fresh.shape[1], size=len(copies))
-            offspring.x[changed] = fresh[changed]
+        vary_copies(stream, offspring.x, pool, parents, box)
         offspring.targets = np.full(n, WORST)
         return offspring
 
     def _adapt(self, population: Population, generation: Generation) -> None:
-        self._share_out(generation)
+        share_out(generation["move"], generation.gain, self._records)
         if self._first_slack is None and (sound := generation.violation < np.inf).any():
             self._first_slack = 0.0
             if generation.equalities.shape[1]:
@@ -87,13 +79,3 @@ class ParetoDE(Optimizer):
         slack = self._selection.slack * (1.0 if population.violation.any() else _TIGHTENING)
         slack = min(slack, first_slack * max(1 - population.progress / _STRICT_FROM, 0) ** 5)
         self._selection.relax(population, slack if slack > 0.1 * population.equality_tol else 0.0)
-
-    def _share_out(self, generation: Generation) -> None:
-        """Give each move a share by the square of its recent gain per trial."""
-        credit, move, n_moves = np.sqrt(generation.gain), generation["move"], len(MOVES)
-        if total := credit.sum():
-            earned = np.bincount(move, credit, n_moves) * (len(credit) / total)
-            self._credits = _MEMORY * self._credits + earned
-            self._counts = _MEMORY * self._counts + np.bincount(move, minlength=n_moves)
-            merit = np.square((self._credits + 1) / (self._counts + 1))
-            self._shares = _EVEN_SHARE / n_moves + (1 - _EVEN_SHARE) / merit.sum() * merit

@@ -38,6 +38,10 @@ class ResultFields:
         self.names: dict[str, Names] | None = None
         self.plain = False
 
+    @property
+    def _unconstrained(self) -> bool:
+        return self.names is not None and not any(self.names.values())
+
     def one(self, result: Any, violation: Any = 0.0, *, earlier: bool = False) -> Results:
         """Read one trial's result. An `earlier` one may lack the constraints that others have."""
         told = None
@@ -63,6 +67,8 @@ class ResultFields:
         bare = type(values) is np.ndarray and values.dtype == _FLOAT and values.shape == (n,)
         if bare and self.plain:
             return Results(values.copy(), None, None, told, told)
+        if self._unconstrained and type(values) is np.ndarray and values.dtype == _FLOAT:
+            return Results(self._values(values, n, name), None, None, told, told)
         if np.iterable(values) and not hasattr(values, "__len__"):
             values = list(values)
         if not bare and _holds_results(values) and len(values) == n:
@@ -137,7 +143,7 @@ class ResultFields:
         if lacking and (self.plain or earlier or failed(results.values, None, self.signs).all()):
             return
         self.names = self.names or names
-        self.plain = len(self.signs) == 1 and not any(self.names.values())
+        self.plain = len(self.signs) == 1 and self._unconstrained
         for field, (now, matrix) in vectors.items():
             before = self.names[field]
             if now != before and sorted(now) != sorted(before):
