@@ -10,7 +10,7 @@ from benchmarks.runner import Record, markdown_table, run_jobs
 from skde.operators.jit import expect_long_run
 
 PEERS = {200: ("TPE", "NSGA", "SMS-EMOA"), 5000: ("GDE3", "NSGA", "SMS-EMOA")}
-_SEEDS = 2
+_SEEDS = 4
 
 
 def problems_for(budget: int) -> list[str]:

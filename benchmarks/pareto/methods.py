@@ -12,8 +12,9 @@ from benchmarks.pareto.problems import Problem
 
 Method = Callable[[Problem, int, int], None]
 
-# Members at the small budget and at the large one.
-SIZES = {"NSGA": (20, 50), "SMS-EMOA": (20, 50), "GDE3": (20, 50)}
+# Members at the small budget and at the large one: of 5 to 40 and of 12 to 100, in steps of a
+# factor of two, those with the best mean rank on the development problems.
+SIZES = {"NSGA": (10, 50), "SMS-EMOA": (10, 25), "GDE3": (10, 12)}
 
 
 def run_skde(problem: Problem, budget: int, seed: int, optimizer: Any = "auto") -> None:

@@ -75,7 +75,8 @@ def printable(text: str) -> str:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
-    options = vars(_parser().parse_args(arguments))
+    arguments = sys.argv[1:] if arguments is None else arguments
+    options = vars(_parser().parse_args(arguments or ["--help"]))
     name = options.pop("command")
     with _stopping_like_ctrl_c() as received, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"skde: warning: {message}")

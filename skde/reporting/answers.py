@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from skde._typing import FloatArray
 from skde.reporting.activity import Activity, activity, time_unit
 from skde.reporting.importance import RELIABLE, Importance, importance
 from skde.reporting.parameters import Parameter
@@ -34,8 +35,8 @@ class Answers:
             "trade-off" if several else "best": self._trade_off() if several else self._best(),
             "progress": self._progress(),
             "importance": self._importance(),
-            "bounds": self._bounds(),
-            "failures": self._failures(),
+            "bounds": self._bounds() + self._tight_constraints(),
+            "failures": self._failures() + self._broken_constraints(),
             "workers": self._workers(),
         }
         return {topic: lines for topic, lines in answers.items() if lines}
@@ -134,11 +135,10 @@ class Answers:
         first = leaders[(leaders >= 0) & (violation[leaders] <= 0)][0]
         gain = abs(values[now] - values[then])
         slight = gain <= _SLIGHT * min(abs(values[now] - values[first]), abs(values[then]))
-        change = (
-            f"by only {gain:.2g}" if slight else f"from {values[then]:.6g} to {values[now]:.6g}"
-        )
-        verdict = "Levelling off" if slight else "Still improving"
-        return [f"{verdict}. In {last}, the best result went {change}."]
+        if slight:
+            return [f"Levelling off. In {last}, the best result improved by only {gain:.2g}."]
+        change = f"from {values[then]:.6g} to {values[now]:.6g}"
+        return [f"Still improving. In {last}, the best result went {change}."]
 
     def _importance(self) -> list[str]:
         lines = []
@@ -165,6 +165,29 @@ class Answers:
         if not against:
             return [f"{who} is clear of every bound."]
         return [f"{who} has {_listed(against)}. A wider range may do better."]
+
+    @cached_property
+    def _constraints(self) -> dict[str, FloatArray]:
+        prefix, table = "constraint_", self.run.table
+        return {name.removeprefix(prefix): table[name] for name in table if name.startswith(prefix)}
+
+    def _tight_constraints(self) -> list[str]:
+        run = self.run
+        if len(run.signs) > 1 or run.noisy or not run.best or run.best[0].violation > 0:
+            return []
+        tight = [
+            name
+            for name, column in self._constraints.items()
+            if np.isfinite(own := column[run.best[0].row])
+            if abs(own) <= _NEAR * np.quantile(np.abs(column[np.isfinite(column)]), 0.75)
+        ]
+        what = "constraints" if len(tight) > 1 else "constraint"
+        return [f"It is at the limit of the {what} {_listed(tight)}."] * bool(tight)
+
+    def _broken_constraints(self) -> list[str]:
+        counts = Counter({name: int(np.sum(c > 0)) for name, c in self._constraints.items()})
+        broken = [f"{name} by {k:,}" for name, k in counts.most_common() if k]
+        return [f"Constraints that trials broke: {_listed(broken)}."] * bool(broken)
 
     def _failures(self) -> list[str]:
         run = self.run

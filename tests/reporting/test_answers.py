@@ -88,3 +88,13 @@ def test_only_a_result_at_full_fidelity_is_the_best(tmp_path):
         run.fit(lambda x, fidelity: x[0] + fidelity)
         assert read_run(run).best[0].values == [run.best_value_]
         assert "low fidelity" in answers(run)["trials"]
+
+
+def test_constraints_that_hold_the_best_back_or_are_broken_are_named():
+    optimizer = skde.JADE([(0, 10)])
+    for x in (1.0, 2.0, 3.001, 6.0, 9.0):
+        limits = {"strength": 3 - x, "size": x - 8, "cost": -1.0}
+        optimizer.add_result([x], skde.Result(x, constraints=limits))
+    found = Answers(read_run(optimizer)).all()
+    assert found["bounds"][1] == "It is at the limit of the constraint strength."
+    assert found["failures"][1] == "Constraints that trials broke: strength by 2, size by 1."

@@ -51,7 +51,8 @@ function axis(column, rows = []) {
   const flat = column.role === "value" && cells[0] > 0 && cells.at(-1) > 20 * cells[cells.length >> 1];
   const decades = Math.log10(cells.at(-1) / cells[0]);
   const type = column.log || (flat && decades > 2) ? "log" : "linear";
-  const ticks = type === "log" && decades > 2 && decades < 7 ? { dtick: 1 } : {};
+  const dtick = decades > 2 ? 1 : "D2"; // at powers of ten, or at 2 and 5 times those as well
+  const ticks = type === "log" && decades > 0.8 && decades < 7 ? { dtick } : {};
   return { ...settings, ...ticks, type, exponentformat: "e", minorloglabels: "complete" };
 }
 
