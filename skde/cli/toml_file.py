@@ -3,6 +3,7 @@
 import contextlib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -33,10 +34,16 @@ class TomlFile:
         try:
             self.data: dict[str, Any] = tomllib.loads("\n".join(self._lines))
         except tomllib.TOMLDecodeError as error:
-            place = re.search(r"line (\d+)", str(error))
-            line = self._lines[int(place[1]) - 1] if place else ""
-            hint = " Put text that has a backslash in single quotes." * ("\\" in line)
-            raise StudyError(f"{path} is not valid TOML: {error}.{hint}") from None
+            raise StudyError(f"{path} is not valid TOML: {error}.{self._hint(error)}") from None
+
+    def _hint(self, error: tomllib.TOMLDecodeError) -> str:
+        """Name a cause that is hard to see, such as a curly quote from a word processor."""
+        place = re.search(r"line (\d+), column (\d+)", str(error))
+        line = self._lines[int(place[1]) - 1] if place else ""
+        if place and not (character := line[int(place[2]) - 1 :][:1]).isascii():
+            name = unicodedata.name(character, repr(character))
+            return f" The character there is {name}: retype it in ASCII, or put it in quotes."
+        return " Put text that has a backslash in single quotes." * ("\\" in line)
 
     @contextlib.contextmanager
     def placing_errors(self) -> Iterator[None]:

@@ -146,3 +146,11 @@ def test_ngspice_sizes_the_filter_within_its_limits(cli):
     assert 900 <= table["info_cutoff"][row] <= 1100
     assert table["info_ripple"][row] <= 1
     assert best["value"] < -31.4  # what a Butterworth filter gives with its cutoff at 900 Hz
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"), [("max_evals =\u00a05", "NO-BREAK SPACE"), ("keep = “all”", "QUOTATION")]
+)
+def test_a_character_that_is_hard_to_see_is_named(line, cause, cli):
+    Path("s.toml").write_text(f"{line}\n", encoding="utf-8")
+    assert cause in cli("check", "s.toml", code=2).err
