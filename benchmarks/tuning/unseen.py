@@ -25,7 +25,7 @@ FAMILIES = {
     "LightGBM": (6, data.TABLES),
     **dict.fromkeys(("HistGradientBoosting", "forest", "SVM"), (4, data.ASIDE)),
 }
-SPLITS = 1  # of each table
+SPLITS = 3  # of each table
 
 
 def new_model(family: str, regression: bool) -> Any:

@@ -124,5 +124,7 @@ def failed(values: FloatArray, violations: FloatArray | None, signs: FloatArray)
     A result has failed if a value is NaN, `inf` when minimizing or `-inf` when maximizing, or if
     its violation is NaN or `inf`. `operators.selection.fitness_of` is the same rule in a kernel.
     """
+    if violations is None and values.size == 1:  # far quicker without NumPy's reductions
+        return np.array([not values.item() * signs.item() < math.inf])
     sound: Any = (values.reshape(-1, len(signs)) * signs < math.inf).all(axis=1)
     return ~sound if violations is None else ~(sound & (violations < math.inf))

@@ -67,11 +67,11 @@ class Box(Space):
         return {"kind": "box", "low": self.low.tolist(), "high": self.high.tolist()}
 
     def to_json(self, params: Params) -> Any:
-        x = np.asarray(params, dtype=np.float64)
-        if np.isfinite(x).all():
-            return x.tolist()
+        values = np.asarray(params, dtype=np.float64).tolist()
+        if math.isfinite(sum(values)):
+            return values
         # A search with no boundary can overflow.
-        return [value if np.isfinite(value) else repr(value) for value in x.tolist()]
+        return [value if math.isfinite(value) else repr(value) for value in values]
 
     def from_json(self, data: Any) -> FloatArray:
         if not isinstance(data, list) or len(data) != self.n_dims:
