@@ -78,7 +78,7 @@ class SearchPlan:
     @property
     def heat_size(self) -> int:
         """How many candidates are compared on their first fold before any is completed."""
-        open_ended = self.timed and self.racing and self.settings.max_pending is None
+        open_ended = self.timed and self.settings.max_pending is None
         several = len(self.work.splits) > 1 and self.resource is None
         return len(self.first) if open_ended and several else 0
 

@@ -87,6 +87,15 @@ def test_slow_fits_get_fewer_folds_unless_the_user_chose_them(cv, n_splits, tmp_
         assert np.isfinite(search.best_score_)
 
 
+@pytest.mark.parametrize(
+    "options", [{"racing": False}, {"objective_metric": ["score", "fit_time"]}]
+)
+def test_slow_fits_get_fewer_folds_without_racing_too(options):
+    search = dial_search(Slow(n_estimators=100), {"x": Real(-1, 1)}, n_iter=None, cv=None)
+    assert search.set_params(max_time=3, **options).fit(ROWS).n_splits_ == 1
+    assert Slow.now <= 3.15
+
+
 def test_the_best_starting_point_is_completed_first():
     points = [{"x": -0.9}, {"x": 0.3}, {"x": 0.9}]
     options = {"n_iter": None, "max_time": 8, "cv": 5, "initial_params": points}
