@@ -77,6 +77,10 @@ class FidelityRun(RunRecord):
 
     def _new_point(self, algorithm: Algorithm) -> Climb | None:
         points, promotion = self._points, self._promotion
+        closing = self._left < 1 + sum(promotion.shares[:-1]) + _RESERVE * self._n_cheap
+        if closing and (deferred := promotion.best_deferred()):
+            deferred.rung = promotion.top
+            return deferred
         last = self._left < 1 + promotion.shares[0] and self.history.best_x is None
         self._plan()
         trial = None if last and promotion.has_unfinished else points.ask_one(algorithm)

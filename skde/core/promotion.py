@@ -20,6 +20,10 @@ _FIRST_BRACKET, _FIRST_PAIRS = 9, 3  # cheap results before any promotion, and p
 _HOPE, _HOPE_OF_A_CHEAP_STEP = 0.4, 1.5
 _AUDIT_SHARE = 0.08  # of the budget goes to points that looked bad, in case the rungs mislead
 _RETRY = 8  # every so many points try the rungs that have stopped paying
+# While the rung below is faithful, the highest gets this share of what is spent, and from a point
+# of the budget on a further share.
+_TOP_SHARE, _LATE, _LATE_SHARE = 0.4, 0.75, 0.5
+_MOST_RATIONED = 25  # with a larger budget, that draws the search too far to the cheap optimum
 _MOST_STOPPED, _MOST_SEARCHED = 1000, 100
 
 
@@ -54,6 +58,10 @@ class Promotion:
     each rung predicts the value there, and a point goes on if it might be the best. The algorithm
     is told the prediction for one that stops. A rung that stops too few to pay is left out.
 
+    While a search makes progress, most of its points might be the best, only to be beaten soon.
+    So if the budget is small and the last cheap rung is faithful, they wait, and the best of them
+    goes on now and then.
+
     Attributes
     ----------
     waiting : deque of Climb
@@ -72,7 +80,8 @@ class Promotion:
         self._rungs = [Rung(share, space.categorical) for share in self.shares[:-1]]
         self._first_bracket = int(min(_FIRST_BRACKET, max(budget / 4 / self.shares[0], 1)))
         self._held: list[Climb] = []
-        self._n_points = self._n_seen = self._n_sent = self._n_audits = 0
+        self._n_points = self._n_seen = self._n_sent = self._n_audits = self._n_top = 0
+        self._budget, self._deferred = budget, list[Climb]()
         self._violations: deque[float] = deque(maxlen=30)
 
     def begin(self, climb: Climb) -> None:
@@ -110,6 +119,9 @@ class Promotion:
             if verdict is None:
                 self._held.append(each)
                 continue
+            if verdict and self._can_wait(each) and not self._top_is_due(spent):
+                self._deferred.append(each)
+                verdict = False
             rung = self._rungs[each.rung]
             rung.stop_rate += 0.1 * ((not verdict) - rung.stop_rate)
             if verdict or self._is_audited(each, spent):
@@ -118,7 +130,29 @@ class Promotion:
                 self.stopped.append(each)
                 ended.append(each)
         self._send_first_bracket()
+        if self._top_is_due(spent) and (deferred := self.best_deferred()):
+            self._promote(deferred)
         return ended
+
+    def _can_wait(self, climb: Climb) -> bool:
+        rung, cheap = self._rungs[climb.rung], climb.objectives[climb.rung]
+        if self._budget > _MOST_RATIONED or climb.rung + 1 < self.top or len(cheap) > 1:
+            return False
+        return rung.n_pairs >= _FIRST_PAIRS and math.isfinite(cheap[0]) and rung.is_faithful
+
+    def _top_is_due(self, spent: float) -> bool:
+        late = max(spent - _LATE * self._budget, 0)
+        return self._n_top + 1 <= _FIRST_PAIRS + _TOP_SHARE * spent + _LATE_SHARE * late
+
+    def best_deferred(self) -> Climb | None:
+        """Remove and return the best of the points that were made to wait. The others stop."""
+        deferred, self._deferred = [c for c in self._deferred if c in self.stopped], []
+        return self._remove_best(deferred, self.stopped) if deferred else None
+
+    def _remove_best(self, climbs: list[Climb], group: list[Climb] | deque[Climb]) -> Climb:
+        climb = min(climbs, key=lambda each: (each.violation, self.estimate(each).sum()))
+        group.remove(climb)
+        return climb
 
     def _goes_on(self, climb: Climb, best: FloatArray) -> bool | None:
         """Return whether a point deserves its next rung, or None if it is too early to say."""
@@ -139,7 +173,8 @@ class Promotion:
 
     def _is_audited(self, climb: Climb, spent: float) -> bool:
         sound = np.isfinite(climb.objectives[climb.rung]).all()
-        if not sound or self._n_audits + 1 > _AUDIT_SHARE * spent:
+        rationed = self._can_wait(climb) and (self._deferred or not self._top_is_due(spent))
+        if not sound or rationed or self._n_audits + 1 > _AUDIT_SHARE * spent:
             return False
         self._n_audits += 1
         return True
@@ -157,6 +192,7 @@ class Promotion:
 
     def _promote(self, climb: Climb) -> None:
         climb.rung = self._next_rung(climb, climb.rung + 1)
+        self._n_top += climb.rung == self.top
         self.waiting.append(climb)
 
     def rung_of(self, fidelity: float) -> int:
@@ -179,9 +215,7 @@ class Promotion:
         """Remove and return the most promising point that has not reached the highest fidelity."""
         for group in (self._held, self.stopped):
             if sound := [climb for climb in group if climb.violation < math.inf]:
-                climb = min(sound, key=lambda each: (each.violation, self.estimate(each).sum()))
-                group.remove(climb)
-                return climb
+                return self._remove_best(sound, group)
         return None
 
     @property

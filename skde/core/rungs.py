@@ -10,6 +10,7 @@ from skde._typing import BoolArray, FloatArray
 
 _FACTOR = 9
 _LEAST_CORRELATION = 0.5  # of the ranks here and at the top, for a rung to stop any point
+_FAITHFUL_CORRELATION = 0.85  # and for it to make good points wait
 _PAIRS = 40  # the latest that a rung learns from
 
 # The prior of the highest fidelity's value given a cheap one, both on their own robust scales.
@@ -58,6 +59,11 @@ class Rung:
         return any(model.correlation < _LEAST_CORRELATION for model in self._fitted())
 
     @property
+    def is_faithful(self) -> bool:
+        """Whether results here have ranked points nearly as those at the top did."""
+        return all(model.correlation >= _FAITHFUL_CORRELATION for model in self._fitted())
+
+    @property
     def failures_persist(self) -> bool:
         """Whether a point that fails here has mostly failed at the highest fidelity too."""
         return self._n_failed >= 2 + self._n_recovered
@@ -98,6 +104,12 @@ class Rung:
         return np.sqrt(squares)
 
 
+def rank_correlation(a: FloatArray, b: FloatArray) -> float:
+    """Return Spearman's correlation, with ties ranked in their order."""
+    a, b = (np.argsort(np.argsort(each)) - (len(each) - 1) / 2 for each in (a, b))
+    return float(a @ b / (a @ a or 1.0))
+
+
 class _Scale:
     """Maps values to a scale on which a few terrible ones do not drown the differences."""
 
@@ -125,8 +137,7 @@ class _Model:
         self._z = z = self._cheap.forward(cheap)
         misses = self._costly.forward(costly) - z
         covariance = _SLOPE * np.outer(z, z) + _OFFSET + _SMOOTH * closeness
-        a, b = (np.argsort(np.argsort(each)) - (len(z) - 1) / 2 for each in (cheap, costly))
-        self.correlation = float(a @ b / (a @ a or 1.0))  # of the ranks
+        self.correlation = rank_correlation(cheap, costly)
         self._inverse = np.linalg.inv(covariance + _NOISE * np.eye(len(z)))
         self._weights = self._inverse @ misses
         self._variance = (misses @ self._weights + _PRIOR_PAIRS) / (len(z) + _PRIOR_PAIRS)

@@ -8,10 +8,11 @@ from collections import deque
 
 import numpy as np
 
-from skde._typing import FloatArray, IntArray
+from skde._typing import FloatArray
 from skde.core import Generation, Offspring, Population, Proposer
 from skde.core.offspring import Kind
 from skde.core.parts import Breed
+from skde.core.rungs import rank_correlation
 from skde.core.samples import key_of
 from skde.surrogate.archive import Archive, Model
 from skde.surrogate.blas import one_thread
@@ -244,7 +245,7 @@ class Evolution(Proposer):
         model, n = archive.model(distribution, rows, weights), max(_TESTED, self._n_new)
         if not archive.is_plain(n):  # the model knows nothing of failures
             return None, 0.0
-        return model, _rank_correlation(archive.merit(model.fit.unseen[-n:]), merits[-n:])
+        return model, _agreement(archive.merit(model.fit.unseen[-n:]), merits[-n:])
 
     def _step_on_model(
         self, population: Population, distribution: Distribution, model: Model, size: int
@@ -266,8 +267,7 @@ def _centre(points: FloatArray) -> FloatArray:
     return weights @ points / weights.sum()
 
 
-def _rank_correlation(a: FloatArray, b: FloatArray) -> float:
+def _agreement(a: FloatArray, b: FloatArray) -> float:
     if a.min() == a.max() or b.min() == b.max():
         return 0.0
-    ranks: list[IntArray] = [2 * v.argsort().argsort() - (len(v) - 1) for v in (a, b)]
-    return float(ranks[0] @ ranks[1] / (ranks[0] @ ranks[0]))
+    return rank_correlation(a, b)

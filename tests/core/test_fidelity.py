@@ -49,6 +49,14 @@ def test_integer_ends_give_integers_and_a_vectorized_call_has_one_fidelity():
     assert seen == {int, float}
 
 
+def test_a_small_budget_goes_mostly_to_rungs_that_are_faithful():
+    optimizer = search(flattering, 20)
+    table = pd.DataFrame(optimizer.results_)
+    assert 9 <= (table["fidelity"] == 27).sum() <= 13
+    # No point that had to wait is left better than the answer.
+    assert optimizer.best_value_ <= 1.5 * (table.query("fidelity == 3")["value"].min() + 24)
+
+
 def test_good_cheap_rungs_buy_a_better_answer():
     def median(objective, **arguments):
         runs = [
