@@ -28,23 +28,20 @@ OPTUNA = [sys.executable, "-c", "import sys, optuna.cli; sys.exit(optuna.cli.mai
 Commands = tuple[list[str], list[str]]  # an ask, and a tell in which "ID" stands for the trial
 
 
-def skde_study(folder: Path, points: np.ndarray, optimizer: str) -> Commands:
-    """Write a study, and a journal with a result for each point."""
+def skde_study(folder: Path, n_trials: int, optimizer: str) -> Commands:
+    """Write a study, and the journal that asking and telling so many trials leaves."""
     study, space = folder / f"{optimizer}.toml", {name: skde.Real(-5, 5) for name in NAMES}
     ranges = "".join(f"{name} = {{ low = -5, high = 5 }}\n" for name in NAMES)
     study.write_text(f'optimizer = "{optimizer}"\nmax_evals = 2000\n[parameters]\n{ranges}')
-    run = skde.DifferentialEvolution(space, journal=study.with_suffix(".jsonl"))
-    for x in points:
-        run.enqueue(dict(zip(NAMES, x.tolist(), strict=True)))
-        run.tell(run.ask(), x @ x)
-    # A study that was asked and told has no lines for enqueued points.
-    lines = study.with_suffix(".jsonl").read_text().splitlines(keepends=True)
-    study.with_suffix(".jsonl").write_text("".join(x for x in lines if '"enqueue"' not in x))
+    run = skde.make_optimizer(space, optimizer, max_evals=2000, journal=study.with_suffix(".jsonl"))
+    for _ in range(n_trials):
+        trial = run.ask()
+        run.tell(trial, sum(x * x - np.cos(6 * x) for x in trial.params.values()))
     return [*SKDE, "ask", str(study)], [*SKDE, "tell", str(study), "ID", "1.5"]
 
 
 def optuna_study(folder: Path, points: np.ndarray, kind: str) -> Commands:
-    """Store the same results for Optuna, whose `ask` then uses its default sampler."""
+    """Store as many results for Optuna, whose `ask` then uses its default sampler."""
     import optuna
     from optuna.storages.journal import JournalFileBackend, JournalStorage
 
@@ -74,7 +71,7 @@ def measure(command: list[str]) -> tuple[float, float]:
 def ask_and_tell(folder: Path, n_trials: int, n_runs: int) -> None:
     """Let the contestants take turns. A first round, which warms the caches, is not counted."""
     points = np.random.default_rng(0).uniform(-5, 5, (n_trials, len(NAMES)))
-    studies = {f"skde, {name}": skde_study(folder, points, name) for name in ("auto", "screened")}
+    studies = {f"skde, {name}": skde_study(folder, n_trials, name) for name in ("auto", "screened")}
     studies |= {f"optuna, {k}": optuna_study(folder, points, k) for k in ("journal", "sqlite")}
     times = defaultdict(list)
     for run in range(n_runs + 1):

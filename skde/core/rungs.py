@@ -106,8 +106,8 @@ class Rung:
 
 def rank_correlation(a: FloatArray, b: FloatArray) -> float:
     """Return Spearman's correlation, with ties ranked in their order."""
-    a, b = (np.argsort(np.argsort(each)) - (len(each) - 1) / 2 for each in (a, b))
-    return float(a @ b / (a @ a or 1.0))
+    u, v = (np.argsort(np.argsort(each)) - (len(each) - 1) / 2 for each in (a, b))
+    return float(u @ v / (u @ u or 1.0))
 
 
 class _Scale:
