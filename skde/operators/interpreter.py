@@ -124,7 +124,7 @@ class Interpreter:
 
     @functools.cached_property
     def _function(self) -> FunctionType:
-        callees = {name: kernel.interpreter._function for name, kernel in self._callees.items()}
+        callees = {name: k.plain or k.interpreter._function for name, k in self._callees.items()}
         scope = {**self._globals, **callees, "range": _timed_range}
         return FunctionType(self._source.__code__, scope, argdefs=self._source.__defaults__)
 

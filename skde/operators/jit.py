@@ -31,6 +31,7 @@ class _Kernel(functools.partial):
     __wrapped__: Callable[..., Any]
     options: dict[str, Any]
     array_module: str | None = None
+    plain: Callable[..., Any] | None = None
 
     def start(self, *args: Any, **kwargs: Any) -> Any:
         """Make a call before the kernel is compiled."""
@@ -93,6 +94,16 @@ def array_form(module: str) -> Callable[[Function], Function]:
     def note(lazy: Function) -> Function:
         cast(_Kernel, lazy).array_module = module
         return lazy
+
+    return note
+
+
+def plain_form_of(lazy: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Let a function with the same results stand in for a kernel, in kernels that run as Python."""
+
+    def note(function: Function) -> Function:
+        cast(_Kernel, lazy).plain = function
+        return function
 
     return note
 

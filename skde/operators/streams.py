@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from skde.operators.jit import lean_kernel
+from skde.operators.jit import lean_kernel, plain_form_of
 
 Stream: TypeAlias = NDArray[np.uint64]
 
-_STEP = 0x9E3779B97F4A7C15
+_STEP, _MASK = 0x9E3779B97F4A7C15, 2**64 - 1
 
 
 def new_stream(rng: np.random.Generator) -> Stream:
@@ -72,3 +72,21 @@ def cauchy(stream: Stream) -> float:
         u, v = 2.0 * uniform(stream) - 1.0, uniform(stream)
         if v > 0.0 and u * u + v * v < 1.0:
             return u / v
+
+
+def _plain_bits(stream: Stream) -> int:
+    """`bits` in Python's integers, which are several times quicker than NumPy's scalars."""
+    stream[0] = z = (stream.item(0) + _STEP) & _MASK
+    z = ((z ^ (z >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
+    z = ((z ^ (z >> 27)) * 0x94D049BB133111EB) & _MASK
+    return z ^ (z >> 31)
+
+
+@plain_form_of(uniform)
+def _plain_uniform(stream: Stream) -> float:
+    return (_plain_bits(stream) >> 11) * 2.0**-53
+
+
+@plain_form_of(below)
+def _plain_below(stream: Stream, n: int) -> Any:
+    return np.int64((_plain_bits(stream) >> 32) * int(n) >> 32)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.operators.jit import array_form, lean_kernel
+from skde.operators.jit import array_form, lean_kernel, plain_form_of
 from skde.operators.streams import Stream, below, bits, uniform
 
 BINOMIAL, EXPONENTIAL = 0, 1
@@ -29,6 +29,13 @@ def coin(key: np.uint64, j: int) -> Any:
     h = np.uint32(key + np.uint64(j) * np.uint64(0x9E3779B9))
     h = np.uint32(np.uint32(h ^ (h >> np.uint32(16))) * np.uint32(0x7FEB352D))
     return np.uint32(np.uint32(h ^ (h >> np.uint32(15))) * np.uint32(0x846CA68B))
+
+
+@plain_form_of(coin)
+def _plain_coin(key: np.uint64, j: int) -> Any:
+    h = (int(key) + int(j) * 0x9E3779B9) & 0xFFFFFFFF
+    h = ((h ^ (h >> 16)) * 0x7FEB352D) & 0xFFFFFFFF
+    return np.uint32(((h ^ (h >> 15)) * 0x846CA68B) & 0xFFFFFFFF)
 
 
 @lean_kernel
