@@ -91,6 +91,6 @@ def _ranks(candidates: Sequence[Candidate], shown: FloatArray, own: FloatArray) 
     tiers = np.select([np.isnan(scores), failed, raced], [3, 2, 1], default=0)
     # Among those with a score, more resources come first.
     shares = rankdata([-candidate.share for candidate in candidates], method="dense")
-    tiers += 4 * np.where(tiers < 2, shares, shares.max())
+    tiers = tiers + 4 * np.where(tiers < 2, shares, shares.max())  # ranks are floats in SciPy 1.18
     within = rankdata(np.where(np.isnan(scores), 0.0, -scores), method="dense")
     return rankdata(tiers * (len(candidates) + 1) + within, method="min").astype(np.int32)
