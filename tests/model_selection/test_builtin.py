@@ -79,6 +79,7 @@ MODELS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:(?s).*gblinear")  # the user's own choice, which is deprecated
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 def test_the_corners_and_the_starting_points_fit_without_a_warning(model):
     target = y if is_classifier(model) else TARGET
@@ -90,6 +91,12 @@ def test_the_corners_and_the_starting_points_fit_without_a_warning(model):
     for params in [*space.decode(np.array([corner, 1 - corner], float)), *starts[:1]]:
         few = {name: 2 for name in params if name in ("n_estimators", "max_iter")}
         assert np.isfinite(clone(model).set_params(**params | few).fit(X, target).predict(X)).all()
+
+
+@pytest.mark.filterwarnings("ignore:'C' was deprecated")
+def test_logistic_regression_keeps_to_c_if_the_user_has_set_it():
+    search = DESearchCV(linear_model.LogisticRegression(C=2), n_iter=3, cv=2).fit(X, y)
+    assert search.cv_results_["param_C"].tolist() == [2, 0.03, 30]
 
 
 @pytest.mark.parametrize(

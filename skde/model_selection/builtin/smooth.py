@@ -14,10 +14,13 @@ def logistic(model: Any, data: Data) -> Recipe:
     penalty, steps = getattr(model, "penalty", "deprecated"), max(model.max_iter, 1000)
     if penalty is None:
         return least_squares(model, data)
-    space = {"C": log(1e-4, 1e4), "max_iter": [steps]}
+    # scikit-learn 1.10 has alpha = 1 / C, and refuses it beside a C that the user has set.
+    name, power = ("alpha", -1) if getattr(model, "C", "deprecated") == "deprecated" else ("C", 1)
+    space = {name: log(1e-4, 1e4), "max_iter": [steps]}
     if model.solver == "saga" and penalty in ("elasticnet", "deprecated"):
-        return recipe(space | {"l1_ratio": Real(0, 1)}, (0.1, steps, 0.5), (10.0, steps, 0.1))
-    return recipe(space, (0.03, steps), (30.0, steps))
+        space["l1_ratio"] = Real(0, 1)
+        return recipe(space, (0.1**power, steps, 0.5), (10.0**power, steps, 0.1))
+    return recipe(space, (0.03**power, steps), (30.0**power, steps))
 
 
 def least_squares(model: Any, data: Data) -> Recipe:
