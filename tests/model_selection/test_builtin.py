@@ -1,5 +1,7 @@
 """The built-in spaces."""
 
+import warnings
+
 import lightgbm as lgb
 import numpy as np
 import pytest
@@ -79,9 +81,9 @@ MODELS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:(?s).*gblinear")  # the user's own choice, which is deprecated
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 def test_the_corners_and_the_starting_points_fit_without_a_warning(model):
+    warnings.filterwarnings("ignore", ".*gblinear` is deprecated")  # that was the user's choice
     target = y if is_classifier(model) else TARGET
     dimensions, starts = recipe_for(model, Data(X, target))
     space = as_space(dimensions)
@@ -93,8 +95,8 @@ def test_the_corners_and_the_starting_points_fit_without_a_warning(model):
         assert np.isfinite(clone(model).set_params(**params | few).fit(X, target).predict(X)).all()
 
 
-@pytest.mark.filterwarnings("ignore:'C' was deprecated")
 def test_logistic_regression_keeps_to_c_if_the_user_has_set_it():
+    warnings.filterwarnings("ignore", "'C' was deprecated")
     search = DESearchCV(linear_model.LogisticRegression(C=2), n_iter=3, cv=2).fit(X, y)
     assert search.cv_results_["param_C"].tolist() == [2, 0.03, 30]
 
