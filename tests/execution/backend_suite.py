@@ -243,7 +243,7 @@ class EveryBackend:
         (tmp_path / "raised").touch()
         stored = skde.read_journal(path)
         finished = stored["status"] == "complete"
-        assert optimizer.n_evals_ == finished.sum() > 8
+        assert optimizer.n_evals_ == finished.sum() >= 8  # Ray may send the next 8 as one group
         assert optimizer.best_value_ == stored["value"][finished].min()
 
         calls.write_text("")
