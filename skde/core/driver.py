@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from skde.core.run import Run
@@ -58,6 +58,14 @@ class _Store:
         rows, journal = list(map(self._session.held.add, finished)), self._session.journal
         if journal is not None:
             journal.store([each.trial_id for each in finished], Results.join(rows), held=True)
+
+    @contextlib.contextmanager
+    def out_of_turn(self) -> Iterator[None]:
+        self._session.defers_tells = True
+        try:
+            yield
+        finally:
+            self._session.defers_tells = False
 
     def note_call(self, started: Any, finished: Any, notes: Any = None) -> None:
         self._session.held.next_call = started, finished, notes

@@ -40,6 +40,8 @@ class Session:
     held : HeldResults
     alone : bool
         Whether it is a search's, which cannot share its journal with another that runs.
+    defers_tells : bool
+        Whether the telling of stored results reaches the journal only if this run goes on.
     """
 
     def __init__(
@@ -56,7 +58,7 @@ class Session:
         self.journal: Journal | None = None
         self._follower: Follower | None = None
         self.alone, self._driven = problem is not None, driven
-        self.held = HeldResults(self.fields)
+        self.held, self.defers_tells = HeldResults(self.fields), False
         if path is None:
             seed = secrets.randbits(48) if seed is None else seed
             self.run = new_run(algorithm, config, self.fields, seed)
@@ -147,7 +149,10 @@ class Session:
             with self.turn(algorithm) as journal:
                 fresh, results = self._untold_by_others(journal, ids, results)
                 self.run.pending.check(fresh)
-                journal.store(fresh, results, held=False)
+                if self.defers_tells and fresh and all(map(journal.has_result, fresh)):
+                    journal.tell_later(list(fresh))
+                else:
+                    journal.store(fresh, results, held=False)
                 self.run.tell_many(algorithm, fresh, results)
         for trial_id in ids if self.held.by_id else ():
             self.held.by_id.pop(trial_id, None)

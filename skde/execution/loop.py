@@ -225,7 +225,8 @@ class Loop:
         """Tell the results that wait behind a trial that will now never finish."""
         self.watch.callback = None
         if ids := sorted(self.arrived):
-            self._tell_ids(ids)
+            with contextlib.nullcontext() if self.store is None else self.store.out_of_turn():
+                self._tell_ids(ids)
             self.watch.told(len(ids))
 
     def _salvage(self) -> None:

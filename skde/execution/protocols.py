@@ -1,6 +1,7 @@
 """What the run loop knows of its partners: an optimizer, an evaluator and a store."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Literal, NamedTuple, Protocol
 
 
@@ -106,6 +107,9 @@ class Store(Protocol):
 
     def store(self, finished: Sequence[Finished]) -> None:
         """Keep results, with their details."""
+
+    def out_of_turn(self) -> AbstractContextManager[None]:
+        """Keep this block's tells out of the journal, so that a resumed run keeps its order."""
 
     def note_call(self, started: Any, finished: Any, notes: Any = None) -> None:
         """Take the times of the next batch to be told, in place of `store`: see `Results`."""

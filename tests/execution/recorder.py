@@ -64,6 +64,9 @@ class MemoryStore:
         self._untold = dict(untold)
         self.results = {}
 
+    def out_of_turn(self):
+        return contextlib.nullcontext()
+
     def untold(self):
         return self._untold
 

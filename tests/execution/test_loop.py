@@ -9,6 +9,7 @@ import time
 import warnings
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import skde
@@ -337,3 +338,30 @@ def test_a_missing_ray_gives_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "ray", None)
     with pytest.raises(ImportError, match='pip install "ray'):
         drive(Recorder(4), first, backend="ray")
+
+
+@pytest.mark.parametrize("arguments", [{}, {"max_pending": 4}])
+@pytest.mark.parametrize("ending", [KeyboardInterrupt, ZeroDivisionError])
+@pytest.mark.parametrize("goes_on", [False, True])
+def test_results_told_out_of_turn_do_not_change_a_resumed_run(tmp_path, arguments, ending, goes_on):
+    def new(**more):
+        return skde.JADE([(-5, 5)] * 3, max_evals=40, pop_size=8, random_state=0, **more)
+
+    def objective(x):
+        if x @ x == whole.results_["value"][12] and not ended:
+            waiter()(lambda: '"result","id":14' in path.read_text())
+            ended.append(True)
+            raise ending
+        return x @ x
+
+    path, ended = tmp_path / "run.jsonl", []
+    whole, first = new().fit(lambda x: x @ x, **arguments), new(journal=path)
+    with pytest.raises(ending):
+        first.fit(objective, backend="threads", n_jobs=2, **arguments)
+    assert first.results_["status"][12:15].tolist() == ["pending", "complete", "complete"]
+    if goes_on:  # by hand, which makes those tells part of the run
+        first.tell(12, 1.0)
+        np.testing.assert_equal(new(journal=path).population_, first.population_)
+    else:
+        resumed = new(journal=path).fit(objective, **arguments)
+        np.testing.assert_equal(resumed.results_["value"], whole.results_["value"])
