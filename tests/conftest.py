@@ -1,5 +1,8 @@
 import os
+import random
+import secrets
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # The suite runs on two workers, and most tests start processes of their own.
@@ -16,3 +19,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(request, monkeypatch):
+    """Give a test's unseeded runs the same seeds each time. A forked child draws its own."""
+    seeds, pid, fresh = random.Random(request.node.originalname), os.getpid(), secrets.randbits
+    monkeypatch.setattr(
+        secrets, "randbits", lambda k: seeds.getrandbits(k) if os.getpid() == pid else fresh(k)
+    )
