@@ -180,11 +180,9 @@ class SQP:
         """A step that failed says nothing against the model, so try longer ones before shorter."""
         if self._n_leaps == 0:
             self._blocked_step, self.n_blocked = self._step, self.n_blocked + 1
-        length = float(np.abs(self._step.move).max())
+        at_the_edge = np.abs(self._step.move).max() > 0.9 * self._radius * _LEAP**self._n_leaps
         self._n_leaps += 1
-        if self._n_leaps <= _MAX_LEAPS and length > 0.9 * self._radius * _LEAP ** (
-            self._n_leaps - 1
-        ):
+        if at_the_edge and self._n_leaps <= _MAX_LEAPS:
             return self._plan(_LEAP**self._n_leaps)
         return self._conclude()
 

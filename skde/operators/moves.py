@@ -43,12 +43,12 @@ def draw_moves(
     weights: FloatArray,
     fitness: FloatArray,
     box: FloatArray,
-    fresh: FloatArray,
+    pool: FloatArray,
     first_fresh: int,
 ) -> tuple[IntArray, IntArray, FloatArray]:
     """Return the parents, rows and weights for a trial by each row of `moves`.
 
-    `fresh` is the pool from row `first_fresh` on. A trial that needs a random point puts it there.
+    Each trial has a row of `pool`, from `first_fresh` on, for a random point if it needs one.
     """
     n, size = len(moves), fitness.shape[1]
     parents, rows, F = np.empty(n, np.int64), np.empty((n, 5), np.int64), np.empty((n, 2))
@@ -61,7 +61,7 @@ def draw_moves(
         elif moves[i, 1] == _FRESH:
             share *= share  # mostly short steps
             for j in range(box.shape[1]):
-                fresh[i, j] = _anywhere(stream, box, j)
+                pool[goal, j] = _anywhere(stream, box, j)
         else:
             goal = _other(stream, objectives, weights, size, parent, parent, moves[i, 1] == _NEAR)
         a = _other(stream, objectives, weights, size, parent, base, moves[i, 2] == _NEAR)

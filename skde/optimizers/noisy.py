@@ -43,7 +43,7 @@ class ScreenedNoisySearch(ScreenedDE):
     """Begins as `ScreenedDE`, and goes on as `NoisySearch` if the noise calls for that."""
 
     def _make_parts(self, population: Population) -> Parts:
-        super()._make_parts(population)
+        self._screening = self._make_screening(population)
         evolution = Evolution(population, None)
         repeats = ModelRepeats(population, evolution)
         proposer = Handover(self._screening, evolution, repeats.samples)

@@ -57,7 +57,7 @@ class ParetoDE(Optimizer):
         moves, pool, box = MOVES[move], population.pool, population.box
         parents, rows, F = draw_moves(
             stream, moves, selection.objectives, selection.weights, population.fitness, box,
-            pool[first : first + n], first,
+            pool, first,
         )  # fmt: skip
         offspring = population.trials(parents, rows, F, moves[:, -1].copy(), move=move)
         vary_copies(stream, offspring.x, pool, parents, box)
