@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from skde import Categorical, Integer, Real
+from skde import Categorical, Integer, Real, Result
 
 BOX = [(-5.0, 5.0)] * 2
 MIXED = {
@@ -38,6 +38,37 @@ class Recorded:
     def __call__(self, params):
         self.points.append(params.copy())
         return self.function(params)
+
+
+class Simulator:
+    """A bowl in `a` and `b` that really has each of the properties that it is given.
+
+    They are "noise", "fidelity", "objectives", "constraints", "cheap" (a constraint of the
+    parameters alone) and "finite". `arguments` are those that an optimizer then needs.
+    """
+
+    def __init__(self, *kinds):
+        self.kinds = kinds
+        dimension = Integer(-5, 5) if "finite" in kinds else Real(-5, 5)
+        self.space = {"a": dimension, "b": dimension}
+        needs = {
+            "noise": {"noisy": True},
+            "fidelity": {"fidelity": (1, 27)},
+            "objectives": {"n_objectives": 2},
+            "cheap": {"constraints": lambda p: p["a"] - p["b"] - 2.5},
+        }
+        self.arguments = {k: v for kind in kinds for k, v in needs.get(kind, {}).items()}
+
+    def __call__(self, params, seed=0, fidelity=27):
+        a, b = params["a"], params["b"]
+        rough = 0 if fidelity is None else 1 / fidelity - 1 / 27
+        noise = np.random.default_rng(seed).normal(size=3) * ("noise" in self.kinds)
+        value = (a - 1.2 - rough) ** 2 + 2 * (b + 2.1) ** 2 - 3 * rough + 0.5 * noise[0]
+        if "objectives" in self.kinds:
+            value = [value, (a + 1) ** 2 + (b - rough) ** 2 + 0.5 * noise[1]]
+        if "constraints" in self.kinds:
+            return Result(value, constraints={"sum": 0.3 - a - b + 0.05 * noise[2]})
+        return value
 
 
 def key(params):

@@ -1,4 +1,4 @@
-"""Holds each algorithm to the trials that a seed gave, so that a refactoring cannot change them.
+"""Holds runs to the trials that a seed gave, so that a refactoring cannot change them.
 
 After changing an algorithm on purpose, run ``python -m tests.optimizers.test_seeded_trials NAME``.
 """
@@ -10,17 +10,36 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import skde
 from tests.optimizers.conftest import EVERY_OPTIMIZER
-from tests.problems import MIXED, Recorded, mixed
+from tests.problems import MIXED, Recorded, Simulator, mixed
 
 RECORD = Path(__file__).with_name("seeded-trials.json")
+
+# Each kind of problem runs on a plain DE, and on what "auto" picks for a small and a large budget.
+KINDS = [
+    "noise",
+    "fidelity",
+    "objectives",
+    "constraints",
+    "cheap",
+    "finite",
+    "noise+fidelity",
+    "noise+finite",
+    "objectives+constraints",
+    "fidelity+finite",
+    "noise+fidelity+objectives+constraints",
+]
+RUNS = {"jade": ("jade", 150, 150), "small": ("auto", 22, 22), "large": ("auto", 3000, 150)}
+NAMES = [*EVERY_OPTIMIZER, *(f"{run}:{kind}" for run in RUNS for kind in KINDS)]
+NAMES.remove("small:cheap")  # its steps to the boundary depend on the processor's rounding
 
 
 def ridges(x):
     return float(np.sum(np.abs(x - 1) + np.sin(3 * x)))
 
 
-def summary(name):
+def summary_of_algorithm(name):
     """Return the mean of the trials in a box and in a named space, to which every trial adds."""
     budget = 24 if name == "screened" else 300
     box, named = Recorded(ridges), Recorded(mixed)
@@ -30,7 +49,22 @@ def summary(name):
     return [*np.mean(box.points, axis=0).tolist(), *np.mean(numbers, axis=0).tolist()]
 
 
-@pytest.mark.parametrize("name", json.loads(RECORD.read_text()))
+def summary_of_kind(run, kind):
+    """Return the number of trials, and means of the parameters and fidelities by their order."""
+    (name, budget, most), simulator = RUNS[run], Simulator(*kind.split("+"))
+    optimizer = skde.make_optimizer(
+        simulator.space, name, max_evals=budget, random_state=1, **simulator.arguments
+    )
+    table = optimizer.fit(simulator, callback=lambda o: o.n_evals_ >= most).results_
+    columns = [table["param_a"], table["param_b"], table.get("fidelity", [0])]
+    return [len(table["id"]), *(np.average(c, weights=np.arange(len(c)) + 1) for c in columns)]
+
+
+def summary(name):
+    return summary_of_kind(*name.split(":")) if ":" in name else summary_of_algorithm(name)
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_a_seed_gives_the_recorded_trials(name):
     assert summary(name) == pytest.approx(json.loads(RECORD.read_text())[name], abs=1e-5)
 
