@@ -15,23 +15,23 @@ if TYPE_CHECKING:
     from skde.journal import JournalError, read_journal
     from skde.model_selection import DESearchCV, default_space
     from skde.optimizers import OPTIMIZERS, make_optimizer, minimize
-    from skde.optimizers.andi import ANDiDE
-    from skde.optimizers.asr import ASRDE
-    from skde.optimizers.de import DifferentialEvolution
-    from skde.optimizers.degl import DEGL
-    from skde.optimizers.deots import DEOTS
-    from skde.optimizers.elitist import ElitistDE
-    from skde.optimizers.gde3 import GDE3
-    from skde.optimizers.jade import JADE
-    from skde.optimizers.jde import JDE
-    from skde.optimizers.lshade import LSHADE
-    from skde.optimizers.lsrtde import LSRTDE
-    from skde.optimizers.mde_pbx import MDEpBX
-    from skde.optimizers.nsde import NSDE
-    from skde.optimizers.sade import SaDE
-    from skde.optimizers.sade_mmts import SaDEMMTS
-    from skde.optimizers.sansde import SaNSDE
-    from skde.optimizers.screened import ScreenedDE
+    from skde.optimizers.auto.screened import ScreenedDE
+    from skde.optimizers.baselines.de import DifferentialEvolution
+    from skde.optimizers.baselines.degl import DEGL
+    from skde.optimizers.baselines.gde3 import GDE3
+    from skde.optimizers.baselines.jade import JADE
+    from skde.optimizers.baselines.jde import JDE
+    from skde.optimizers.baselines.lshade import LSHADE
+    from skde.optimizers.baselines.lsrtde import LSRTDE
+    from skde.optimizers.baselines.mde_pbx import MDEpBX
+    from skde.optimizers.baselines.nsde import NSDE
+    from skde.optimizers.baselines.sade import SaDE
+    from skde.optimizers.baselines.sansde import SaNSDE
+    from skde.optimizers.papers.andi import ANDiDE
+    from skde.optimizers.papers.asr import ASRDE
+    from skde.optimizers.papers.deots import DEOTS
+    from skde.optimizers.papers.elitist import ElitistDE
+    from skde.optimizers.papers.sade_mmts import SaDEMMTS
     from skde.reporting import report
     from skde.results import Result
     from skde.space import Categorical, Integer, Ordinal, Real
@@ -93,23 +93,23 @@ _HOMES = {
     "OPTIMIZERS": "skde.optimizers",
     "minimize": "skde.optimizers",
     "make_optimizer": "skde.optimizers",
-    "ANDiDE": "skde.optimizers.andi",
-    "ASRDE": "skde.optimizers.asr",
-    "DifferentialEvolution": "skde.optimizers.de",
-    "DEGL": "skde.optimizers.degl",
-    "DEOTS": "skde.optimizers.deots",
-    "ElitistDE": "skde.optimizers.elitist",
-    "GDE3": "skde.optimizers.gde3",
-    "JADE": "skde.optimizers.jade",
-    "JDE": "skde.optimizers.jde",
-    "LSHADE": "skde.optimizers.lshade",
-    "LSRTDE": "skde.optimizers.lsrtde",
-    "MDEpBX": "skde.optimizers.mde_pbx",
-    "NSDE": "skde.optimizers.nsde",
-    "SaDE": "skde.optimizers.sade",
-    "SaDEMMTS": "skde.optimizers.sade_mmts",
-    "SaNSDE": "skde.optimizers.sansde",
-    "ScreenedDE": "skde.optimizers.screened",
+    "ANDiDE": "skde.optimizers.papers.andi",
+    "ASRDE": "skde.optimizers.papers.asr",
+    "DifferentialEvolution": "skde.optimizers.baselines.de",
+    "DEGL": "skde.optimizers.baselines.degl",
+    "DEOTS": "skde.optimizers.papers.deots",
+    "ElitistDE": "skde.optimizers.papers.elitist",
+    "GDE3": "skde.optimizers.baselines.gde3",
+    "JADE": "skde.optimizers.baselines.jade",
+    "JDE": "skde.optimizers.baselines.jde",
+    "LSHADE": "skde.optimizers.baselines.lshade",
+    "LSRTDE": "skde.optimizers.baselines.lsrtde",
+    "MDEpBX": "skde.optimizers.baselines.mde_pbx",
+    "NSDE": "skde.optimizers.baselines.nsde",
+    "SaDE": "skde.optimizers.baselines.sade",
+    "SaDEMMTS": "skde.optimizers.papers.sade_mmts",
+    "SaNSDE": "skde.optimizers.baselines.sansde",
+    "ScreenedDE": "skde.optimizers.auto.screened",
     "Result": "skde.results",
     "Command": "skde.command.command",
     "report": "skde.reporting",

@@ -13,7 +13,7 @@ from benchmarks.runner import Job, Record, markdown_table
 from benchmarks.suites.yao import NAMES, yao
 from skde._typing import IntArray
 from skde.core import Generation, Offspring, Parts, Population, Selection
-from skde.optimizers.deots import best_first
+from skde.optimizers.papers.deots import best_first
 
 # Table 1's budgets. The text gives F12 to F21 smaller ones.
 BUDGETS = {name: 150_000 if number <= 11 else 200_000 for number, name in enumerate(NAMES, 1)}

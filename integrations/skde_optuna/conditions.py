@@ -16,7 +16,7 @@ _MAX_CLAUSES = 3  # with more, nearly anything could be explained by chance
 Row: TypeAlias = dict[str, float]
 
 
-class Clause(NamedTuple):
+class ObservedClause(NamedTuple):
     """Holds where `parent` has one of the `allowed` integers or positions."""
 
     parent: str
@@ -26,7 +26,7 @@ class Clause(NamedTuple):
         return self.parent in row and int(row[self.parent]) in self.allowed
 
 
-class Conditions:
+class ObservedConditions:
     """Explains each parameter's absences by choices and integers that were suggested before it.
 
     A value of a parent counts as switching the child on until a trial shows otherwise, so a wrong
@@ -39,7 +39,7 @@ class Conditions:
     """
 
     def __init__(self) -> None:
-        self.clauses: dict[str, tuple[Clause, ...] | None] = {}
+        self.clauses: dict[str, tuple[ObservedClause, ...] | None] = {}
         self._rows: list[Row] = []
 
     def see(self, trial: FrozenTrial, distributions: Mapping[str, Distribution]) -> None:
@@ -56,11 +56,11 @@ class Conditions:
 
     def _explain(
         self, name: str, distributions: Mapping[str, Distribution]
-    ) -> tuple[Clause, ...] | None:
+    ) -> tuple[ObservedClause, ...] | None:
         present = [row for row in self._rows if name in row]
         absent = [row for row in self._rows if name not in row]
         parents = [p for p in _always_before(name, present) if switch_values(distributions[p])]
-        found: list[Clause] = []
+        found: list[ObservedClause] = []
         while absent:
             if not parents or len(found) == _MAX_CLAUSES:
                 return None
@@ -93,13 +93,13 @@ def switch_values(distribution: Distribution | None) -> Collection[int]:
 
 def _clause(
     parent: str, distribution: Distribution, present: list[Row], absent: list[Row]
-) -> Clause:
+) -> ObservedClause:
     """Return the widest clause on `parent` that rules out all the absences that it can."""
     on = {int(row[parent]) for row in present}
     off = {int(row[parent]) for row in absent if parent in row} - on
     if isinstance(distribution, CategoricalDistribution):
-        return Clause(parent, frozenset(range(len(distribution.choices))) - off)
+        return ObservedClause(parent, frozenset(range(len(distribution.choices))) - off)
     # An integer switches at a threshold, as the number of layers does for each layer's width.
     below = max((value for value in off if value < min(on)), default=-sys.maxsize)
     above = min((value for value in off if value > max(on)), default=sys.maxsize)
-    return Clause(parent, range(below + 1, above))
+    return ObservedClause(parent, range(below + 1, above))

@@ -23,7 +23,7 @@ from skde.space import Space
 from skde.space.text import digest
 from skde_optuna.distributions import value_at
 from skde_optuna.outcomes import CONSTRAINTS
-from skde_optuna.study_space import Layout
+from skde_optuna.study_space import StudyLayout
 from skde_optuna.tracker import Point, Proposal, StudyTracker
 
 _CLAIM = "skde:claim"
@@ -169,7 +169,7 @@ class DESampler(BaseSampler):
 
 
 def _ask_unclaimed(
-    study: Study, trial: FrozenTrial, search: HostedSearch, layout: Layout, told: set[int]
+    study: Study, trial: FrozenTrial, search: HostedSearch, layout: StudyLayout, told: set[int]
 ) -> tuple[Point | None, list[Point]]:
     """Ask for a point. In a finite space, see to it that no other process just took the same.
 

@@ -11,7 +11,7 @@ import numpy as np
 from skde.space import Integer, Real, Space, as_space
 from skde.space.dimensions import Dimension
 from skde_optuna import distributions as convert
-from skde_optuna.conditions import Clause, Conditions, switch_values
+from skde_optuna.conditions import ObservedClause, ObservedConditions, switch_values
 from skde_optuna.distributions import Distribution
 
 # A range that was twice replaced within three trials is taken to depend on the trial. Any other
@@ -34,7 +34,7 @@ class StudySpace:
     def __init__(self) -> None:
         self.latest: dict[str, Distribution] = {}
         self.dynamic: dict[str, int] = {}
-        self.conditions = Conditions()
+        self.conditions = ObservedConditions()
         self._age: Counter[str] = Counter()
         self._short_lives: Counter[str] = Counter()
 
@@ -53,20 +53,20 @@ class StudySpace:
         """Return the distributions that the next trial is expected to use."""
         return {name: d for name, d in self.latest.items() if name not in self.dynamic}
 
-    def layout(self, static: Mapping[str, Distribution]) -> "Layout":
+    def layout(self, static: Mapping[str, Distribution]) -> "StudyLayout":
         """Return the space of these distributions and the dynamic ranges."""
         static = {name: d for name, d in static.items() if name not in self.dynamic}
         clauses = {name: own for name, own in self.conditions.clauses.items() if own}
-        return Layout(static, dict(self.dynamic), clauses)
+        return StudyLayout(static, dict(self.dynamic), clauses)
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class StudyLayout:
     """One state of a `StudySpace`, which turns trials into points of `space` and back."""
 
     static: dict[str, Distribution]
     dynamic: dict[str, int]
-    clauses: dict[str, tuple[Clause, ...]]
+    clauses: dict[str, tuple[ObservedClause, ...]]
 
     @functools.cached_property
     def _dimensions(self) -> dict[str, Dimension]:

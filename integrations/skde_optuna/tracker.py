@@ -9,7 +9,7 @@ from skde.hosted import HostedSearch
 from skde.space import Space
 from skde_optuna.distributions import Distribution
 from skde_optuna.outcomes import Outcomes
-from skde_optuna.study_space import Layout, StudySpace
+from skde_optuna.study_space import StudyLayout, StudySpace
 
 Point = dict[str, Any]
 _Key = tuple[tuple[str, Any], ...]
@@ -18,7 +18,7 @@ _Key = tuple[tuple[str, Any], ...]
 class Proposal(NamedTuple):
     """The point asked for a trial, in the layout of that time."""
 
-    layout: Layout
+    layout: StudyLayout
     point: Point
 
 
@@ -32,7 +32,7 @@ class StudyTracker:
         self.space = StudySpace()
         self.proposals: dict[int, Proposal] = {}  # for this process's unfinished trials
         self._outcomes = Outcomes(*signs)
-        self._layout: Layout | None = None
+        self._layout: StudyLayout | None = None
         self._search: HostedSearch | None = None
         # How far the space and the search have each taken in a trial, by its number.
         self._names_read: dict[int, set[str]] = {}
@@ -64,7 +64,7 @@ class StudyTracker:
         trials: Sequence[FrozenTrial],
         static: Mapping[str, Distribution],
         begin: Callable[[Space], HostedSearch],
-    ) -> tuple[HostedSearch, Layout] | None:
+    ) -> tuple[HostedSearch, StudyLayout] | None:
         """Return a search that knows all `trials`, or None while nothing is known to vary."""
         self.read(trials)
         layout = self.space.layout(static)
@@ -95,7 +95,7 @@ class StudyTracker:
         key = min(unfinished or failed, key=lambda key: len(states[key]))
         return dict(key), not unfinished or len(states[key]) > 1
 
-    def _pass_on(self, trial: FrozenTrial, search: HostedSearch, layout: Layout) -> None:
+    def _pass_on(self, trial: FrozenTrial, search: HostedSearch, layout: StudyLayout) -> None:
         number, finished = trial.number, trial.state.is_finished()
         if not finished and len(trial.params) == self._n_watched.get(number, 0):
             return

@@ -12,8 +12,8 @@ from skde.cli.viewing import print_best
 from skde.command.evaluator import explain
 from skde.execution import RunSettings
 from skde.optimizers import make_optimizer
-from skde.reporting.answers import Answers
 from skde.reporting.sources import read_run
+from skde.reporting.summary import Summary
 
 
 def check(study: str) -> int:
@@ -68,5 +68,5 @@ def run(study: str, allow_changes: bool) -> int:
         optimizer = make_optimizer(**making, x0=found.starting_points(config.space) or None)
         optimizer.fit(command, **{"verbose": 1} | running)
     result = read_run(optimizer)
-    say(f"Done ({optimizer.stop_reason_}). {Answers(result).trials()}")
+    say(f"Done ({optimizer.stop_reason_}). {Summary(result).trials()}")
     return print_best(result)

@@ -12,11 +12,11 @@ from skde.cli.entry import FAILED, printable, say
 from skde.cli.study import Study, find
 from skde.command.text import marked_encoding
 from skde.journal import read_journal
-from skde.reporting.answers import Answers
 from skde.reporting.export import write_csv
 from skde.reporting.page import check_target, write_page
-from skde.reporting.run import Best, Run
 from skde.reporting.sources import read_run
+from skde.reporting.summary import Summary
+from skde.reporting.view import Best, RunView
 
 _PULSE, _RELOAD = 1.0, 10.0  # seconds between looks at the journal, and between reloads
 
@@ -40,7 +40,7 @@ class _Source:
             raise FileNotFoundError(f"{self.path} has no trials yet: there is no {self.journal}.")
         return self.journal
 
-    def read(self) -> Run:
+    def read(self) -> RunView:
         run = read_run(self.existing())
         if self._study is not None:
             budget = self._study.data.get("max_evals")
@@ -54,7 +54,7 @@ class _Source:
 
 def status(study: str) -> None:
     """Print the answers of the report."""
-    for topic, lines in Answers(_Source(study).read()).all().items():
+    for topic, lines in Summary(_Source(study).read()).all().items():
         for i, line in enumerate(lines):
             print(f"{'' if i else topic:<12}{printable(' '.join(line.splitlines()))}")
 
@@ -64,7 +64,7 @@ def best(study: str) -> int:
     return print_best(_Source(study).read())
 
 
-def print_best(run: Run) -> int:
+def print_best(run: RunView) -> int:
     """Print the best point as a line of JSON, or with several goals a list of the front's."""
     if not run.best:
         say(f"skde: No trial {'has succeeded' if len(run.signs) == 1 else 'is feasible'} yet.")
@@ -76,7 +76,7 @@ def print_best(run: Run) -> int:
     return 0
 
 
-def _as_json(run: Run, best: Best) -> dict[str, Any]:
+def _as_json(run: RunView, best: Best) -> dict[str, Any]:
     point = {"params": best.params, "value": best.values if len(run.signs) > 1 else best.values[0]}
     if best.errors is not None and math.isfinite(best.errors[0]):
         point["error"] = best.errors if len(run.signs) > 1 else best.errors[0]

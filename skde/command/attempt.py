@@ -11,7 +11,7 @@ from skde.command import folders, logs
 from skde.command.errors import AttemptFailed
 from skde.command.inputs import Inputs
 from skde.command.outputs import STDERR, STDOUT, Outputs
-from skde.command.program import Launcher, Stopped, TimedOut
+from skde.command.program import Launcher, ProgramStopped, TimedOut
 from skde.command.templates import Template, named_values
 
 
@@ -84,7 +84,7 @@ class Runner:
         try:
             self.launcher.run([self.inputs.program(first, folder), *others], folder, self.timeout)
             attempt.values = self.outputs.read(folder)
-        except (KeyboardInterrupt, Stopped):
+        except (KeyboardInterrupt, ProgramStopped):
             shutil.rmtree(folder, ignore_errors=True)  # the trial stays pending, and runs again
             raise
         except AttemptFailed as failure:

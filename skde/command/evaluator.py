@@ -13,13 +13,13 @@ from skde.command import folders
 from skde.command.attempt import Attempt, Runner
 from skde.command.command import Command
 from skde.command.errors import SettingError
-from skde.command.keeping import Keeper
+from skde.command.keeping import KeptFolders
 from skde.execution import ObjectiveEvaluator, RunSettings
 from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.journal import JournalError
 
 if TYPE_CHECKING:
-    from skde.core.session import Session
+    from skde.core.session.session import Session
 
 FIRST_FAILURES = 5  # with no success, after which the setup is taken to be wrong
 NOTE = "command"
@@ -68,7 +68,7 @@ class CommandEvaluator(ObjectiveEvaluator):
         self._first_ids: list[int] = []
         self._first_failures: list[Attempt] = []
         existing = folders.last_folders(command.folder)
-        self.keeper = Keeper(session, existing) if command.keep == "best" else None
+        self.keeper = KeptFolders(session, existing) if command.keep == "best" else None
         stored = session.untold()
         self._untold = {i: existing[i] for i in stored if i in existing and _is_sound(stored[i])}
 

@@ -4,13 +4,13 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skde.core.samples import key_of
+from skde.core.noise.samples import key_of
 
 if TYPE_CHECKING:
-    from skde.core.session import Session
+    from skde.core.session.session import Session
 
 
-class Keeper:
+class KeptFolders:
     """Keeps the folders of the best results.
 
     Under noise the best result is mostly luck, and the answer is among the points that were

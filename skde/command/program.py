@@ -38,7 +38,7 @@ class TimedOut(AttemptFailed):
     """Raised for a program that ran for too long."""
 
 
-class Stopped(AttemptFailed):
+class ProgramStopped(AttemptFailed):
     """Raised for a program that was ended because the whole run stops."""
 
 
@@ -60,7 +60,7 @@ class Launcher:
         attempt = secrets.token_hex(8)
         with self._lock:
             if self._closed.is_set():
-                raise Stopped("the run was stopped")
+                raise ProgramStopped("the run was stopped")
             program = _start(arguments, folder, {self.mark: attempt, "PWD": str(folder)})
             self._running.add(process := psutil.Process(program.pid))
         timed_out = threading.Event()
@@ -89,12 +89,12 @@ class Launcher:
         # What it left in the background goes too. A daemon, such as a licence server, may stay.
         _end(lambda: _with_descendants(_marked(self.mark, attempt, session=program.pid)))
         if process in self._cut_short:  # it may well exit with 0, and with half of its output
-            raise Stopped("the run was stopped")
+            raise ProgramStopped("the run was stopped")
         if timed_out.is_set():
             raise TimedOut(f"the program ran past eval_timeout, {timeout:g} s")
         # A scheduler signals every process of a job. That stop must not count as a failure.
         if code and self._closed.wait(GRACE if code in _STOP_CODES else 0):
-            raise Stopped("the run was stopped")
+            raise ProgramStopped("the run was stopped")
         if code:
             raise AttemptFailed(_describe_exit(code))
 

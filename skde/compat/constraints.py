@@ -31,7 +31,7 @@ def _excess(values: FloatArray, limits: FloatArray) -> FloatArray:
     return excess
 
 
-class Constraints:
+class SciPyConstraints:
     """Zero or more constraints, with `size` components in all.
 
     Each is called once at `point`, to learn how many components it has.

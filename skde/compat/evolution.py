@@ -28,7 +28,7 @@ class Breeder(Protocol):
         """Return the members and their values, with the best in the first row."""
 
 
-class Evolution:
+class SciPyEvolution:
     """Hands out a breeder's feasible trials, and ends an iteration after each `size` trials.
 
     The run loop must ask for one batch at a time, and tell its results in the order asked.

@@ -8,8 +8,8 @@ from scipy.optimize import OptimizeResult
 
 from skde.compat.adapter import OptimizerAdapter
 from skde.compat.arguments import Evaluation, random_source, warn_overridden
-from skde.compat.constraints import Constraints
-from skde.compat.evolution import Evolution
+from skde.compat.constraints import SciPyConstraints
+from skde.compat.evolution import SciPyEvolution
 from skde.compat.immediate import ImmediateEvolution
 from skde.compat.objective import never_masked
 from skde.compat.polish import can_polish, improve, polisher
@@ -128,14 +128,14 @@ def differential_evolution(
     source = random_source(rng, seed)
     generator = np.random.default_rng(draw_seed(source))
     start = cube.start(init, popsize, x0, generator)
-    limits = Constraints(constraints, cube.points(start[:1])[0], evaluation.vectorized)
+    limits = SciPyConstraints(constraints, cube.points(start[:1])[0], evaluation.vectorized)
     report = Report(cube, limits, maxiter, tol, atol, callback, disp)
 
     if optimizer is not None:
         if (strategy, np.ravel(mutation).tolist(), recombination) != ("best1bin", [0.5, 1], 0.7):
             warn_overridden("optimizer", "strategy, mutation and recombination", 3)
         adapter = OptimizerAdapter(optimizer, start, (report.maxiter + 1) * len(start), generator)
-        evolution = Evolution(adapter, report, len(start), evaluation.vectorized)
+        evolution = SciPyEvolution(adapter, report, len(start), evaluation.vectorized)
     elif callable(strategy):
         custom = CallableStrategy(strategy, cube, source)
         evolution = _with_strategy(custom, start, report, evaluation)
@@ -166,9 +166,9 @@ def _with_strategy(
     start: np.ndarray,
     report: Report,
     evaluation: Evaluation,
-) -> Evolution:
+) -> SciPyEvolution:
     n_components = report.constraints.size
     breeder = ScipyPopulation(strategy, start, n_components, evaluation.immediate)
     if evaluation.immediate and isinstance(strategy, NamedStrategy) and not n_components:
         return ImmediateEvolution(breeder, strategy, report)
-    return Evolution(breeder, report, len(start), evaluation.vectorized)
+    return SciPyEvolution(breeder, report, len(start), evaluation.vectorized)

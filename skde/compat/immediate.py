@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.compat.evolution import Evolution
+from skde.compat.evolution import SciPyEvolution
 from skde.compat.population import ScipyPopulation, select_trials
 from skde.compat.result import Report
 from skde.compat.strategies import NamedStrategy
@@ -81,7 +81,7 @@ class _Single:
         yield Trial(self.id, self.params[0])
 
 
-class ImmediateEvolution(Evolution):
+class ImmediateEvolution(SciPyEvolution):
     """After the first members, every batch is one trial."""
 
     def __init__(self, breeder: ScipyPopulation, strategy: NamedStrategy, report: Report) -> None:

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from skde._checks import check_int, refusal
 from skde._typing import FloatArray
-from skde.compat.constraints import Constraints
+from skde.compat.constraints import SciPyConstraints
 from skde.compat.unit_cube import UnitCube
 from skde.operators.jit import lean_kernel
 
@@ -42,7 +42,7 @@ class Report:
     def __init__(
         self,
         cube: UnitCube,
-        constraints: Constraints,
+        constraints: SciPyConstraints,
         maxiter: Any,
         tol: Any,
         atol: Any,

@@ -12,7 +12,7 @@ from skde.compat.unit_cube import UnitCube
 from skde.operators.donors import draw_rows
 from skde.operators.streams import new_stream
 from skde.operators.trials import BINOMIAL, EXPONENTIAL, RESAMPLE, make_trials
-from skde.optimizers.de import MUTATIONS
+from skde.optimizers.baselines.de import MUTATIONS
 
 STRATEGIES = {
     name.replace("/", "").replace("-", "") + suffix: (MUTATIONS[name], crossover)

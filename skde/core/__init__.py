@@ -1,10 +1,10 @@
 """The machinery that every algorithm shares, and what a variant is written with."""
 
+from skde.core.noise.repeats import Repeats
 from skde.core.offspring import Generation, Offspring
 from skde.core.optimizer import Optimizer
 from skde.core.parts import LocalSearch, Parts, Proposer, Selection
 from skde.core.population import Population
-from skde.core.repeats import Repeats
 from skde.core.trial import Batch, SearchExhausted, Trial
 from skde.operators.selection import NOBODY, WORST
 

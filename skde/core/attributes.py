@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skde._typing import FloatArray, Params
-from skde.core.answers import Estimates
-from skde.core.fidelity import AnyRun
-from skde.core.session import Session
+from skde.core.fidelity.scheduler import AnyRun
+from skde.core.noise.answers import Estimates
+from skde.core.session.session import Session
 from skde.core.trial import Trial
 
 

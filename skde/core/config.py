@@ -9,8 +9,8 @@ import numpy as np
 
 from skde._checks import check_bool, check_choice, check_int, check_number, refusal
 from skde._typing import FloatArray, Params
+from skde.core.budget import Limits
 from skde.core.constraints import Constraints
-from skde.core.stopping import Limits
 from skde.operators.sampling import DESIGNS, MAX_SOBOL_DIMS
 from skde.operators.trials import BOUNDARIES
 from skde.space import Space, as_space

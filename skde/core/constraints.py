@@ -7,9 +7,9 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, Params
-from skde.core.frame import Frame
 from skde.core.members import Members
-from skde.core.repair import repair
+from skde.numerics.frame import Frame
+from skde.numerics.repair import repair
 from skde.space import Space
 
 # The search for feasible points: random draws, repaired if none is feasible, then DE on the

@@ -14,10 +14,10 @@ from skde._estimator import BaseEstimator
 from skde._typing import Params
 from skde.core.algorithm import Algorithm
 from skde.core.attributes import Attributes
+from skde.core.budget import Limits
 from skde.core.config import RunConfig, draw_seed
-from skde.core.driver import drive
-from skde.core.session import Given, Session
-from skde.core.stopping import Limits
+from skde.core.session.driver import drive
+from skde.core.session.session import Given, Session
 from skde.core.trial import Batch, Trial
 from skde.execution import ObjectiveEvaluator, RunSettings
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from skde._typing import FloatArray, IntArray
+from skde.core.noise.repeats import Repeats
 from skde.core.offspring import Generation, Offspring
 from skde.core.population import Population
-from skde.core.repeats import Repeats
 
 Breed = Callable[[Population, IntArray], Offspring]
 
@@ -92,7 +92,7 @@ class LocalSearch(Part, ABC):
         """
 
 
-class Recipe(NamedTuple):
+class FixedStrategy(NamedTuple):
     """Says that `_breed` only ever calls `fill_rows` and `Population.trials` with these arrays.
 
     `fit` can then select one generation and breed the next in a single kernel.
@@ -112,4 +112,4 @@ class Parts:
     proposer: Proposer | None = None
     local_search: LocalSearch | None = None
     repeats: Repeats | None = None  # used only with noisy=True
-    recipe: Recipe | None = None
+    recipe: FixedStrategy | None = None

@@ -8,8 +8,8 @@ from skde._checks import check_int
 from skde._typing import BoolArray, FloatArray, IntArray
 from skde.core.config import MAX_CELLS, RunConfig
 from skde.core.members import Members
-from skde.core.pending import PendingTrials
-from skde.core.trial_filter import TrialFilter
+from skde.core.run.pending import PendingTrials
+from skde.core.run.trial_filter import TrialFilter
 from skde.operators.selection import WORST
 from skde.results.history import History
 

@@ -118,4 +118,4 @@ class Store(Protocol):
         """Whether `run_generations` may take the next steps."""
 
     def run_generations(self, optimizer: Any, evaluate: Any, vectorized: bool) -> Any:
-        """Ask and tell whole generations for a while, as core/whole_generations.py describes."""
+        """Ask and tell whole generations for a while, as whole_generations.py describes."""

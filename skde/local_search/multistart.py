@@ -7,10 +7,10 @@ import numpy as np
 from skde._typing import BoolArray, FloatArray
 from skde.core import Generation, LocalSearch, Offspring, Population
 from skde.core.constraints import MAX_SLOPED
-from skde.core.frame import Frame
 from skde.local_search.outputs import Outputs
-from skde.local_search.sqp import SQP
-from skde.local_search.stencil import Region
+from skde.local_search.solvers.sqp import SQP
+from skde.local_search.solvers.stencil import Region
+from skde.numerics.frame import Frame
 from skde.operators.selection import NOBODY
 
 _MOST_AT_ONCE = 8

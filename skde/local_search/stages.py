@@ -8,8 +8,8 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.core import Generation, LocalSearch, Offspring, Population
 from skde.local_search.base import PointSearch
-from skde.local_search.descent import Descent
-from skde.local_search.sweep import Sweep
+from skde.local_search.solvers.descent import Descent
+from skde.local_search.solvers.sweep import Sweep
 from skde.operators.selection import NOBODY
 
 

@@ -8,8 +8,8 @@ from skde._typing import FloatArray
 from skde.core import Offspring, Population
 from skde.core.parts import Breed
 from skde.model_selection.time_budget import TimeBudget
-from skde.optimizers.screened import ScreenedDE
-from skde.surrogate.screening import Screening
+from skde.optimizers.auto.screened import ScreenedDE
+from skde.surrogate.screening.proposer import Screening
 
 _LAST_SHARE = 0.55  # of the budget: the most that goes to scaling the leader up
 _LEAST_FACTOR, _MOST_FACTOR = 1.4, 4.0

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skde.core.driver import drive
+from skde.core.session.driver import drive
 from skde.execution.backends.local import SerialBackend
 from skde.model_selection import _sklearn, step_cache
 from skde.model_selection.callbacks import FoldCallbacks

@@ -8,7 +8,7 @@ import numpy as np
 
 from skde._checks import check_int, refusal
 from skde.core import Optimizer
-from skde.optimizers.auto import choose
+from skde.optimizers.auto.policy import choose
 from skde.optimizers.registry import OPTIMIZERS
 from skde.space import as_space
 

@@ -1,23 +1,23 @@
 """The optimizers by name."""
 
 from skde.core import Optimizer
-from skde.optimizers.andi import ANDiDE
-from skde.optimizers.asr import ASRDE
-from skde.optimizers.de import DifferentialEvolution
-from skde.optimizers.degl import DEGL
-from skde.optimizers.deots import DEOTS
-from skde.optimizers.elitist import ElitistDE
-from skde.optimizers.gde3 import GDE3
-from skde.optimizers.jade import JADE
-from skde.optimizers.jde import JDE
-from skde.optimizers.lshade import LSHADE
-from skde.optimizers.lsrtde import LSRTDE
-from skde.optimizers.mde_pbx import MDEpBX
-from skde.optimizers.nsde import NSDE
-from skde.optimizers.sade import SaDE
-from skde.optimizers.sade_mmts import SaDEMMTS
-from skde.optimizers.sansde import SaNSDE
-from skde.optimizers.screened import ScreenedDE
+from skde.optimizers.auto.screened import ScreenedDE
+from skde.optimizers.baselines.de import DifferentialEvolution
+from skde.optimizers.baselines.degl import DEGL
+from skde.optimizers.baselines.gde3 import GDE3
+from skde.optimizers.baselines.jade import JADE
+from skde.optimizers.baselines.jde import JDE
+from skde.optimizers.baselines.lshade import LSHADE
+from skde.optimizers.baselines.lsrtde import LSRTDE
+from skde.optimizers.baselines.mde_pbx import MDEpBX
+from skde.optimizers.baselines.nsde import NSDE
+from skde.optimizers.baselines.sade import SaDE
+from skde.optimizers.baselines.sansde import SaNSDE
+from skde.optimizers.papers.andi import ANDiDE
+from skde.optimizers.papers.asr import ASRDE
+from skde.optimizers.papers.deots import DEOTS
+from skde.optimizers.papers.elitist import ElitistDE
+from skde.optimizers.papers.sade_mmts import SaDEMMTS
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {
     "de": DifferentialEvolution,

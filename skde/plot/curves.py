@@ -10,8 +10,8 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.plot import canvas
-from skde.reporting.run import Run
 from skde.reporting.sources import read_run
+from skde.reporting.view import RunView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,7 +125,7 @@ def adaptation(run: Any, names: Any = None, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _labelled(runs: Any) -> list[tuple[str, Any, Run]]:
+def _labelled(runs: Any) -> list[tuple[str, Any, RunView]]:
     # The result of differential_evolution is a dict too, and is refused as a whole.
     if len(runs) == 1 and isinstance(runs[0], list | tuple | Mapping) and not hasattr(runs[0], "x"):
         runs = runs[0]
@@ -137,7 +137,7 @@ def _labelled(runs: Any) -> list[tuple[str, Any, Run]]:
     return list(zip(canvas.distinct(run.name for run in read), runs, read, strict=True))
 
 
-def _best_so_far(given: Any, run: Run, objective: Any) -> tuple[np.ndarray, FloatArray]:
+def _best_so_far(given: Any, run: RunView, objective: Any) -> tuple[np.ndarray, FloatArray]:
     """Prefer `history_`, which reaches back further than the table of a very long run."""
     history = getattr(given, "history_", {})
     counts, best = run.best_so_far(run.objective(objective))

@@ -9,8 +9,8 @@ import numpy as np
 from skde._checks import refusal
 from skde._typing import FloatArray
 from skde.plot import canvas
-from skde.reporting.run import Run
 from skde.reporting.sources import read_run
+from skde.reporting.view import RunView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ def pareto(run: Any, objectives: Any = None, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _draw_pair(ax: Axes, run: Run, front: FloatArray, chosen: list[int]) -> None:
+def _draw_pair(ax: Axes, run: RunView, front: FloatArray, chosen: list[int]) -> None:
     beaten = run.having("complete")
     beaten[run.best_rows] = run.believed is not None
     hollow = {"marker": "s", "facecolors": "none", "edgecolors": canvas.COLORS["raced_out"]}
@@ -79,7 +79,7 @@ def _draw_pair(ax: Axes, run: Run, front: FloatArray, chosen: list[int]) -> None
     canvas.legend_above(ax, marks, ncols=len(marks))
 
 
-def _draw_lines(ax: Axes, run: Run, front: FloatArray, chosen: list[int]) -> None:
+def _draw_lines(ax: Axes, run: RunView, front: FloatArray, chosen: list[int]) -> None:
     signs = run.signs[chosen]
     best, worst = (front * signs).min(axis=0) * signs, (front * signs).max(axis=0) * signs
     heights = 1 - (front - best) / np.where(best == worst, 1, worst - best)

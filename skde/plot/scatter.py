@@ -12,8 +12,8 @@ from skde._checks import refusal
 from skde.plot import canvas
 from skde.plot.scales import Scale
 from skde.reporting.parameters import Parameter
-from skde.reporting.run import FAILURES, Run
 from skde.reporting.sources import read_run
+from skde.reporting.view import FAILURES, RunView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,7 +105,7 @@ def _given_axes(ax: Any, n: int) -> np.ndarray:
     return axes[:n]
 
 
-def _draw(ax: Axes, run: Run, parameter: Parameter, objective: int) -> dict[str, Any]:
+def _draw(ax: Axes, run: RunView, parameter: Parameter, objective: int) -> dict[str, Any]:
     """Draw one panel, and return its kinds of marks."""
     finished = run.order[np.argsort(run.table["id"][run.order], kind="stable")]
     order = np.flatnonzero(parameter.active[finished])

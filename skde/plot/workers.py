@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from skde.plot import canvas
 from skde.reporting.activity import time_unit
-from skde.reporting.run import Call
 from skde.reporting.sources import read_run
+from skde.reporting.view import Call
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.reporting.run import Call
+from skde.reporting.view import Call
 
 _UNITS = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0}
 

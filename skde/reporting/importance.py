@@ -6,7 +6,7 @@ import numpy as np
 
 from skde._typing import FloatArray, IntArray
 from skde.reporting.parameters import Parameter
-from skde.reporting.run import Run
+from skde.reporting.view import RunView
 
 FEWEST_TRIALS = 15
 RELIABLE = 0.3  # the share of the variance that the forest must predict in trials it has not seen
@@ -21,7 +21,7 @@ class Importance(NamedTuple):
     explained: float
 
 
-def importance(run: Run, objective: int = 0) -> Importance:
+def importance(run: RunView, objective: int = 0) -> Importance:
     """Return each parameter's total effect, with its interactions, as a share of their sum.
 
     Raises a ValueError if the results are too few, or all the same.

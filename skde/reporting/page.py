@@ -12,10 +12,10 @@ from typing import Any
 
 from skde._version import __version__
 from skde.journal.file import check_path
-from skde.reporting.answers import Answers
 from skde.reporting.page_data import page_data
-from skde.reporting.run import Run
 from skde.reporting.sources import read_run
+from skde.reporting.summary import Summary
+from skde.reporting.view import RunView
 
 _QUESTIONS = {
     "best": "What is the best so far?",
@@ -67,13 +67,13 @@ def check_target(path: Any, *inputs: Any) -> Path:
     return target
 
 
-def write_page(run: Run, path: Path, reload_seconds: float | None = None) -> None:
+def write_page(run: RunView, path: Path, reload_seconds: float | None = None) -> None:
     """Replace the page in one step. With `reload_seconds`, a browser loads it again that often."""
     try:
         from plotly.offline import get_plotlyjs
     except ImportError as error:
         raise ImportError("A report needs the package plotly: pip install plotly") from error
-    answers = Answers(run)
+    answers = Summary(run)
     lines = answers.all()
     data = page_data(answers) | {"reload": reload_seconds}
     assets = resources.files("skde.reporting") / "assets"

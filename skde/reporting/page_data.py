@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from skde.reporting.activity import time_unit
-from skde.reporting.answers import Answers
 from skde.reporting.importance import Importance
 from skde.reporting.parameters import Parameter
-from skde.reporting.run import Run
+from skde.reporting.summary import Summary
+from skde.reporting.view import RunView
 
 _MOST_CELLS, _FEWEST_COLUMNS, _MOST_COLUMNS = 2_000_000, 12, 200  # of parameters, and of outputs
 _MOST_EXACT = 20_000  # rows; past these, only the objectives keep all their digits
@@ -19,7 +19,7 @@ _MOST_TEXT = 10_000_000  # characters in one column
 _MOST_BARS, _MOST_LANES = 3000, 48  # past these, the number of calls at work is drawn instead
 
 
-def page_data(answers: Answers) -> dict[str, Any]:
+def page_data(answers: Summary) -> dict[str, Any]:
     """Return everything that the page shows beside the answers' sentences."""
     run, table = answers.run, answers.run.table
     importances = [f.shares if isinstance(f, Importance) else {} for f in answers.importances]
@@ -99,7 +99,7 @@ def _parameter(parameter: Parameter) -> dict[str, Any]:
     return column | {"log": parameter.log, "bounds": bounds}
 
 
-def _curve(run: Run, objective: int) -> dict[str, Any]:
+def _curve(run: RunView, objective: int) -> dict[str, Any]:
     """The best feasible value so far, at the evaluations where it changes and at the last."""
     leaders = run.leaders(objective)
     shown = (leaders >= 0) & (np.append(run.table["violation"], 1)[leaders] <= 0)
@@ -107,7 +107,7 @@ def _curve(run: Run, objective: int) -> dict[str, Any]:
     return {"x": _packed(run.counts[shown]), "y": _packed(run.values[leaders[shown], objective])}
 
 
-def _workers(answers: Answers) -> dict[str, Any] | None:
+def _workers(answers: Summary) -> dict[str, Any] | None:
     if (found := answers.activity) is None:
         return None
     calls, (unit, seconds) = answers.run.calls, time_unit(found.seconds)

@@ -1,4 +1,4 @@
-"""Reads a journal, an optimizer or a search as a `Run`."""
+"""Reads a journal, an optimizer or a search as a `RunView`."""
 
 import math
 import os
@@ -14,13 +14,13 @@ from skde.journal.events import Event
 from skde.journal.file import check_path
 from skde.journal.reader import Reader
 from skde.reporting.parameters import point
-from skde.reporting.run import Best, Call, Run
+from skde.reporting.view import Best, Call, RunView
 from skde.results.table import Columns
 from skde.space import Space, as_space
 from skde.space.described import dimensions
 
 
-def read_run(run: Any) -> Run:
+def read_run(run: Any) -> RunView:
     """Return the run of a journal's path, a fitted optimizer or a fitted search."""
     if isinstance(run, str | os.PathLike):
         return _from_journal(run)
@@ -48,7 +48,7 @@ def _value_names(k: int) -> list[str]:
     return ["value"] if k == 1 else [f"value_{j}" for j in range(k)]
 
 
-def _from_journal(path: Any) -> Run:
+def _from_journal(path: Any) -> RunView:
     reader = Reader(check_path(path, "run"))
     told: list[int] = []
     folds: list[Call] = []
@@ -75,7 +75,7 @@ def _from_journal(path: Any) -> Run:
         quantities = list(map(str, goals))
     elif "scoring" in header["fingerprint"] and len(signs) == 1:
         quantities = ["mean test score"]
-    run = Run(Path(path).stem, table, header["space"], signs, quantities, folds=folds)
+    run = RunView(Path(path).stem, table, header["space"], signs, quantities, folds=folds)
     run.told = np.where(ids < 0, events.n_asked - 1 - ids, ids)  # added rows follow the trials
     run.high, run.noisy = events.high, "seed" in table
     if run.noisy:
@@ -97,9 +97,9 @@ def _fold_calls(trial: Any) -> Iterator[Call]:
             yield call._replace(status="raced_out") if raced_out else call
 
 
-def _believed(run: Run, equality_tol: Any) -> list[Best] | None:
+def _believed(run: RunView, equality_tol: Any) -> list[Best] | None:
     """Return the answer of a noisy run, or None while it has measured no point again."""
-    from skde.core.answers import answer_from_table
+    from skde.core.noise.answers import answer_from_table
 
     tolerance = equality_tol if isinstance(equality_tol, int | float) else 1e-4
     if (answer := answer_from_table(run.table, run.signs.tolist(), tolerance)) is None:
@@ -109,14 +109,14 @@ def _believed(run: Run, equality_tol: Any) -> list[Best] | None:
     return [Best(point(run.parameters, row), v, row, missed, e) for row, v, e, missed in each]
 
 
-def _from_optimizer(optimizer: Any) -> Run:
+def _from_optimizer(optimizer: Any) -> RunView:
     config = optimizer.__skde_session__().config
     space, signs = config.space, np.array(config.signs)
     if optimizer.journal is not None and os.path.exists(optimizer.journal):
         run = _from_journal(optimizer.journal)  # it has all the rows, however many
     else:
         table = _with_labels(optimizer.results_, space)
-        run = Run("", table, space.describe(), signs, _value_names(len(signs)))
+        run = RunView("", table, space.describe(), signs, _value_names(len(signs)))
         run.high, run.noisy = config.fidelity and config.fidelity[1], config.noisy
         run.believed = _believed(run, config.equality_tol) if run.noisy else None
     run.name, run.budget = type(optimizer).__name__, optimizer.max_evals
@@ -142,7 +142,7 @@ def _is_inactive(cell: Any) -> bool:
     return isinstance(cell, float) and math.isnan(cell)
 
 
-def _from_search(search: Any) -> Run:
+def _from_search(search: Any) -> RunView:
     """Take the scores from `cv_results_`, and from the journal what only that has."""
     results = search.cv_results_
     space = as_space(search.param_distributions_)
@@ -162,7 +162,7 @@ def _from_search(search: Any) -> Run:
     table |= space.json_columns(list(map(space.to_json, own)))
     signs = np.array([-1.0 if key.startswith("test_") else 1.0 for key in keys])
     quantities = [f"mean {key.replace('_', ' ', 1)}" for key in keys]
-    run = Run(type(search).__name__, table, space.describe(), signs, quantities)
+    run = RunView(type(search).__name__, table, space.describe(), signs, quantities)
     run.budget = search.n_iter
     if "n_resources" in results:
         table["fidelity"] = np.array(results["n_resources"], np.float64)

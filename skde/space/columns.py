@@ -11,7 +11,7 @@ from skde.space.arrays import subscript
 from skde.space.labels import Labels
 
 
-class Part(NamedTuple):
+class NamedValues(NamedTuple):
     """The values of one name in some rows: a list, or the stack of an array parameter."""
 
     name: str
@@ -19,7 +19,9 @@ class Part(NamedTuple):
     values: list[Any] | np.ndarray
 
 
-def assemble(parts: Iterable[Part], labels: Mapping[str, Labels], n: int) -> dict[str, np.ndarray]:
+def assemble(
+    parts: Iterable[NamedValues], labels: Mapping[str, Labels], n: int
+) -> dict[str, np.ndarray]:
     """Return a column of `n` rows for each name and element, with NaN where no part has a value."""
     pieces: dict[str, list[tuple[IntArray, np.ndarray]]] = {
         column: [] for name in labels for column in column_names(name, labels[name])
@@ -42,7 +44,9 @@ def column_names(name: str, labels: Labels) -> list[str]:
     return [f"param_{name}{subscript(index) if index else ''}" for index in indices]
 
 
-def json_parts(points: Sequence[Mapping[str, Any]], labels: Mapping[str, Labels]) -> list[Part]:
+def json_parts(
+    points: Sequence[Mapping[str, Any]], labels: Mapping[str, Labels]
+) -> list[NamedValues]:
     """Sort the values in stored points by name and shape."""
     parts = []
     for name, own in labels.items():
@@ -54,7 +58,9 @@ def json_parts(points: Sequence[Mapping[str, Any]], labels: Mapping[str, Labels]
                 by_shape[np.shape(points[i][name])].append(i)
         for shape, rows in by_shape.items():
             values = [points[i][name] for i in rows]
-            parts.append(Part(name, np.array(rows, int), np.array(values) if shape else values))
+            parts.append(
+                NamedValues(name, np.array(rows, int), np.array(values) if shape else values)
+            )
     return parts
 
 

@@ -12,7 +12,7 @@ from skde._checks import refusal
 from skde._typing import FloatArray, Params
 from skde.space.axes import Axis
 from skde.space.base import Space
-from skde.space.columns import Part, assemble, json_parts
+from skde.space.columns import NamedValues, assemble, json_parts
 from skde.space.labels import Labels, composed
 
 
@@ -45,7 +45,7 @@ class DictSpace(Space):
         """Yield a few points that between them hold every name and every unordered choice."""
 
     @abstractmethod
-    def parts(self, x: FloatArray) -> Iterator[Part]:
+    def parts(self, x: FloatArray) -> Iterator[NamedValues]:
         """Yield the values of each name in the rows of `x` where it is active."""
 
     def encode(self, params: Params, *, bounded: bool = True) -> FloatArray:

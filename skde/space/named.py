@@ -10,7 +10,7 @@ import numpy as np
 from skde._typing import BoolArray, FloatArray, Params
 from skde.space.arrays import AxisArray
 from skde.space.axes import ABSENT, Axis, Cells
-from skde.space.columns import Part
+from skde.space.columns import NamedValues
 from skde.space.conditions import Conditions
 from skde.space.dicts import DictSpace, in_cube
 from skde.space.labels import Labels
@@ -73,12 +73,14 @@ class NamedSpace(DictSpace):
         dimensions = zip(self._dimensions, self._active_one(u), strict=True)
         return {name: axis.value(u[place]) for (name, axis, place), active in dimensions if active}
 
-    def parts(self, x: FloatArray) -> Iterator[Part]:
+    def parts(self, x: FloatArray) -> Iterator[NamedValues]:
         u = in_cube(x)
         active = self._active(u)
         for j, (name, axis, place) in enumerate(self._dimensions):
             rows = np.flatnonzero(active[:, j])
-            yield Part(name, rows, (axis.stacked if axis.shape else axis.values)(u[rows, place]))
+            yield NamedValues(
+                name, rows, (axis.stacked if axis.shape else axis.values)(u[rows, place])
+            )
 
     def locate(self, params: Params, *, bounded: bool = True) -> tuple[FloatArray, dict[str, Any]]:
         self._check_names(params)

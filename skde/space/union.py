@@ -8,7 +8,7 @@ import numpy as np
 from skde._typing import FloatArray, Params
 from skde.space.axes import Axis
 from skde.space.branches import BranchIndex, members
-from skde.space.columns import Part
+from skde.space.columns import NamedValues
 from skde.space.dicts import DictSpace, in_cube
 from skde.space.labels import Labels
 from skde.space.named import NamedSpace
@@ -81,7 +81,7 @@ class UnionSpace(DictSpace):
         b = self._selector.cell(max(0.0, float(x[0])))
         return self._branches[b].decode_one(x[self._columns[b]])
 
-    def parts(self, x: FloatArray) -> Iterator[Part]:
+    def parts(self, x: FloatArray) -> Iterator[NamedValues]:
         for b, rows, u in self._groups(x):
             for part in self._branches[b].parts(u):
                 yield part._replace(rows=rows[part.rows])

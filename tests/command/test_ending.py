@@ -91,7 +91,7 @@ def test_a_program_that_is_stopped_has_no_result_though_it_exits_with_0(tmp_path
         running = pool.submit(launcher.run, ["sh", "-c", text], tmp_path, None)
         wait_until(lambda: pids(tmp_path))
         launcher.close()
-        assert isinstance(running.exception(), program.Stopped)
+        assert isinstance(running.exception(), program.ProgramStopped)
 
 
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM to all", "SIGKILL"])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skde.core.epsilon import EpsilonLevel
+from skde.core.selection.epsilon import EpsilonLevel
 
 
 def test_violations_are_overlooked_at_first_and_all_return_in_the_end():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import skde
-from skde.core.rungs import fidelities
+from skde.core.fidelity.rungs import fidelities
 from tests.problems import BOX, sphere, spheres
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import skde
-from skde.core.answers import answer_from_table
+from skde.core.noise.answers import answer_from_table
 
 BOX = [(-3, 3)] * 3
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from skde import JADE, LSHADE, DifferentialEvolution
-from skde.core import driver
+from skde.core.session import driver
 from skde.results import table
 from tests.problems import BOX, drive, sphere, spheres
 

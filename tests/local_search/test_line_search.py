@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from skde.local_search.line_search import LineSearch, clearing, mean_distance
+from skde.local_search.solvers.line_search import LineSearch, clearing, mean_distance
 from skde.operators.streams import new_stream
 from skde.operators.trials import CLIP
 

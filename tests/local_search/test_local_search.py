@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from skde.local_search import base
-from skde.local_search.descent import Descent, _direction
-from skde.local_search.sweep import Sweep
+from skde.local_search.solvers.descent import Descent, _direction
+from skde.local_search.solvers.sweep import Sweep
 
 
 def make(kind, function, x, columns=None):

@@ -3,8 +3,8 @@
 import numpy as np
 
 import skde
-from skde.local_search.sqp import SQP
-from skde.local_search.stencil import Region
+from skde.local_search.solvers.sqp import SQP
+from skde.local_search.solvers.stencil import Region
 
 
 def descend(fails, until=lambda search: search.done):

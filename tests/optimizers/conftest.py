@@ -1,7 +1,7 @@
 import pytest
 
 import skde
-from skde.optimizers.auto_de import AutoDE
+from skde.optimizers.auto.auto_de import AutoDE
 
 EVERY_OPTIMIZER = {**skde.OPTIMIZERS, "auto-de": AutoDE}
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from skde import ANDiDE
-from skde.optimizers.andi import DIRECTIONS, guided_rows, improvement_rates
-from skde.optimizers.de import MUTATIONS, STRATEGIES
+from skde.optimizers.baselines.de import MUTATIONS, STRATEGIES
+from skde.optimizers.papers.andi import DIRECTIONS, guided_rows, improvement_rates
 from tests.optimizers.generations import losing, started
 from tests.problems import BOX, spheres
 

@@ -3,7 +3,7 @@ import pytest
 
 from skde import ASRDE
 from skde.operators.streams import new_stream
-from skde.optimizers.asr import disturb
+from skde.optimizers.papers.asr import disturb
 from tests.optimizers.generations import learning_rates, lehmer, losing, power, started
 
 MEMBERS = np.array([[1.0, 10.0], [2.0, 30.0], [4.0, 20.0]])

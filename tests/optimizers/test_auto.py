@@ -7,7 +7,7 @@ import pytest
 
 from skde import Integer, Real, ScreenedDE, minimize
 from skde.optimizers import make_optimizer
-from skde.optimizers.auto_de import AutoDE
+from skde.optimizers.auto.auto_de import AutoDE
 
 CUBE = [(-5, 5)] * 3
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]

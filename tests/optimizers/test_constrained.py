@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from skde import JADE, Integer, Real, Result, ScreenedDE, minimize
-from skde.optimizers.auto_de import AutoDE
+from skde.optimizers.auto.auto_de import AutoDE
 from tests.problems import Recorded, sphere
 
 CUBE = [(-5, 5)] * 3

@@ -3,7 +3,7 @@ import pytest
 
 from skde import DEGL
 from skde.operators.streams import new_stream
-from skde.optimizers.degl import blend, global_and_local
+from skde.optimizers.baselines.degl import blend, global_and_local
 from tests.optimizers.generations import losing, started
 
 

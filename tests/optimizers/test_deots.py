@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skde import DEOTS, DifferentialEvolution
-from skde.optimizers.deots import best_first
+from skde.optimizers.papers.deots import best_first
 from tests.optimizers.donors import on_unit_vectors, untold_trials
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from skde import ElitistDE
 from skde.operators.streams import new_stream
-from skde.optimizers.elitist import normal_F
+from skde.optimizers.papers.elitist import normal_F
 from tests.optimizers.generations import learning_rates, lehmer, losing, started
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from skde import MDEpBX
 from skde.operators.streams import new_stream
-from skde.optimizers.mde_pbx import best_of_groups
+from skde.optimizers.baselines.mde_pbx import best_of_groups
 from tests.optimizers.generations import learning_rates, losing, power, started
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import skde
-from skde.optimizers.noisy import NoisySearch
+from skde.optimizers.auto.noisy import NoisySearch
 from tests.core.test_noise import BOX, bowl, drive, make, noisy_bowl
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from skde import SaDEMMTS
-from skde.optimizers.sade_mmts import line_search_share
+from skde.optimizers.papers.sade_mmts import line_search_share
 from tests.optimizers.donors import on_unit_vectors, untold_trials
 
 SIZE = 10

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import skde
-from skde.optimizers.pareto_de import ParetoDE
+from skde.optimizers.auto.pareto_de import ParetoDE
 from tests.fronts import CUBE, distance_to_front, non_dominated, two_bowls
 
 SEARCHES = {

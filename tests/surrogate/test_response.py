@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from skde.surrogate.response import Responses, uncensored
+from skde.surrogate.screening.response import Responses, uncensored
 
 KNOWN, OTHER = np.random.default_rng(0).uniform(-1, 1, (2, 20, 3))
 

@@ -8,12 +8,12 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 from threadpoolctl import ThreadpoolController
 
-from skde.surrogate.acquisition import log_expected_improvement, warp
-from skde.surrogate.blas import one_thread
-from skde.surrogate.embedding import Embedding
-from skde.surrogate.gaussian_process import GaussianProcess, prior_for, tune
-from skde.surrogate.memory import Memory
-from skde.surrogate.model import Surrogate
+from skde.numerics.blas import one_thread
+from skde.numerics.gaussian_process import GaussianProcess, prior_for, tune
+from skde.surrogate.screening.acquisition import log_expected_improvement, warp
+from skde.surrogate.screening.embedding import Embedding
+from skde.surrogate.screening.memory import Memory
+from skde.surrogate.screening.model import Surrogate
 
 Z = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 3))
 Y = np.sin(9 * Z[:, 0]) + 0.3 * Z[:, 1]

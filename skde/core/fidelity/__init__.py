@@ -1,0 +1,1 @@
+"""The scheduler that tries points at a low fidelity first."""

@@ -1,0 +1,1 @@
+"""The schedulers that evaluate points again when the objective is noisy."""

@@ -1,0 +1,224 @@
+"""The part of a noisy run that evaluates points again, and says which is believed best.
+
+Now and then, and at the end of the budget, it holds a round. A few points race, with repeats going
+to those that may still win. Then the winner is measured in trials that decide nothing.
+"""
+
+import math
+
+import numpy as np
+
+from skde._typing import FloatArray
+from skde.core.noise.answers import Answers, Estimates
+from skde.core.noise.rounds import Round, Schedule
+from skde.core.noise.samples import Point, Samples, key_of, lay_out
+from skde.core.offspring import Generation
+from skde.core.population import Population
+
+_OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
+_PROOF = 2.0  # standard errors, by which a constraint is missed beyond doubt
+_MOST_AVERAGED = 50
+
+
+class Repeats:
+    """Serves any algorithm with one objective. One that knows better overrides `nominate`.
+
+    Attributes
+    ----------
+    race_length : float
+        A race's trials for each measurement, in the rounds on the way.
+    last_race_length : float
+        The same in the last round.
+    trust : float
+        By how many standard errors another point must beat the nominee.
+    """
+
+    race_length, last_race_length, trust = 1.0, 1.2, 0.5
+
+    def __init__(self, population: Population) -> None:
+        self.samples = Samples(population.n_objectives, population.equality_tol)
+        self._answers = Answers(self.samples)
+        self._schedule = Schedule(self.race_length, self.last_race_length)
+        self._nominee: tuple[int, Point | None] = -1, None  # each with the id at which it was set
+        self._winner: tuple[int, Point | None] = -1, None
+        self._n_called = 0  # behind `n_asked` if trials were handed out elsewhere
+
+    def propose(self, population: Population, must: bool) -> FloatArray | None:
+        """Return the point to evaluate next, or None to let the algorithm choose.
+
+        It is called before each trial. With `must`, the algorithm has run out of new points.
+        """
+        now = population.n_asked
+        current = self._schedule.round_at(now, population.budget)
+        if now > self._n_called:
+            self._catch_up(current, now)
+        self._n_called = now + 1
+        if now < current.start and not must:
+            return None
+        point = self._choose(population, current, must)
+        closing = now >= current.measure and current.end >= population.budget
+        if point is None and (must or closing) and not self.samples.is_clean:
+            waiting = population.pending_points()  # no result is in yet
+            return waiting[-1 if closing else now % len(waiting)] if waiting else None
+        if point is None:
+            return None
+        point.asked.add(now)
+        return point.x
+
+    def observe(self, population: Population, outcomes: Generation, first_id: int) -> None:
+        """See results that were measured at the highest fidelity. Their ids count up."""
+        x, constraints, equalities = outcomes.x, outcomes.constraints, outcomes.equalities
+        self.samples.expect(constraints.shape[1], equalities.shape[1])
+        rows = lay_out(outcomes.objectives, outcomes.violation, constraints, equalities)
+        for i, row in enumerate(rows):
+            self._answers.add(self._point(population, x[i]), first_id + i, row)
+        population.seems_exact = self.samples.is_clean
+
+    def recommend(self, population: Population) -> Estimates | None:
+        """Return the answer, or None to let the best results stand. It must change nothing."""
+        return self._answers.answer()
+
+    def is_sure_of(self, population: Population, target: float) -> bool:
+        """Whether the answer is feasible, and below `target` by two standard errors."""
+        answer = self.recommend(population)
+        if answer is None or answer.violations[0] > 0:
+            return False
+        return bool(answer.values[0, 0] + 2 * answer.errors[0, 0] <= target)
+
+    def batch_limit(self, population: Population) -> float:
+        """Return how many trials to ask for at most, so that a race sees the results it needs."""
+        now = population.n_asked
+        current = self._schedule.round_at(now, population.budget)
+        if self.samples.is_clean or now >= current.measure:
+            return math.inf
+        if current.end < population.budget:
+            return current.measure - now if current.measure > current.start else math.inf
+        step = math.ceil((current.measure - current.start) / 3)
+        return current.start - now if now < current.start else min(step, current.measure - now)
+
+    def nominate(
+        self, population: Population, last: bool, refused: Point | None
+    ) -> FloatArray | None:
+        """Return a point that may beat all that were tried: the centre of the best results.
+
+        `last` says if this is the last round. `refused` is the round's earlier nominee, if that
+        failed or proved infeasible.
+        """
+        samples, space = self.samples, population.space
+        best = samples.ranked()[: min(5 + population.n_evals // 20, _MOST_AVERAGED)]
+        if len(best) < 4 or refused is not None:
+            return None
+        values = np.array([point.level[0] for point in best])
+        x = np.array([point.x for point in best])[values <= values[2] + 2 * samples.deviation()[0]]
+        if len(x) < 4:
+            return None
+        # Points of another basin, or with other choices, would drag the centre to a worse place.
+        centre, cells = np.median(x, axis=0), np.nan_to_num(space.snap(x), nan=-1.0)
+        gaps = (x - centre) / np.where(space.high > space.low, space.high - space.low, 1)
+        for j in np.flatnonzero(space.categorical):
+            usual = (cells[:, j, None] == cells[:, j]).sum(axis=1).argmax()
+            centre[j], gaps[:, j] = x[usual, j], cells[:, j] != cells[usual, j]
+        nearest = np.argsort((gaps * gaps).sum(axis=1), kind="stable")[: math.ceil(0.75 * len(x))]
+        mean = x[nearest].mean(axis=0).clip(x.min(axis=0), x.max(axis=0))
+        return np.where(space.categorical, centre, mean)
+
+    def _catch_up(self, current: Round, now: int) -> None:
+        """Tell from the results what another process, or an earlier one, chose in this round."""
+        for point in self.samples.points.values() if now > current.start else ():
+            if self._nominee[0] < current.start and current.start in point.asked:
+                self._nominee = current.start, point
+            if self._winner[0] < current.start and current.measure in point.asked:
+                self._winner = current.measure, point
+
+    # Choosing
+
+    def _choose(self, population: Population, current: Round, must: bool) -> Point | None:
+        now, samples = population.n_asked, self.samples
+        last = current.end >= population.budget
+        if samples.is_clean:  # one repeat will show if there is noise where the search now is
+            due = now == current.start and (last or now.bit_length() % 2)
+            return samples.ranked()[0] if due else None
+        if now < current.start:
+            return self._race(now, explore=now % 3 == 0)
+        if self._needs_nominee(current, now):
+            refused = self._nominee[1] if self._nominee[0] >= current.start else None
+            self._nominee = (
+                now,
+                self._admitted(population, self.nominate(population, last, refused)),
+            )
+            if now < current.measure and self._nominee[1] is not None:
+                return self._nominee[1] if now - 1 not in self._nominee[1].asked else None
+        if now < current.measure:
+            return self._race(
+                now, explore=3 * (now - current.start) < current.measure - current.start
+            )
+        since, winner = self._winner
+        if since < current.start or winner is None or self._has_let_down(winner):
+            self._winner = now, self._pick_winner(raced=current.measure > current.start)
+        return self._winner[1]
+
+    def _needs_nominee(self, current: Round, now: int) -> bool:
+        """Whether the round has none yet, or one that proved infeasible with time to replace it."""
+        since, nominee = self._nominee
+        if since < current.start:
+            return True
+        if nominee is None or now >= current.measure - 1:
+            return False
+        return self._is_infeasible(nominee) if nominee.rows else nominee.n_failed > 0
+
+    def _is_infeasible(self, point: Point) -> bool:
+        return bool(self.samples.judge([point], -_PROOF)[2][0] > 0)
+
+    def _has_let_down(self, winner: Point) -> bool:
+        """Whether it keeps failing, or proves infeasible while another point is feasible."""
+        if winner.n_failed > len(winner.rows) + 1:
+            return True
+        if not (winner.rows and self._is_infeasible(winner)):
+            return False
+        return any(self.samples.judge([p], _CAUTION)[2][0] == 0 for p in self.samples.ranked()[:1])
+
+    def _admitted(self, population: Population, x: FloatArray | None) -> Point | None:
+        cheap = population.constraints
+        if x is None or (cheap is not None and cheap.violations(x[None])[0] > 0):
+            return None
+        return self._point(population, x)
+
+    def _race(self, now: int, explore: bool) -> Point | None:
+        """Return the best point that has no repeat yet, or the one with the best chance to win."""
+        ranked = self.samples.ranked()
+        # Two trials in a row would count as a measurement.
+        free = [point for point in ranked if now - 1 not in point.asked] or ranked
+        unraced = [point for point in free if not point.n_repeats]
+        raced = [point for point in free if point.n_repeats]
+        if unraced and (explore or not raced):
+            return unraced[0]
+        if not raced:
+            return None
+        values, _, violations = self.samples.judge(raced, -_OPTIMISM)
+        counts = np.array([point.n_repeats for point in raced])
+        hopes = values[:, 0] - _OPTIMISM * self.samples.deviation()[0] / np.sqrt(counts)
+        return raced[np.lexsort([counts, hopes, violations])[0]]
+
+    def _pick_winner(self, raced: bool) -> Point | None:
+        samples, nominee = self.samples, self._nominee[1]
+        if nominee is not None and not nominee.rows and nominee.n_failed < 2:
+            return nominee
+        ranked = samples.ranked()
+        field = [p for p in ranked if raced and p.n_fresh and not self._is_infeasible(p)]
+        if not field:
+            return ranked[0] if ranked else None
+        values, errors, violations = samples.judge(field, _CAUTION)
+        best = int(np.lexsort([(values + _CAUTION * errors)[:, 0], violations])[0])
+        if nominee is None or nominee not in field:
+            return field[best]
+        own, missed = field.index(nominee), samples.judge([nominee], -_CAUTION)[2][0]
+        lead = values[own, 0] - values[best, 0]
+        beaten = lead > self.trust * np.hypot(errors[own, 0], errors[best, 0])
+        return (
+            field[best]
+            if missed > violations[best] or (beaten and not violations[best])
+            else nominee
+        )
+
+    def _point(self, population: Population, x: FloatArray) -> Point:
+        return self.samples.point(key_of(population.space, x), x)

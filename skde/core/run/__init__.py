@@ -1,0 +1,1 @@
+"""One run: where its trials come from, and what becomes of their results."""

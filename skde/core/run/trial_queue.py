@@ -1,0 +1,182 @@
+"""The trials that wait to be handed out, and where the next ones come from."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from skde._typing import FloatArray, IntArray, Params
+from skde.core.config import RunConfig
+from skde.core.offspring import Generation, Kind, Offspring, Span
+from skde.core.parts import Breed, LocalSearch, Parts
+from skde.core.population import Population
+from skde.core.run.breeding import admitted_offspring, starting_points
+from skde.core.run.pending import PendingTrials
+from skde.core.run.trial_filter import TrialFilter
+from skde.operators.selection import BEFORE, LOG_ROWS, NOBODY
+from skde.results import ResultFields, Results
+
+_PROBE, _FILLER, _GIVEN = Kind.PROBE, Kind.FILLER, Kind.GIVEN
+_MAX_REFUSED_PROBES = 100
+
+
+class TrialQueue:
+    """The user's points go first, then probes, then the starting points or a generation.
+
+    Attributes
+    ----------
+    mid_step : bool
+        Whether the last ask stopped short of the end of a natural batch.
+    probes_due : bool
+        Whether the local search may have something new to propose.
+    """
+
+    def __init__(
+        self,
+        config: RunConfig,
+        trial_filter: TrialFilter,
+        pending: PendingTrials,
+        fields: ResultFields,
+    ) -> None:
+        self.parts = Parts()
+        self.waiting: deque[Offspring] = deque()  # made, and not yet handed out
+        self.enqueued: deque[Offspring] = deque()  # the user's points
+        self.mid_step, self.probes_due = False, True
+        self._filter, self._pending, self._fields = trial_filter, pending, fields
+        self._design = config.design
+        self._begin(config.init)
+
+    def _begin(self, init: str | FloatArray) -> None:
+        self.waiting.clear()
+        self._init, self._designed = init, False
+        self._n_given = 0  # each of these stands in for a starting point
+        self._unfiltered = False  # whether generations are being bred, with no filter to pass
+
+    def follow(self, population: Population, rows: IntArray | None) -> None:
+        """Follow the members to their new `rows`, or with None to a new population."""
+        self.parts.selection.follow(population, rows)
+        for offspring in {*self.waiting, *self._pending.offspring()}:
+            old = offspring.targets
+            if rows is None:
+                offspring.targets, offspring.kind = np.full(len(old), NOBODY), Kind.SPARE
+            else:
+                offspring.targets = np.where(old < 0, old, rows[np.clip(old, 0, len(rows) - 1)])
+        if rows is None:
+            self._begin(self._design)
+
+    def given(self, x: FloatArray, params: Params) -> Offspring:
+        """Wrap one of the user's points."""
+        self._n_given += 1
+        return self._filter.keyed(Offspring(x[None].copy(), notes={"params": params}, kind=_GIVEN))
+
+    def generation_is_next(self, population: Population) -> bool:
+        """Whether `take` would breed a whole generation and hand it out as it is."""
+        if self.waiting or self.enqueued or not self._unfiltered:
+            return False
+        if population.n_filled < population.size:
+            return False
+        if self.parts.local_search is not None and self.probes_due:
+            self._add_probes(population, self.parts.local_search)
+        return not self.waiting
+
+    def take(self, population: Population, breed: Breed, most: float) -> Span | None:
+        """Take up to `most` neighbouring rows from the front, or None if none can be found."""
+        while True:
+            if not self.enqueued and not self._refill(population, breed):
+                return None
+            queue = self.enqueued or self.waiting
+            offspring = queue[0]
+            start, size = offspring.cursor, len(offspring.x)
+            stop = size if size - start <= most else start + int(most)
+            if offspring.keys is not None:
+                stop = self._filter.hand_out(offspring.keys, start, stop, offspring.kind is _GIVEN)
+            offspring.cursor = max(stop, start + 1)
+            if offspring.cursor == size:
+                queue.popleft()
+            self.mid_step = offspring.cursor < size or offspring.kind is _GIVEN
+            if stop > start:
+                return offspring, start, stop
+            if offspring.kind is _PROBE:
+                self._fail_probes(population, offspring.subset([start]))
+
+    def put_back(self, spans: list[Span]) -> None:
+        """Undo `take`, for a batch that an error has kept from being handed out."""
+        for offspring, start, stop in reversed(spans):
+            queue = self.enqueued if offspring.kind is _GIVEN else self.waiting
+            if not queue or queue[0] is not offspring:
+                queue.appendleft(offspring)
+            offspring.cursor = start
+            if self._filter.seen is not None and offspring.keys is not None:
+                self._filter.seen.difference_update(offspring.keys[start:stop])
+
+    def skip(self) -> None:
+        """Drop the next waiting trial, unless a local search waits for its result."""
+        if self.waiting and (offspring := self.waiting[0]).kind is not _PROBE:
+            offspring.cursor += 1
+            if offspring.cursor == len(offspring.x):
+                self.waiting.popleft()
+
+    def _refill(self, population: Population, breed: Breed) -> bool:
+        """See to it that the right trials are at the front, if there are any."""
+        waiting, local_search = self.waiting, self.parts.local_search
+        if waiting and waiting[0].kind is _FILLER and self._is_ready(population):
+            waiting.popleft()
+        probing = local_search is not None and self.probes_due
+        if probing and not (waiting and waiting[0].kind is _PROBE) and self._is_ready(population):
+            assert local_search is not None
+            self._add_probes(population, local_search)
+        if not waiting:
+            if not (offspring := self._make(population, breed)):
+                return False
+            waiting.append(self._filter.keyed(offspring))
+        return True
+
+    def _make(self, population: Population, breed: Breed) -> Offspring:
+        """Return the starting points, then the algorithm's trials, or failing those random ones."""
+        if not self._designed and (design := self._starting_points(population)):
+            return design
+        ready, offspring = self._is_ready(population), None
+        n_random = population.size - population.n_filled or population.size
+        if self.parts.proposer is not None:
+            offspring, n_random = self.parts.proposer.propose(population, breed), 1
+        elif ready and self._filter.active:
+            offspring = admitted_offspring(self._filter, population, breed)
+        elif ready:
+            offspring, self._unfiltered = breed(population, population.members), True
+        kind = Kind.SPARE if ready else _FILLER
+        return offspring or Offspring(self._filter.fresh(n_random, set()), kind=kind)
+
+    def _starting_points(self, population: Population) -> Offspring | None:
+        n, init, design = max(population.size - self._n_given, 0), self._init, None
+        if n or not isinstance(init, str):
+            design = starting_points(self._filter, population.box, init, n, self._n_given > 0)
+        self._designed = True
+        return design
+
+    def _is_ready(self, population: Population) -> bool:
+        """Whether there is a whole population, and anything but failures to learn from."""
+        whole = self._designed and population.n_filled == population.size
+        return whole and population.best_so_far[0] is not None
+
+    def _add_probes(self, population: Population, local_search: LocalSearch) -> None:
+        for _ in range(_MAX_REFUSED_PROBES):
+            probes = local_search.propose(population)
+            if probes is None:
+                break
+            probes.kind = _PROBE
+            if self._filter.active:
+                admitted = self._filter.admit(probes.x, set())
+                self._fail_probes(population, probes.subset(~admitted))
+                probes = self._filter.keyed(probes.subset(admitted))
+            if probes:
+                self.waiting.appendleft(probes)
+                return
+        self.probes_due = False
+
+    def _fail_probes(self, population: Population, probes: Offspring) -> None:
+        if (n := len(probes.x)) and self.parts.local_search is not None:
+            log = np.zeros((LOG_ROWS, n))
+            log[BEFORE:] = math.inf
+            results = Results(np.full((n, population.n_objectives), math.nan))
+            outcomes = Generation([(probes, 0, n)], [results], self._fields, log, 0, n)
+            self.parts.local_search.tell(population, outcomes)

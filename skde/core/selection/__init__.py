@@ -1,0 +1,1 @@
+"""The selections that take the place of one-to-one comparison."""

@@ -1,0 +1,1 @@
+"""A run bound to its journal and to the run loop."""

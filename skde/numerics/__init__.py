@@ -1,0 +1,1 @@
+"""Models, solvers and geometry that know nothing of a run."""

@@ -1,0 +1,1 @@
+"""What ``optimizer="auto"`` chooses from, and how it chooses."""

@@ -1,0 +1,1 @@
+"""Classic DE, and the published variants that the papers compare with."""

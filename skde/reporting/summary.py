@@ -1,0 +1,254 @@
+"""What users ask of a run, answered in sentences. The page and ``skde status`` share them."""
+
+import math
+import re
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skde._typing import FloatArray
+from skde.reporting.activity import Activity, activity, time_unit
+from skde.reporting.importance import RELIABLE, Importance, importance
+from skde.reporting.parameters import Parameter
+from skde.reporting.view import FAILURES, Best, RunView
+
+_NEAR = 0.01  # of a range: this close to its end, a parameter is against the bound
+_RECENT = 0.25  # of the evaluations
+_SLIGHT = 0.001  # of the gain in the whole run
+_MOST_LISTED = 12
+_NUMBERS = re.compile(r"(?<!exit code )(?<![\w.])[-+]?\d[\d.]*(?:[eEdD][-+]?\d+)?")
+
+
+class Summary:
+    """The answers for one run."""
+
+    def __init__(self, run: RunView) -> None:
+        self.run = run
+
+    def all(self) -> dict[str, list[str]]:
+        """Return the lines on each topic that applies to the run."""
+        several = len(self.run.signs) > 1
+        answers = {
+            "trials": [self.trials()],
+            "trade-off" if several else "best": self._trade_off() if several else self._best(),
+            "progress": self._progress(),
+            "importance": self._importance(),
+            "bounds": self._bounds() + self._tight_constraints(),
+            "failures": self._failures() + self._broken_constraints(),
+            "workers": self._workers(),
+        }
+        return {topic: lines for topic, lines in answers.items() if lines}
+
+    @cached_property
+    def importances(self) -> list[Importance | str]:
+        """For each objective, its importance, or the reason why there is none."""
+        found: list[Importance | str] = []
+        for j in range(len(self.run.signs)):
+            try:
+                found.append(importance(self.run, j))
+            except ValueError as error:
+                found.append(str(error))
+        return found
+
+    @cached_property
+    def activity(self) -> Activity | None:
+        """What the workers did, if that was recorded."""
+        return activity(self.run.calls) if self.run.calls else None
+
+    def trials(self) -> str:
+        """Return how many trials there are, and of which kinds."""
+        run, counts = self.run, Counter(self.run.states.tolist())
+        n = int(run.counts[-1]) if len(run.counts) else 0
+        text = f"{n:,} finished"
+        if run.high is not None:
+            cost = (
+                run.table["fidelity"][run.order[run.table["id"][run.order] >= 0]].sum() / run.high
+            )
+            text += f", which cost {cost:,.1f} full evaluations"
+        text += f" of {run.budget:,}" if run.budget else ""
+        text += f", and {len(run.order) - n:,} added" * (len(run.order) > n)
+        pending = run.table["id"][run.having("pending")].tolist()
+        counts.pop("pending", 0)
+        if counts:
+            kinds = [f"{k:,} {state.replace('_', ' ')}" for state, k in counts.most_common()]
+            text += f": {', '.join(kinds)}"
+        return text + (f". {len(pending):,} pending ({_listed(pending)})." if pending else ".")
+
+    def _best(self) -> list[str]:
+        run = self.run
+        if not run.best:
+            return ["No trial has succeeded yet" + " at full fidelity" * bool(run.high) + "."]
+        (best,) = run.best
+        head = f"{run.quantities[0]} = {best.values[0]:.6g}"
+        trial_id = run.table["id"][best.row]
+        where = f"trial {trial_id}" if trial_id >= 0 else "an added result"
+        if best.errors is None:
+            head += f", in {where}." + " Under noise, that may be luck." * run.noisy
+        else:
+            head += f" ± {best.errors[0]:.2g}" * math.isfinite(best.errors[0])
+            head += f", the mean of the point believed best, as in {where}."
+        if best.violation > 0:
+            head += f" No trial is feasible yet, and this one misses by {best.violation:.3g}."
+        outputs = [
+            f"{name[5:]} = {column[best.row]:.6g}"
+            for name, column in run.table.items()
+            if name.startswith("info_") and name[5:] not in run.quantities
+            if column.dtype.kind in "if" and np.isfinite(column[best.row])
+        ]
+        return [head, _settings(run, best), *[f"It gave {_listed(outputs)}."] * bool(outputs)]
+
+    def _trade_off(self) -> list[str]:
+        run = self.run
+        if not run.best:
+            return ["No trial is feasible yet."]
+        values = np.array([best.values for best in run.best])
+        lines = [f"The Pareto front has {len(values):,} point{'s' * (len(values) > 1)}."]
+        for j, name in enumerate(run.quantities[:_MOST_LISTED]):
+            own = values[np.argmin(values[:, j] * run.signs[j])]
+            others = [f"{q} = {own[i]:.4g}" for i, q in enumerate(run.quantities) if i != j]
+            lines.append(f"The best {name} is {own[j]:.4g}, at {_listed(others)}.")
+        return lines
+
+    def _progress(self) -> list[str]:
+        run = self.run
+        if not len(run.best_rows) or (n := int(run.counts[-1])) < 2:
+            return []
+        if run.noisy:
+            return ["Under noise, a new record may be luck. Judge by the trend of all the trials."]
+        recent = math.ceil(_RECENT * n)
+        found = run.counts[np.isin(run.order, run.best_rows)]
+        last = f"the last {recent:,} evaluation{'s' * (recent > 1)}"
+        if found.max() <= n - recent:
+            what = "The best result" if len(run.signs) == 1 else "The newest point of the front"
+            return [f"Stalled. {what} came {n - found.max():,} evaluations ago."]
+        if len(run.signs) > 1:
+            new = np.count_nonzero(found > n - recent)
+            return [f"Still improving. {new:,} of the front's points came in {last}."]
+        leaders = run.leaders()
+        then, now = leaders[run.counts <= n - recent][-1], leaders[-1]
+        violation, values = run.table["violation"], run.values[:, 0]
+        if then < 0 or violation[then] > 0:
+            event = "first usable result came" if violation[now] <= 0 else "violation fell"
+            return [f"Still improving. The {event} in {last}."]
+        first = leaders[(leaders >= 0) & (violation[leaders] <= 0)][0]
+        gain = abs(values[now] - values[then])
+        slight = gain <= _SLIGHT * min(abs(values[now] - values[first]), abs(values[then]))
+        if slight:
+            return [f"Levelling off. In {last}, the best result improved by only {gain:.2g}."]
+        change = f"from {values[then]:.6g} to {values[now]:.6g}"
+        return [f"Still improving. In {last}, the best result went {change}."]
+
+    def _importance(self) -> list[str]:
+        lines = []
+        for name, found in zip(self.run.quantities, self.importances, strict=True):
+            start = f"For {name}: " * (len(self.importances) > 1)
+            if isinstance(found, str):
+                return [found]
+            shares = [f"{label} {s:.0%}" for label, s in found.shares.items() if s >= 0.02]
+            doubt = " This is a guess: the results show little pattern yet."
+            text = _listed(shares, 6) or "No parameter stands out"
+            lines.append(f"{start}{text}.{doubt * (found.explained < RELIABLE)}")
+        return lines if len(self.run.parameters) > 1 else []
+
+    def _bounds(self) -> list[str]:
+        run = self.run
+        if not run.best:
+            return []
+        points = [best.params for best in run.best[:: 1 + len(run.best) // 200]]
+        against = []
+        for parameter in run.parameters:
+            ends = Counter(_end(parameter, _cell(params, parameter)) for params in points)
+            against += [end for end, k in ends.items() if end and k > len(points) / 2]
+        who = "The best" if len(run.signs) == 1 else "Most of the front"
+        if not against:
+            return [f"{who} is clear of every bound."]
+        return [f"{who} has {_listed(against)}. A wider range may do better."]
+
+    @cached_property
+    def _constraints(self) -> dict[str, FloatArray]:
+        prefix, table = "constraint_", self.run.table
+        return {name.removeprefix(prefix): table[name] for name in table if name.startswith(prefix)}
+
+    def _tight_constraints(self) -> list[str]:
+        run = self.run
+        if len(run.signs) > 1 or run.noisy or not run.best or run.best[0].violation > 0:
+            return []
+        tight = [
+            name
+            for name, column in self._constraints.items()
+            if np.isfinite(own := column[run.best[0].row])
+            if abs(own) <= _NEAR * np.quantile(np.abs(column[np.isfinite(column)]), 0.75)
+        ]
+        what = "constraints" if len(tight) > 1 else "constraint"
+        return [f"It is at the limit of the {what} {_listed(tight)}."] * bool(tight)
+
+    def _broken_constraints(self) -> list[str]:
+        counts = Counter({name: int(np.sum(c > 0)) for name, c in self._constraints.items()})
+        broken = [f"{name} by {k:,}" for name, k in counts.most_common() if k]
+        return [f"Constraints that trials broke: {_listed(broken)}."] * bool(broken)
+
+    def _failures(self) -> list[str]:
+        run = self.run
+        rows = np.flatnonzero(run.having(*FAILURES))
+        if not len(rows):
+            return ["No trial has failed."] * bool(len(run.order))
+        groups: dict[str, list[int]] = {}
+        for row in rows.tolist():  # messages that differ only in numbers are one reason
+            groups.setdefault(_NUMBERS.sub("#", str(run.table["error"][row])), []).append(row)
+        lines = []
+        for group in sorted(groups.values(), key=len, reverse=True)[:5]:
+            reason = run.table["error"][group[0]] or "no finite value was given"
+            example = f"{'such as ' * (len(group) > 1)}trial {run.table['id'][group[0]]}"
+            lines.append(f"{len(group):,} ({example}): {' '.join(reason.split())[:300]}")
+        return lines + [f"There are {len(groups) - 5:,} more reasons."] * (len(groups) > 5)
+
+    def _workers(self) -> list[str]:
+        if (found := self.activity) is None:
+            return []
+        unit, seconds = time_unit(found.seconds)
+        who = "1 worker was" if found.most == 1 else f"{found.most:,} workers were"
+        text = f"{who} busy for {found.busy:.0%} of {found.seconds / seconds:.3g} {unit}."
+        typical = float(np.median(found.finished - found.started))
+        text += f" A call takes {typical:.3g} s."
+        if found.most > 1 and found.busy < 0.7 and typical > 1:
+            text += " With asynchronous on, no worker waits for another."
+        return [text]
+
+
+def _cell(params: Any, parameter: Parameter) -> Any:
+    """Return the value of one parameter in a point, or NaN if it is inactive."""
+    try:
+        cell = params[parameter.base]
+        for i in parameter.index:
+            cell = cell[i]
+    except (LookupError, TypeError):
+        return math.nan
+    return math.nan if isinstance(cell, list) else cell
+
+
+def _end(parameter: Parameter, value: Any) -> str | None:
+    """Say which bound a value is against, if any."""
+    if not parameter.is_range or not isinstance(value, int | float) or math.isnan(value):
+        return None
+    low, high = parameter.bounds
+    if not low <= value <= high:
+        return None
+    scale = math.log if parameter.log and low > 0 else float
+    width = scale(high) - scale(low)
+    for word, end in ("lower", low), ("upper", high):
+        if 0 < width < math.inf and abs(scale(value) - scale(end)) <= _NEAR * width:
+            return f"{parameter.label} at its {word} bound ({end:g})"
+    return None
+
+
+def _settings(run: RunView, best: Best) -> str:
+    cells = ((parameter.label, _cell(best.params, parameter)) for parameter in run.parameters)
+    shown = [f"{n} = {format(v, '.6g') if type(v) is float else v}" for n, v in cells if v == v]
+    return _listed(shown, 20)
+
+
+def _listed(items: list[Any], most: int = _MOST_LISTED) -> str:
+    more = f" and {len(items) - most:,} more" * (len(items) > most)
+    return ", ".join(map(str, items[:most])) + more

@@ -1,0 +1,1 @@
+"""An evolution strategy with a regression, for noisy problems."""

@@ -1,0 +1,151 @@
+"""The point that a noisy search believes best: the optimum of a regression on all that fits it."""
+
+import math
+
+import numpy as np
+
+from skde._typing import FloatArray
+from skde.core import Population
+from skde.core.noise.repeats import Repeats
+from skde.core.noise.samples import Point
+from skde.numerics.blas import one_thread
+from skde.numerics.regression import least_within, n_terms
+from skde.surrogate.evolution.archive import Model
+from skde.surrogate.evolution.distribution import Distribution
+from skde.surrogate.evolution.proposer import Evolution
+
+GROWTH, _MISFIT = 1.8, 1.4  # a fit takes in more results, until its residuals grow by this much
+_MOST_CELLS, _LAST_CELLS = 20_000, 600_000  # results times terms: on the way, and in the end
+_RECENT = 60  # results
+_STIFFNESS = 2.0  # standard errors of a slope, which is the least curvature to reckon with
+_MARGIN = 2.0  # standard errors, by which a constraint is to be met
+
+
+class ModelRepeats(Repeats):
+    """Nominates the regression's optimum, which other points must clearly beat."""
+
+    race_length, last_race_length, trust = 0.0, 0.4, 2.5
+
+    def __init__(self, population: Population, evolution: Evolution) -> None:
+        super().__init__(population)
+        self._evolution = evolution
+
+    def nominate(
+        self, population: Population, last: bool, refused: Point | None
+    ) -> FloatArray | None:
+        archive, distribution = self._evolution.archive, self._evolution.distribution
+        if distribution is None:  # a nominee that no model backs is easier to beat
+            self.trust = Repeats.trust
+            return super().nominate(population, last, refused)
+        self.trust = ModelRepeats.trust
+        # The model knows nothing of failures, or of violations that were told as one number.
+        if refused is not None and (not refused.rows or refused.level[1] > 0):
+            return self._safe_centre(distribution)
+        if not (last or archive.is_plain(_RECENT)):
+            return self._safe_centre(distribution)
+        with one_thread():
+            model = self._widest_model(distribution, _LAST_CELLS if last else _MOST_CELLS)
+            if model is None:
+                return None
+            x = archive.to_box(self._optimum(model, self._corrections(population, model, refused)))
+        # Between the centre and the optimum there may be a point within the cheap constraints.
+        centre, cheap = archive.to_box(distribution.centre), population.constraints
+        if cheap is None:
+            return x
+        line = x + np.linspace(0, 1, 21)[:, None] * (centre - x)
+        line = line[cheap.violations(line) == 0]
+        return line[0] if len(line) else super().nominate(population, last, refused)
+
+    def _safe_centre(self, distribution: Distribution) -> FloatArray:
+        """Return the centre of the better recent results, which keeps away from handicaps."""
+        archive, centre = self._evolution.archive, distribution.centre.copy()
+        better = archive.points(_RECENT)[archive.order(_RECENT)[: _RECENT // 4]]
+        if len(better):
+            centre[distribution.ordered] = better[:, distribution.ordered].mean(axis=0)
+        return archive.to_box(centre)
+
+    def _widest_model(self, distribution: Distribution, most_cells: int) -> Model | None:
+        """Fit ever more of the nearest results, for as long as a quadratic describes them."""
+        archive, d = self._evolution.archive, len(distribution.ordered)
+        terms = n_terms(d) + distribution.n_flags
+        rows = archive.nearest(distribution, len(archive))[0][: max(most_cells // terms, 3 * terms)]
+        if len(rows) < d + distribution.n_flags + 4:
+            return None
+        n = min(max(2 * terms, 40), len(rows))
+        best = archive.model(distribution, rows[:n], np.ones(n), robust=True)
+        noise = best.fit.deviations
+        while n < len(rows):
+            n = min(int(GROWTH * n), len(rows))
+            model = archive.model(distribution, rows[:n], np.ones(n), robust=True)
+            if model.fit.deviations[0] > _MISFIT * noise[0]:
+                break
+            found = model.fit.deviations
+            best, noise = model, np.minimum(noise, found) if n > 8 * terms else (noise + found) / 2
+        return best
+
+    def _optimum(self, model: Model, corrections: FloatArray) -> FloatArray:
+        """Return the model's lowest point, as far from the centre as the noise lets it be told."""
+        fit, frame = model.fit, model.frame
+        slope, (bends, axes) = fit.slopes()[0], np.linalg.eigh(fit.curvatures()[0])
+        reach = model.reach(axes)
+        stiffness = _STIFFNESS * fit.slope_uncertainties(axes) * fit.deviations[0] / reach
+        curvature = (axes * np.hypot(bends.clip(0), stiffness)) @ axes.T
+        radius = max(1.5 * math.sqrt(fit.n_dims), math.hypot(*reach))
+        point = model.locate(z := least_within(slope, curvature, radius))
+        inside = np.allclose(model.inputs(point[None])[0, : fit.n_dims], z, atol=1e-3)
+        if (inside or not frame.bounded) and len(fit.deviations) == 1:
+            return point
+        return self._constrained_optimum(model, corrections, slope, curvature, radius)
+
+    def _constrained_optimum(
+        self, model: Model, corrections: FloatArray, slope: FloatArray, curvature: FloatArray,
+        radius: float,
+    ) -> FloatArray:  # fmt: skip
+        """Solve the model within the bounds, and within its own models of the constraints."""
+        from scipy.optimize import minimize
+
+        fit, frame, equal = model.fit, model.frame, self._evolution.archive.merit.is_equality
+        scale = math.hypot(*slope) + np.trace(curvature) or 1.0
+        slopes, curvatures = fit.slopes()[1:], fit.curvatures()[1:]
+        norms = np.hypot.reduce(np.abs(slopes), axis=1) + fit.deviations[1:] + 1e-300
+        levels = model.predict(frame.centre[None])[0, 1:] + corrections
+        back, centre = frame.frame(model.turned)[1].T, frame.centre[frame.ordered]
+        widths = np.hypot.reduce(np.abs(back), axis=1)
+
+        def outputs(z: FloatArray) -> FloatArray:
+            return (levels + (slopes + 0.5 * curvatures @ z) @ z) / norms
+
+        def room(z: FloatArray) -> FloatArray:
+            moved = centre + back @ z
+            walls = [moved / widths, (1 - moved) / widths] if frame.bounded else []
+            return np.concatenate([-outputs(z)[~equal], [4 * radius**2 - z @ z], *walls])
+
+        rules = [{"type": "ineq", "fun": room}]
+        rules += [{"type": "eq", "fun": lambda z: outputs(z)[equal]}] * bool(equal.any())
+        found = minimize(
+            lambda z: ((slope + 0.5 * curvature @ z) @ z / scale, (slope + curvature @ z) / scale),
+            np.zeros(fit.n_dims), jac=True, method="SLSQP", constraints=rules,
+            options={"maxiter": 30, "ftol": 1e-9},
+        )  # fmt: skip
+        sound = np.isfinite(found.x).all() and math.hypot(*found.x) <= 2.1 * radius
+        return model.locate(found.x) if sound else frame.centre
+
+    def _corrections(
+        self, population: Population, model: Model, refused: Point | None
+    ) -> FloatArray:
+        """Return what to add to the constraints' models: a margin, and their latest mistake."""
+        archive, fit, samples = self._evolution.archive, model.fit, self.samples
+        noise, residual = samples.deviation()[2:], fit.deviations[1:]
+        if not len(residual) or len(noise) != len(residual):
+            return np.zeros(len(residual))
+        n_measured = math.sqrt(min(population.budget, 2 * population.n_asked))
+        unsure = fit.uncertainty(model.inputs(model.frame.centre[None])[0]) * residual
+        margins = _MARGIN * np.hypot(unsure, noise / math.sqrt(n_measured))
+        mistakes = np.zeros(len(residual))
+        if refused is not None:
+            expected = model.predict(archive.snap(archive.to_cube(refused.x[None])))[0, 1:]
+            known = noise == 0
+            mistakes = np.where(known, refused.level[2:] - expected, 0.0)
+            margins = np.where(known, 0.5 * np.abs(mistakes), margins)
+        slack = 1e-7 * np.hypot.reduce(np.abs(fit.slopes()[1:]), axis=1)  # for the solver
+        return mistakes + np.where(archive.merit.is_equality, 0.0, margins + slack)

@@ -1,0 +1,1 @@
+"""Breeds many trials, and lets a model pick the one to pay for."""
