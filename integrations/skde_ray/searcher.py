@@ -20,8 +20,8 @@ except ImportError as error:
 
 from skde._checks import as_value, check_int, refusal
 from skde.core import Optimizer
-from skde.core.constraints import Constraints
 from skde.hosted import HostedSearch, check_optimizer, pick_seed
+from skde.problem.constraints import Constraints
 from skde_ray.searcher_arguments import Constraint, check_constraints, check_goal, check_points
 from skde_ray.tune_space import Config, TuneSpace
 

@@ -10,9 +10,9 @@ import numpy as np
 from skde._checks import check_bool, check_choice, check_int, check_number, refusal
 from skde._typing import FloatArray, Params
 from skde.core.budget import Limits
-from skde.core.constraints import Constraints
 from skde.operators.sampling import DESIGNS, MAX_SOBOL_DIMS
 from skde.operators.trials import BOUNDARIES
+from skde.problem.constraints import Constraints
 from skde.space import Space, as_space
 
 EVALS_PER_DIMENSION = 10_000

@@ -6,12 +6,12 @@ import numpy as np
 
 from skde._typing import BoolArray, FloatArray
 from skde.core import Generation, LocalSearch, Offspring, Population
-from skde.core.constraints import MAX_SLOPED
 from skde.local_search.outputs import Outputs
 from skde.local_search.solvers.sqp import SQP
 from skde.local_search.solvers.stencil import Region
 from skde.numerics.frame import Frame
 from skde.operators.selection import NOBODY
+from skde.problem.constraints import MAX_SLOPED
 
 _MOST_AT_ONCE = 8
 _MOST_BLOCKED = 3  # steps in a row that failed at first

@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.base import clone
 
 from skde._checks import refusal
-from skde.core.constraints import Constraints
+from skde.problem.constraints import Constraints
 from skde.space import as_space
 from skde.space.dicts import DictSpace
 from skde.space.labels import plain_key

@@ -18,6 +18,7 @@ MAX_CHOICES = 10**6
 MAX_LEVELS = 10**15
 MAX_LOG_LEVELS = 10**12
 _ROUNDING = 4 * sys.float_info.epsilon
+_FEW_FLOATS = 2.0**-50  # a spacing above which a range counts as narrow
 
 ABSENT: Any = object()  # stands for no value, since None can be a choice
 
@@ -42,6 +43,7 @@ class Axis(ABC):
     levels = 0
     categorical = False
     discrete = False
+    spacing = 0.0  # between the coordinates of neighbouring floats, on a continuous axis
     shape: tuple[int, ...] = ()
     description: dict[str, Any]
 
@@ -99,19 +101,25 @@ class Continuum(Axis):
         self._low, self._high, self._log, self._margin = low, high, log, margin
         self._start, self._stop = (math.log(low), math.log(high)) if log else (low, high)
         self.description = {"kind": "real", "low": low, "high": high, "log": log, "step": None}
+        self._half_width = self._stop / 2 - self._start / 2  # the whole width can overflow
+        largest = max(abs(self._start), abs(self._stop), log)
+        self.spacing = math.ulp(largest) / 2 / self._half_width if self._half_width else 0.0
 
     def value(self, u: float) -> float:
         if not self._margin < u < 1 - self._margin:
             if not self._margin:
                 return self._low if u <= 0 else self._high
             u = self._margin if u < 0.5 else 1 - self._margin
-        value = self._start * (1 - u) + self._stop * u
+        if self.spacing > _FEW_FLOATS:  # one rounding, so that `locate` leads back to the value
+            value = self._start + 2 * self._half_width * u
+        else:
+            value = self._start * (1 - u) + self._stop * u
         if self._log:
             value = math.exp(value)
         return self._low if value < self._low else self._high if value > self._high else value
 
     def values(self, u: FloatArray) -> list[Any]:
-        if self._log:  # np.exp and math.exp can differ in the last digit
+        if self._log or self.spacing > _FEW_FLOATS:  # np.exp and math.exp can differ a little
             return super().values(u)
         u = self.snap(u)
         return list((self._low * (1 - u) + self._high * u).clip(self._low, self._high).tolist())
@@ -130,8 +138,7 @@ class Continuum(Axis):
         if value is ABSENT:
             return None
         position = math.log(value) if self._log else value
-        half_width = self._stop / 2 - self._start / 2  # the whole width can overflow
-        return (position / 2 - self._start / 2) / half_width if half_width else 0.5
+        return (position / 2 - self._start / 2) / self._half_width if self._half_width else 0.5
 
     def snap(self, u: FloatArray) -> FloatArray:
         return u.clip(self._margin, 1 - self._margin) if self._margin else u

@@ -30,6 +30,8 @@ class Space(ABC):
         Whether different coordinates can stand for the same parameters.
     size : int or None
         The number of points in a finite space, or a bound on it from above.
+    coarse_axes : sequence of (int, Axis)
+        The continuous coordinates whose range holds few floats, such as 1e9 ± 1e-4.
     """
 
     low: FloatArray
@@ -39,6 +41,7 @@ class Space(ABC):
     named: bool
     discrete: bool
     size: int | None
+    coarse_axes: Sequence[tuple[int, Any]] = ()
 
     @property
     def n_dims(self) -> int:

@@ -36,6 +36,7 @@ class DictSpace(Space):
         self.categorical = np.array([axis.categorical for axis in coordinates] or [False])
         self.low, self.high = np.zeros(len(self.levels)), np.ones(len(self.levels))
         self.discrete = not coordinates or any(axis.discrete for axis in coordinates)
+        self.coarse_axes = [(j, a) for j, a in enumerate(coordinates) if a.spacing > 2.0**-40]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self.labels)})"

@@ -1,6 +1,5 @@
 """Which points may be handed out: those that are feasible and, where repeats can occur, new."""
 
-import hashlib
 import itertools
 from collections.abc import Iterator
 from typing import Any
@@ -8,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray
-from skde.core.constraints import Constraints
 from skde.core.offspring import Offspring
+from skde.core.run.feasible_points import search
 from skde.operators.sampling import sample
+from skde.problem.constraints import Constraints
+from skde.problem.identity import point_keys
 from skde.space import Space
 
 # A finite space up to this size is walked to its last point. In a larger one, the search ends
@@ -31,7 +32,6 @@ class TrialFilter:
         self.seen: set[bytes] | None = set() if space.discrete or space.size else None
         self.active = constraints is not None or self.seen is not None
         self.can_run_out = space.size is not None and space.size <= MAX_WALKED
-        self._continuous = (space.levels == 0) & space.named
         self._any_feasible = False
         self._walk: Iterator[FloatArray] | None = None
         self._n_walked = 0
@@ -46,12 +46,7 @@ class TrialFilter:
 
     def keys(self, x: FloatArray) -> list[bytes]:
         """Return what tells the rows' parameters apart."""
-        rows = self.space.snap(x)
-        if self._continuous.any():  # coordinates a few bits apart can decode to the same float
-            rows = np.where(self._continuous, np.rint(rows * 2.0**40), rows)
-        if rows.shape[1] <= 4:
-            return [row.tobytes() for row in rows]
-        return [hashlib.blake2b(row.tobytes(), digest_size=16).digest() for row in rows]
+        return point_keys(self.space, x)
 
     def keyed(self, offspring: Offspring) -> Offspring:
         """Give `offspring` its keys, if repeats can occur."""
@@ -139,7 +134,7 @@ class TrialFilter:
 
     def _feasible(self, constraints: Constraints, n: int) -> Iterator[FloatArray]:
         least, nearest = np.inf, None
-        for x, violation in constraints.search(n, self.rng):
+        for x, violation in search(constraints, n, self.rng):
             if violation.min() <= least:
                 least, nearest = violation.min(), x[violation.argmin()]
             if violation.min() == 0:

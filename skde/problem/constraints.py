@@ -1,25 +1,17 @@
-"""Cheap constraints, and the search for points that meet them."""
+"""Cheap constraints: functions of the parameters, which run before any evaluation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, Params
-from skde.core.members import Members
 from skde.numerics.frame import Frame
 from skde.numerics.repair import repair
 from skde.space import Space
 
-# The search for feasible points: random draws, repaired if none is feasible, then DE on the
-# violation.
-_DRAWS_PER_POINT = 200
-_MAX_DRAWS = 20_000
-_MEMBERS = 40
-_MAX_GENERATIONS = 2_000
-_STALL = 50
-_MAX_FAILED_REPAIRS = 4  # more than have succeeded
+MAX_FAILED_REPAIRS = 4  # more than have succeeded
 MAX_SLOPED = 200  # dimensions, past which slopes and quadratic programs cost too much
 
 
@@ -65,7 +57,7 @@ class Constraints:
 
     def repaired(self, x: FloatArray, bounded: bool = True) -> FloatArray:
         """Return a copy of `x` with rows moved to feasible points nearby, as far as that works."""
-        x, credit = x.copy(), _MAX_FAILED_REPAIRS
+        x, credit = x.copy(), MAX_FAILED_REPAIRS
         if self.space.levels.all() or self.space.n_dims > MAX_SLOPED:
             return x
         for point in x:
@@ -76,36 +68,6 @@ class Constraints:
             if not credit:
                 break
         return x
-
-    def search(self, n: int, rng: np.random.Generator) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Yield points and their violations, ever more likely to be feasible, until hope ends."""
-        members = Members(self.space, _MEMBERS, "midpoint", rng)
-        x, violation = members.x, members.violation
-        n_useless = 0  # rounds of repairs in a row
-        for _ in range(min(max(n, 10) * _DRAWS_PER_POINT, _MAX_DRAWS) // _MEMBERS):
-            points = members.random_points(_MEMBERS)
-            found = self.violations(points)
-            if n_useless < 3 and found.all():
-                nearest = np.argsort(found, kind="stable")[: max(n, _MAX_FAILED_REPAIRS)]
-                points[nearest] = self.repaired(points[nearest])
-                found[nearest] = self.violations(points[nearest])
-                n_useless = 0 if found.min() == 0 else n_useless + 1
-            yield points, found
-            closer = found <= violation
-            x[closer], violation[closer] = points[closer], found[closer]
-        stalled = 0
-        for _ in range(_MAX_GENERATIONS):
-            rows = members.draw(members.members, 4)[:, [0, 1, 0, 2, 3]]
-            rows[:, 1] = rng.choice(members.order()[: _MEMBERS // 4], _MEMBERS)
-            F, CR = rng.uniform(0.4, 0.9, _MEMBERS), rng.choice([0.2, 0.9, 1.0], _MEMBERS)
-            points = members.trials(members.members, rows, F, CR).x
-            found = self.violations(points)
-            yield points, found
-            stalled = 0 if np.any(found < violation * (1 - 1e-6)) else stalled + 1
-            if stalled == _STALL:
-                return
-            closer = found <= violation
-            x[closer], violation[closer] = points[closer], found[closer]
 
 
 def _numbers(result: Any) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The problem as a value, what makes two points the same, and the answer."""
