@@ -13,10 +13,11 @@ from skde.journal.contents import read_events, tabulate
 from skde.journal.events import Event
 from skde.journal.file import check_path
 from skde.journal.reader import Reader
+from skde.reporting.from_search import from_search
 from skde.reporting.parameters import point
 from skde.reporting.view import Best, Call, RunView
 from skde.results.table import Columns
-from skde.space import Space, as_space
+from skde.space import Space
 from skde.space.described import dimensions
 
 
@@ -41,7 +42,8 @@ def read_run(run: Any) -> RunView:
         raise TypeError(refusal("run", run, allowed))
     if not hasattr(run, "cv_results_"):
         raise NotFittedError(f"This {name} has no results: call fit.")
-    return _from_search(run)
+    journalled = run.journal is not None and os.path.exists(run.journal)
+    return from_search(run, _from_journal(run.journal) if journalled else None)
 
 
 def _value_names(k: int) -> list[str]:
@@ -140,49 +142,3 @@ def _with_labels(table: Columns, space: Space) -> Columns:
 
 def _is_inactive(cell: Any) -> bool:
     return isinstance(cell, float) and math.isnan(cell)
-
-
-def _from_search(search: Any) -> RunView:
-    """Take the scores from `cv_results_`, and from the journal what only that has."""
-    results = search.cv_results_
-    space = as_space(search.param_distributions_)
-    keys = _followed(search)
-    status, n = results["status"].astype(object), len(results["status"])
-    table: Columns = {"id": np.arange(n), "violation": np.zeros(n), "status": status}
-    for name, key in zip(_value_names(len(keys)), keys, strict=True):
-        table[name], cut = results[f"mean_{key}"].copy(), status == "raced_out"
-        if f"split0_{key}" in results:
-            folds = np.array([results[f"split{k}_{key}"] for k in range(search.n_splits_)])
-            table[name][cut] = np.nanmean(folds[:, cut], axis=0)
-    table |= {name: np.full(n, None) for name in ("worker", "error")}
-    table |= {name: np.full(n, math.nan) for name in ("started", "finished")}
-    table["cost"] = (results["mean_fit_time"] + results["mean_score_time"]) * search.n_splits_
-    names = dimensions(space.describe())
-    own = [{name: params[name] for name in params if name in names} for params in results["params"]]
-    table |= space.json_columns(list(map(space.to_json, own)))
-    signs = np.array([-1.0 if key.startswith("test_") else 1.0 for key in keys])
-    quantities = [f"mean {key.replace('_', ' ', 1)}" for key in keys]
-    run = RunView(type(search).__name__, table, space.describe(), signs, quantities)
-    run.budget = search.n_iter
-    if "n_resources" in results:
-        table["fidelity"] = np.array(results["n_resources"], np.float64)
-        run.high = float(table["fidelity"].max())
-    if search.journal is not None and os.path.exists(search.journal):
-        stored = _from_journal(search.journal)
-        run.folds = stored.folds
-        if np.array_equal(stored.table["status"][:n], status):
-            table["error"] = stored.table["error"][:n]
-    return run
-
-
-def _followed(search: Any) -> list[str]:
-    """Return what the search followed, as `cv_results_` calls it after ``mean_``."""
-    scores = [key[5:] for key in search.cv_results_ if key.startswith("mean_test_")]
-    followed = search.objective_metric or search.refit
-    return [
-        next(
-            (key for key in (f"test_{name}", name) if f"mean_{key}" in search.cv_results_),
-            scores[0],
-        )
-        for name in (followed if isinstance(followed, list | tuple) else [followed])
-    ]
