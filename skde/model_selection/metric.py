@@ -11,6 +11,7 @@ from skde.model_selection._sklearn import BaseSearchCV, check_refit
 from skde.model_selection.folds import Fold
 from skde.model_selection.record import Candidate
 from skde.model_selection.scoring import Scores
+from skde.numerics.pareto import non_dominated
 
 TIMES = ("fit_time", "score_time")  # of which less is better
 
@@ -82,10 +83,7 @@ class Objective:
             np.reshape([self.value_of(candidates[i]) for i in places.tolist()], (-1, len(signs)))
             * signs
         )
-        beaten = [
-            ((values >= own).all(axis=1) & (values > own).any(axis=1)).any() for own in values
-        ]
-        return places[~np.array(beaten, dtype=bool)]
+        return np.sort(places[non_dominated(-values, keep_equal=True)])
 
     def _check_single(self) -> None:
         if self._scored[1:] or self.name not in (None, "score", self._search.scoring):

@@ -13,7 +13,8 @@ import numpy as np
 import scipy
 
 from skde._typing import FloatArray
-from skde.core.noise.samples import Point, Samples, count_dominating, lay_out, pooled_deviation
+from skde.core.noise.samples import Point, Samples, lay_out, pooled_deviation
+from skde.numerics.pareto import count_dominating
 
 _CLEARLY = 3.0  # standard errors
 

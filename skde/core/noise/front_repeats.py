@@ -6,8 +6,9 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.core.noise.repeats import Repeats
-from skde.core.noise.samples import Point, count_dominating
+from skde.core.noise.samples import Point
 from skde.core.population import Population
+from skde.numerics.pareto import count_dominating
 
 _FIRST, _EVERY = 12, 8  # trials before the first repeat, and for each one after it
 _LAST_SHARE = 0.2  # of the budget

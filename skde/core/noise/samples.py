@@ -7,6 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from skde._typing import FloatArray
+from skde.numerics.pareto import count_dominating
 from skde.space import Space
 
 _LARGEST = 1e300  # results are clipped to this, so that their sums stay finite
@@ -200,14 +201,6 @@ class Samples:
         values, _, violations = self.judge(points, caution=1.5)
         scores = values[:, 0] if self.n_objectives == 1 else count_dominating(values, violations)
         return [points[i] for i in np.lexsort([scores, violations])]
-
-
-def count_dominating(values: FloatArray, violations: FloatArray) -> FloatArray:
-    """Return by how many feasible rows each row is dominated."""
-    no_worse = np.ones((len(values), len(values)), bool)
-    for column in values.T:
-        no_worse &= column[:, None] <= column
-    return (no_worse & ~no_worse.T)[violations == 0].sum(axis=0)
 
 
 def pooled_deviation(groups: list[FloatArray]) -> FloatArray:
