@@ -74,7 +74,19 @@ class Proposer(Part, ABC):
 
 
 class LocalSearch(Part, ABC):
-    """Makes probes, which go before all other trials and belong to no generation."""
+    """Makes probes, which go before all other trials and belong to no generation.
+
+    Attributes
+    ----------
+    observes_results : bool
+        Whether `observe` is called. It is off by default, since a subclass from an earlier
+        release may use that name for a method of its own.
+    """
+
+    observes_results: bool = False
+
+    def observe(self, population: Population, outcomes: Generation) -> None:
+        """See every result, added ones included, after selection and before `tell`."""
 
     @abstractmethod
     def propose(self, population: Population) -> Offspring | None:

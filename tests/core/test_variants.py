@@ -121,3 +121,27 @@ def test_a_proposer_and_a_local_search_are_heard():
     optimizer = run(Both, 30)
     assert (optimizer.search.heard, optimizer.best_value_) == ([0], 0)
     assert list(optimizer.results_["param_0"]).count(0.5) == 19
+
+
+@pytest.mark.parametrize("observes", [False, True])
+def test_a_local_search_sees_every_result_only_if_it_asks_to(observes):
+    seen = []
+
+    class Watching(LocalSearch):
+        def propose(self, population):
+            return None
+
+        def tell(self, population, outcomes):
+            pass
+
+        def observe(self, population, outcomes):
+            seen.extend(outcomes.after)
+
+    class Watched(Plain):
+        def _make_parts(self, population):
+            return Parts(local_search=Watching())
+
+    if observes:
+        Watching.observes_results = True
+    values = run(Watched, 30).results_["value"].tolist()
+    assert seen == (values if observes else [])

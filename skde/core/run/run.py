@@ -193,6 +193,8 @@ class Run(RunRecord):
         self.queue.probes_due = True
         if parts.proposer is not None:
             parts.proposer.observe(population, outcomes)
+        if parts.local_search is not None and parts.local_search.observes_results:
+            parts.local_search.observe(population, outcomes)
         if self.repeats is not None and not results.predicted:
             self.repeats.observe(population, outcomes, first_id)
         if kind is _PROBE and parts.local_search is not None:

@@ -58,7 +58,7 @@ class AutoDE(Optimizer):
         length = self._epoch_length()
         exact = self.fidelity is None  # or else most values are predictions
         self._stages = _Searches(population, min(_FIRST_SQP * self._n_dims, length / 2), exact)
-        self._parents = _Parents(population, self._stages)
+        self._parents = TwoPopulations(population, _MEMORY, first_CR=0.9)
         self._begin_epoch(length)
 
     def _make_parts(self, population: Population) -> Parts:
@@ -153,7 +153,7 @@ class _Searches(Stages):
 
     def __init__(self, population: Population, allowance: float, exact: bool) -> None:
         super().__init__()
-        self.watching = exact and can_follow_slopes(population)
+        self.observes_results = exact and can_follow_slopes(population)
         self.constrained = self.has_equalities = False
         self._allowance = allowance
         self._sqp: Multistart | None = None
@@ -166,7 +166,7 @@ class _Searches(Stages):
                 self.constrained = True
                 self._sqp = Multistart(population, self._allowance)
             elif outcomes.kind is not Kind.GIVEN and (outcomes.violation < math.inf).any():
-                self.watching = False
+                self.observes_results = False
         if self._sqp is not None:
             self._sqp.observe(outcomes)
             self.has_equalities = self._sqp.has_equalities
@@ -189,19 +189,6 @@ class _Searches(Stages):
             self._sqp.tell(population, outcomes)
         else:
             super().tell(population, outcomes)
-
-
-class _Parents(TwoPopulations):
-    """The selection, which alone sees every result, and so shows them to the local searches."""
-
-    def __init__(self, population: Population, searches: _Searches) -> None:
-        super().__init__(population, _MEMORY, first_CR=0.9)
-        self._searches = searches
-
-    def select(self, population: Population, outcomes: Generation) -> None:
-        TwoPopulations.select(self, population, outcomes)
-        if self._searches.watching:
-            self._searches.observe(population, outcomes)
 
 
 class _Mix:
