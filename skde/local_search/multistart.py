@@ -61,7 +61,7 @@ class Multistart(LocalSearch):
         """Search from this point next, whatever has been spent."""
         self._polishing.append(x.copy())
 
-    def observe(self, outcomes: Generation) -> None:
+    def observe(self, population: Population, outcomes: Generation) -> None:
         """See results of any origin."""
         rows = self._outputs.read(outcomes)
         self._outputs.remember(outcomes.x, rows)

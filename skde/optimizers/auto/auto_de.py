@@ -168,7 +168,7 @@ class _Searches(Stages):
             elif outcomes.kind is not Kind.GIVEN and (outcomes.violation < math.inf).any():
                 self.observes_results = False
         if self._sqp is not None:
-            self._sqp.observe(outcomes)
+            self._sqp.observe(population, outcomes)
             self.has_equalities = self._sqp.has_equalities
 
     def finish(self, population: Population, end: float) -> None:
