@@ -154,3 +154,31 @@ def test_ngspice_sizes_the_filter_within_its_limits(cli):
 def test_a_character_that_is_hard_to_see_is_named(line, cause, cli):
     Path("s.toml").write_text(f"{line}\n", encoding="utf-8")
     assert cause in cli("check", "s.toml", code=2).err
+
+
+LISTED = STUDY.replace('["a", "b"]', "[1.5e3, 1e3, 1.2e3]")
+
+
+@pytest.mark.xfail(strict=True)
+def test_a_list_of_numbers_is_ordered_as_in_python(cli):
+    write(LISTED)
+    cli("ask", "s.toml")
+    stored = json.loads(Path("s.jsonl").read_text().splitlines()[0])["space"]["dimensions"]
+    in_python = skde.space.as_space({"kind": [1.5e3, 1e3, 1.2e3]}).describe()["dimensions"]
+    assert stored["kind"] == in_python["kind"]
+
+
+def test_a_journal_that_has_such_a_list_unordered_goes_on(cli):
+    write(LISTED.replace("e3]", 'e3], type = "categorical"'))
+    cli("run", "s.toml")
+    write(LISTED.replace("max_evals = 8", "max_evals = 10"))
+    assert "10 finished" in cli("run", "s.toml").err
+    assert not cli("ask", "s.toml", code=3).out
+
+
+@pytest.mark.xfail(strict=True)
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_format_that_loses_a_parameter_is_warned_of_once(command, cli):
+    write()
+    Path("in.txt").write_text("y = {{R1:.0f}}\nz = {{stages}} {{kind}}")
+    assert cli(command, "s.toml").err.count("warning: in.txt, line 1: {{R1:.0f}} loses") == 1

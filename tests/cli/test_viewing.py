@@ -82,3 +82,22 @@ def test_watching_rewrites_the_page_as_the_journal_grows(cli, monkeypatch):
     assert [f"<p>{i} finished" in page for i, page in enumerate(pages)] == [False, True, True]
     assert ['"reload": 10' in page for page in pages[1:]] == [True, True]
     assert '"reload": null' in Path("s.html").read_text("utf-8")
+
+
+@pytest.mark.xfail(strict=True)
+@pytest.mark.parametrize("command", ["export", "report"])
+def test_an_output_replaces_nothing_but_an_earlier_one(command, cli):
+    Path("s.toml").write_text('files = ["model"]\ntemplates = ["in.html"]')
+    for journal in ("s.jsonl", "b.jsonl", "b.csv", "b.html"):
+        skde.JADE([(0, 1)], max_evals=2, journal=journal).fit(sum)
+    Path("model").mkdir()
+    others = {"t.toml": "n_jobs = 2", "solve.py": "pass", "day.csv": "T;yield\n80;0,7\n"}
+    for name, text in (others | {"in.html": "<html>", "model/a.csv": "1"}).items():
+        Path(name).write_text(text)
+    for name in ["b.jsonl", "b.csv", "b.html", "in.html", "model/a.csv", *others]:
+        before = Path(name).read_bytes()
+        assert "would overwrite" in cli(command, "s.toml", "-o", name, code=2).err
+        assert Path(name).read_bytes() == before
+    Path("model/out.txt").touch()
+    for _ in range(2):
+        cli(command, "s.toml", "-o", "model/out.txt")

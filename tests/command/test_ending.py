@@ -120,3 +120,26 @@ def test_a_stopped_run_leaves_no_process_and_resumes(how, tmp_path):
     assert skde.cli.main(arguments) == 0
     assert skde.read_journal(tmp_path / "study.jsonl")["status"].tolist() == ["complete"] * 6
     assert how == "SIGKILL" or len(os.listdir(tmp_path / "study.runs")) == 1
+
+
+@pytest.mark.xfail(strict=True)
+@pytest.mark.parametrize("backend", ["serial", "threads", "processes"])
+def test_programs_that_have_ended_keep_their_results_while_a_child_lingers(backend, tmp_path):
+    n = 1 if backend == "serial" else 2
+    study = STUDY.replace("n_jobs = 2", f'n_jobs = {n}\nbackend = "{backend}"')
+    (tmp_path / "study.toml").write_text(study)
+    # The child outlasts the first SIGTERM, which it gets once its parent has ended.
+    child = "trap 'trap - TERM; echo $$ >> ../../pids' TERM; : > ready; while :; do sleep .02; done"
+    (tmp_path / "child.sh").write_text(child)
+    text = "sh ../../child.sh & until [ -e ready ]; do sleep .01; done; echo y = {{x}}"
+    (tmp_path / "program.sh").write_text(text)
+    with subprocess.Popen([sys.executable, "-m", "skde", "run", tmp_path / "study.toml"]) as driver:
+        try:
+            wait_until(lambda: len(pids(tmp_path)) >= n)
+            driver.terminate()
+            assert driver.wait(60) == 128 + signal.SIGTERM
+        finally:
+            driver.kill()
+    table = skde.read_journal(tmp_path / "study.jsonl")
+    assert table["value"][:n].tolist() == table["param_x"][:n].tolist()
+    assert not survivors(tmp_path)

@@ -62,3 +62,43 @@ def test_an_inactive_parameter_has_its_first_value(script):
 def test_a_box_is_the_array_x(script):
     run = skde.minimize(script("echo y = {{x[1]}} {{x[0]}}"), [(0, 1), (5, 6)], max_evals=2)
     assert run.best_value_ == run.best_params_[1]
+
+
+@pytest.mark.xfail(strict=True)
+@pytest.mark.parametrize(
+    ("spec", "dimension"),
+    [
+        (".4f", skde.Real(1e-7, 1e-3)),
+        (".4f", skde.Real(1e-7, 1)),
+        (".2f", skde.Real(0.01, 100, log=True)),
+        (".2e", skde.Real(1000, 1001)),
+        (".1f", skde.Real(0, 1, shape=2)),
+        (".1f", skde.Real(0, 2, step=0.25)),
+        (".0%", skde.Real(0, 0.05)),
+        (".4f", [1e-7, 1e-3]),
+        (".3", ["steel", "stent"]),
+        (".1f", skde.Real(0, 1, when={"mode": [2]})),
+    ],
+)
+def test_a_format_that_loses_a_parameter_is_warned_of(spec, dimension, script):
+    with pytest.warns(UserWarning, match=r"run me.sh, line 2: \{\{k:.*loses"):
+        script(f"{{{{mode}}}}\n{{{{k:{spec}}}}}").runner(
+            as_space({"mode": [1, 2, 3], "k": dimension})
+        )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("spec", "dimension"),
+    [
+        (".3e", skde.Real(1e-7, 1e-3, log=True)),
+        (".3f", skde.Real(-1, 1)),
+        (".1f", skde.Real(0, 2, step=0.1)),
+        (".0f", skde.Real(0, 1000)),
+        (".0%", [0.1, 0.25]),
+        ("03x", skde.Integer(1, 30)),
+        (">8", ["steel", "stent"]),
+    ],
+)
+def test_a_format_that_keeps_it_is_not(spec, dimension, script):
+    script(f"{{{{k:{spec}}}}}").runner(as_space({"k": dimension}))

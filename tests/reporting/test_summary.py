@@ -98,3 +98,35 @@ def test_constraints_that_hold_the_best_back_or_are_broken_are_named():
     found = Summary(read_run(optimizer)).all()
     assert found["bounds"][1] == "It is at the limit of the constraint strength."
     assert found["failures"][1] == "Constraints that trials broke: strength by 2, size by 1."
+
+
+@pytest.mark.xfail(strict=True)
+def test_broken_equalities_are_counted_with_the_runs_tolerance(tmp_path):
+    optimizer = skde.JADE([(0, 10)], equality_tol=0.1, journal=tmp_path / "run.jsonl")
+    for x in (1.0, 2.95, 3.0, 6.0):
+        optimizer.add_result([x], skde.Result(x, {"size": x - 5}, equalities={"mass": x - 3}))
+    for run in (optimizer, optimizer.journal):
+        assert answers(run)["failures"].endswith("broken: mass in 2 trials, size in 1 trial.")
+
+
+@pytest.mark.xfail(strict=True)
+@pytest.mark.parametrize(
+    ("dimension", "best", "words"),
+    [
+        ([1.5e3, 1e3, 1.2e3], 1.5e3, "k at its upper bound (1500)"),
+        (skde.Ordinal(["coarse", "medium", "fine"]), "coarse", "k at its lower bound (coarse)"),
+        (skde.Real(0, 10, step=3), 9, "k at its upper bound (9)"),
+        ([1, 2], 2, "k has only two values, and is at the upper (2)"),
+    ],
+)
+def test_the_end_of_an_ordered_list_is_a_bound(dimension, best, words):
+    run = skde.JADE({"k": dimension})
+    run.add_result({"k": best}, 1.0)
+    assert words in answers(run)["bounds"]
+
+
+@pytest.mark.parametrize(("dimension", "best"), [([1, 2, 1000], 2), (["a", "b", "c"], "a")])
+def test_the_middle_of_a_list_and_an_unordered_choice_are_none(dimension, best):
+    run = skde.JADE({"k": dimension})
+    run.add_result({"k": best}, 1.0)
+    assert answers(run)["bounds"] == "The best is clear of every bound."
