@@ -1,8 +1,10 @@
-"""One run of the program, wherever it takes place."""
+"""One run of the program, on this machine or another."""
 
+import contextlib
 import shutil
 import tempfile
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from typing import Any
 from skde.command import folders, logs
 from skde.command.errors import AttemptFailed
 from skde.command.inputs import Inputs
+from skde.command.note import NOTE, AttemptNote
 from skde.command.outputs import STDERR, STDOUT, Outputs
 from skde.command.program import Launcher, ProgramStopped, TimedOut
 from skde.command.templates import Template, named_values
@@ -17,7 +20,7 @@ from skde.command.templates import Template, named_values
 
 @dataclass
 class Attempt:
-    """How it went. It has either the `values` of the outputs, or an `error`.
+    """How one run of the program went. It has either the `values` of the outputs, or an `error`.
 
     Attributes
     ----------
@@ -25,6 +28,8 @@ class Attempt:
         None if it ran on a machine with another disk. Its files are then in `packed`.
     streams : str
         After a failure, the end of what the program printed.
+    note : AttemptNote or None
+        None unless the program ended with exit code 0.
     """
 
     arguments: list[str]
@@ -34,6 +39,7 @@ class Attempt:
     timed_out: bool = False
     streams: str = ""
     packed: dict[str, bytes] = field(default_factory=dict)
+    note: AttemptNote | None = None
 
 
 @dataclass
@@ -45,9 +51,9 @@ class Runner:
     runs : Path
         The folder that holds the attempts.
     landmark : Path
-        What exists only on machines that see `runs`.
+        A path that exists only on the machines which share the disk of `runs`.
     inactive : dict
-        What stands in for each parameter while its condition does not hold.
+        The value that each parameter is given while its condition does not hold.
     """
 
     arguments: list[Template]
@@ -64,7 +70,7 @@ class Runner:
     def __call__(
         self, params: Any, *, trial_id: int | str = 0, seed: int = 0, fidelity: Any = None
     ) -> Attempt:
-        """Run the program once. Text as the id only names the folder."""
+        """Run the program once. If `trial_id` is text, it only names the folder."""
         params = {**self.inactive, **params} if self.inactive else params
         values = named_values(params, trial_id if isinstance(trial_id, int) else 0, seed, fidelity)
         attempt = Attempt([argument.fill(values) for argument in self.arguments])
@@ -75,24 +81,63 @@ class Runner:
         else:
             with tempfile.TemporaryDirectory(prefix="skde-", ignore_cleanup_errors=True) as name:
                 self._run(attempt, Path(name), filled)
-                attempt.packed = folders.pack(Path(name), self.inputs.files)
+                at_home = self.inputs.files.keys()
+                at_home_too = at_home & attempt.note.untouched if attempt.note else at_home
+                attempt.packed = folders.pack(Path(name), {NOTE, *at_home_too})
+        return attempt
+
+    def unpack(self, attempt: Attempt, trial_id: int) -> Path:
+        """Rebuild here the folder of an attempt that ran on another disk, and return it."""
+        folder = folders.new_folder(self.runs, trial_id)
+        self.inputs.write(folder, {})
+        folders.unpack(folder, attempt.packed)
+        attempt.packed = {}
+        if attempt.note is not None:
+            attempt.note.save(folder)
+        return folder
+
+    def recover(self, folder: Path) -> Attempt | None:
+        """Read the outputs in a folder, if a program of this run has ended there with code 0."""
+        note = AttemptNote.load(folder)
+        if note.run != self.launcher.mark:
+            return None
+        attempt = Attempt([], folder, note=note)
+        with _noting_failure(attempt, folder):
+            attempt.values = self.outputs.read(folder, note)
         return attempt
 
     def _run(self, attempt: Attempt, folder: Path, filled: dict[str, bytes]) -> None:
-        self.inputs.write(folder, filled)
+        times, started = self.inputs.write(folder, filled), time.time()
+
+        def note_end() -> None:
+            old = self.inputs.old_content(folder, filled, times)
+            attempt.note = AttemptNote(self.launcher.mark, started, time.time(), *old)
+            attempt.note.save(folder)
+
         first, *others = attempt.arguments
-        try:
-            self.launcher.run([self.inputs.program(first, folder), *others], folder, self.timeout)
-            attempt.values = self.outputs.read(folder)
-        except (KeyboardInterrupt, ProgramStopped):
-            shutil.rmtree(folder, ignore_errors=True)  # the trial stays pending, and runs again
-            raise
-        except AttemptFailed as failure:
-            ends = {name: logs.tail(folder / name, 15) for name in (STDOUT, STDERR)}
-            attempt.error = "; it printed: ".join([str(failure), *ends[STDERR][-1:]])
-            attempt.timed_out = isinstance(failure, TimedOut)
-            attempt.streams = "".join(
-                "\n  ".join([f"\nThe end of its {name}:", *lines])
-                for name, lines in ends.items()
-                if lines
-            )
+        arguments = [self.inputs.program(first, folder), *others]
+        with _noting_failure(attempt, folder):
+            try:
+                self.launcher.run(arguments, folder, self.timeout, note_end)
+            except (KeyboardInterrupt, ProgramStopped):
+                if attempt.note is None:  # the trial stays pending, and runs again
+                    shutil.rmtree(folder, ignore_errors=True)
+                raise
+            attempt.values = self.outputs.read(folder, attempt.note)
+
+
+@contextlib.contextmanager
+def _noting_failure(attempt: Attempt, folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except ProgramStopped:
+        raise
+    except AttemptFailed as failure:
+        ends = {name: logs.tail(folder / name, 15) for name in (STDOUT, STDERR)}
+        attempt.error = "; it printed: ".join([str(failure), *ends[STDERR][-1:]])
+        attempt.timed_out = isinstance(failure, TimedOut)
+        attempt.streams = "".join(
+            "\n  ".join([f"\nThe end of its {name}:", *lines])
+            for name, lines in ends.items()
+            if lines
+        )

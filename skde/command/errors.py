@@ -6,7 +6,7 @@ from typing import Any
 
 
 class SettingError(ValueError):
-    """Raised for a wrong setting. `key` leads to it, so that a study can give its line."""
+    """Raised for a wrong setting. `key` is its path in a study, from which its line is found."""
 
     def __init__(self, message: str, *key: str) -> None:
         super().__init__(message)

@@ -11,8 +11,8 @@ import numpy as np
 
 from skde.command import folders
 from skde.command.attempt import Attempt, Runner
-from skde.command.command import Command
 from skde.command.errors import SettingError
+from skde.command.job import Job
 from skde.command.keeping import KeptFolders
 from skde.execution import ObjectiveEvaluator, RunSettings
 from skde.execution.protocols import BatchLike, Finished, Outcome, Task
@@ -31,7 +31,7 @@ class ProgramFails(RuntimeError):
 
 @contextlib.contextmanager
 def evaluating(
-    command: Command, session: "Session", settings: RunSettings
+    command: Job, session: "Session", settings: RunSettings
 ) -> Iterator[ObjectiveEvaluator]:
     """Check a command against the run, and yield its evaluator. No program outlasts the block."""
     config = session.config
@@ -59,11 +59,12 @@ def evaluating(
 class CommandEvaluator(ObjectiveEvaluator):
     """Turns each `Attempt` into a result, and removes the folders that are not to be kept."""
 
-    def __init__(self, command: Command, runner: Runner, session: "Session") -> None:
+    def __init__(self, command: Job, runner: Runner, session: "Session") -> None:
         super().__init__(runner)
         staged = session.config.fidelity is not None
         self.prepare(session.fields, noisy=session.config.noisy, staged=staged)
-        self._command = command
+        self._command, self._runner = command, runner
+        self._open: dict[int, Task] = {}
         self._has_succeeded = _has_succeeded(session)
         self._first_ids: list[int] = []
         self._first_failures: list[Attempt] = []
@@ -78,19 +79,27 @@ class CommandEvaluator(ObjectiveEvaluator):
         if self.keeper is not None:
             for trial_id, params in zip(batch.ids, batch.params, strict=True):
                 self.keeper.asked(trial_id, params)
-        return super().open(batch, n_workers)
+        tasks, results = super().open(batch, n_workers)
+        self._open |= {task.trial_ids[0]: task for task in tasks}
+        return tasks, results
+
+    def salvage(self) -> Iterator[tuple[Task, Outcome]]:
+        """Read the folders of the programs that have ended, but whose workers have not answered."""
+        last = folders.last_folders(self._command.folder)
+        for trial_id in sorted(self._open.keys() & last.keys()):
+            if (attempt := self._runner.recover(last[trial_id])) and attempt.note:
+                times = attempt.note.started, attempt.note.finished
+                yield self._open[trial_id], Outcome(trial_id, "complete", attempt, "", *times)
 
     def receive(self, task: Task, outcome: Outcome) -> tuple[list[Task], list[Finished]]:
+        self._open.pop(task.trial_ids[0], None)
         if outcome.status != "complete":
             return super().receive(task, outcome)
         attempt, (trial_id,) = outcome.value, task.trial_ids
         if attempt.values is None and isinstance(sys.exception(), KeyboardInterrupt | SystemExit):
             return [], []  # the signal that stops the run may be what ended it
         if attempt.folder is None:
-            attempt.folder = folders.new_folder(self._command.folder, trial_id)
-            self._command.inputs.write(attempt.folder, {})
-            folders.unpack(attempt.folder, attempt.packed)
-            attempt.packed = {}
+            attempt.folder = self._runner.unpack(attempt, trial_id)
         if attempt.values is not None:
             self._has_succeeded, self._untold[trial_id] = True, attempt.folder
             result = self._command.outputs.result(attempt.values)
@@ -116,7 +125,7 @@ class CommandEvaluator(ObjectiveEvaluator):
             raise ProgramFails(f"{start}, {explain(self._command, last)}")
 
 
-def explain(command: Command, attempt: Attempt) -> str:
+def explain(command: Job, attempt: Attempt) -> str:
     """Say why an attempt failed, where its files are, and what it printed."""
     hints = [
         f"\n{name} is not in its folder: add it to files." for name in command.forgotten_files()
@@ -134,7 +143,7 @@ def _has_succeeded(session: "Session") -> bool:
     return bool(told) or any(map(_is_sound, session.untold().values()))
 
 
-def _note_command(command: Command, session: "Session") -> None:
+def _note_command(command: Job, session: "Session") -> None:
     """Write the command to the journal, unless the results there came from another."""
     assert session.journal is not None
     path: Path = session.journal.path

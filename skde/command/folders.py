@@ -1,4 +1,4 @@
-"""The folder of each attempt: making it, and bringing it home from a machine with another disk."""
+"""The folder of each attempt: making it, and copying it back from a machine with another disk."""
 
 import itertools
 import os
@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-MAX_SENT = 1 << 25  # bytes of one folder that come home
-_TAIL = 1 << 16  # bytes that come home of a file that does not fit
+MAX_SENT = 1 << 25  # bytes of one folder that are copied back
+_TAIL = 1 << 16  # bytes that are copied back of a file that does not fit
 _NAME = re.compile(r"(\d+)(?:-(\d+))?")
 
 

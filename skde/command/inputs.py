@@ -1,5 +1,6 @@
 """The files that each attempt starts with. They travel with the command when it is pickled."""
 
+import contextlib
 import hashlib
 import os
 import shutil
@@ -17,13 +18,15 @@ from skde.command.templates import Template, Values
 from skde.command.text import decode, encode
 
 _CACHES = ("__pycache__", ".git")  # they change by themselves, and no program needs them
+# Nanoseconds. A disk's clock can be 2 s coarse, and a program's write must still change the time.
+_BACKDATED = 4 * 10**9
 
 
 class Inputs:
     """Templates and plain files, by their path in an attempt's folder.
 
-    A path below `base` keeps its place. Any other goes to the top, under its last name. A folder
-    is taken without `runs`, where the attempts are, and without the study, journal and report.
+    A path below `base` keeps its relative place, and any other goes to the top of the folder.
+    `runs`, which holds the attempts, is never copied. Nor are the study, journal and report.
 
     Attributes
     ----------
@@ -99,8 +102,9 @@ class Inputs:
                 raise SettingError(message, "templates", name) from None
         return filled
 
-    def write(self, folder: Path, filled: dict[str, bytes]) -> None:
-        """Put the filled templates, and a copy of each plain file, into `folder`."""
+    def write(self, folder: Path, filled: dict[str, bytes]) -> dict[str, int]:
+        """Put the filled templates and the plain files into `folder`, and return their times."""
+        times = {}
         for name in self._folders:
             (folder / name).mkdir(parents=True, exist_ok=True)
         for name in [*filled, *self.files]:
@@ -113,6 +117,28 @@ class Inputs:
             else:
                 self._carried[name].tofile(path)
             path.chmod(self._modes[name] | stat.S_IWUSR)
+            os.utime(path, ns=(path.stat().st_mtime_ns - _BACKDATED,) * 2)
+            times[name] = path.stat().st_mtime_ns
+        return times
+
+    def old_content(
+        self, folder: Path, filled: dict[str, bytes], times: dict[str, int]
+    ) -> tuple[list[str], dict[str, int]]:
+        """Return the files that are untouched since `write`, and the old sizes of appended ones."""
+        untouched, appended = [], {}
+        for name, written in times.items():
+            with contextlib.suppress(OSError):  # the program may have removed it
+                if (folder / name).stat().st_mtime_ns == written:
+                    untouched.append(name)
+                    continue
+                old = filled[name] if name in filled else self._content(name)
+                with open(folder / name, "rb") as file:
+                    if file.read(len(old)) == old and _continues(old, file.read(1)):
+                        appended[name] = len(old)
+        return untouched, appended
+
+    def _content(self, name: str) -> bytes:
+        return self._carried[name].tobytes() if self._carried else self.files[name].read_bytes()
 
     def digests(self) -> dict[str, str]:
         """Return a digest of each file. A template's ignores its encoding and line ends."""
@@ -124,6 +150,11 @@ class Inputs:
             with open(path, "rb") as file:
                 digests[name] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
         return digests
+
+
+def _continues(old: bytes, next_byte: bytes) -> bool:
+    """Whether more text follows `old`, other than more digits of a number that ends it."""
+    return bool(next_byte) and not (old[-1:].isdigit() and next_byte in b"0123456789.eEdD")
 
 
 def is_path(program: str) -> bool:

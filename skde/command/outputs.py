@@ -10,6 +10,8 @@ from typing import Any
 from skde._checks import check_choice, check_number, refusal
 from skde.command import logs
 from skde.command.errors import AttemptFailed, SettingError, check_table
+from skde.command.json_log import MISSING, find_in_json
+from skde.command.note import AttemptNote
 from skde.command.text import read_number
 from skde.results import Result
 
@@ -47,18 +49,23 @@ class Output:
             raise SettingError(message, "outputs", name, "min")
         return output
 
-    def read(self, folder: Path) -> float:
+    def read(self, folder: Path, note: AttemptNote | None = None) -> float:
         """Return its value in the folder of a finished run, or raise `AttemptFailed`."""
         path, missing = folder / self.file, f"output {self.name!r} is missing"
+        note = note or AttemptNote.load(folder)
         if not path.is_file():
             raise AttemptFailed(f"{missing}: the program wrote no {self.file}")
-        if self.pattern is None:
-            if (found := logs.find_in_json(path, self.key)) is logs.MISSING:
-                raise AttemptFailed(f"{missing}: no JSON object in {self.file} has {self.key!r}")
-        elif (found := logs.find_match(path, self.pattern, self.match == "last")) is None:
-            pattern = self.pattern.pattern
-            raise AttemptFailed(f"{missing}: nothing in {self.file} matches '{pattern}'")
+        if (skip := note.old_bytes(self.file)) is None:
+            cause = f"the program did not write {self.file}, which is the copy of an input"
+            raise AttemptFailed(f"{missing}: {cause}")
+        where = f"what the program added to {self.file}" if skip else self.file
         try:
+            if self.pattern is None:
+                if (found := find_in_json(path, self.key, skip)) is MISSING:
+                    raise AttemptFailed(f"{missing}: no JSON object in {where} has {self.key!r}")
+            elif (found := logs.find_match(path, self.pattern, self.match == "last", skip)) is None:
+                pattern = self.pattern.pattern
+                raise AttemptFailed(f"{missing}: nothing in {where} matches '{pattern}'")
             return read_number(str(int(found) if isinstance(found, bool) else found))
         except ValueError as error:
             raise AttemptFailed(f"output {self.name!r} in {self.file}: {error}") from None
@@ -118,9 +125,10 @@ class Outputs:
         n = len(maximize)
         return {"maximize": maximize if n > 1 else maximize[0], "n_objectives": n}
 
-    def read(self, folder: Path) -> dict[str, float]:
-        """Return the value of each, or raise `AttemptFailed`."""
-        return {name: output.read(folder) for name, output in self.each.items()}
+    def read(self, folder: Path, note: AttemptNote | None = None) -> dict[str, float]:
+        """Return the value of each, or raise `AttemptFailed`. `note` is the folder's own."""
+        note = note or AttemptNote.load(folder)
+        return {name: output.read(folder, note) for name, output in self.each.items()}
 
     def result(self, values: Mapping[str, float]) -> Result:
         """Return the result of these values. Those that are only recorded may be missing."""

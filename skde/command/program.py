@@ -55,8 +55,18 @@ class Launcher:
     def __reduce__(self) -> tuple[Any, ...]:
         return Launcher, (self.mark,)
 
-    def run(self, arguments: Sequence[str], folder: Path, timeout: float | None) -> None:
-        """Run a program in `folder` to its end, or raise `AttemptFailed`."""
+    def run(
+        self,
+        arguments: Sequence[str],
+        folder: Path,
+        timeout: float | None,
+        on_success: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Run a program in `folder` to its end, or raise `AttemptFailed`.
+
+        `on_success` is called before the processes that it left behind are ended, which can take
+        seconds.
+        """
         attempt = secrets.token_hex(8)
         with self._lock:
             if self._closed.is_set():
@@ -86,7 +96,9 @@ class Launcher:
             if timer.is_alive():
                 timer.join()
             self._running.discard(process)
-        # What it left in the background goes too. A daemon, such as a licence server, may stay.
+        if not (code or process in self._cut_short or timed_out.is_set()):
+            on_success()
+        # Its background processes end too. A daemon, such as a licence server, may stay.
         _end(lambda: _with_descendants(_marked(self.mark, attempt, session=program.pid)))
         if process in self._cut_short:  # it may well exit with 0, and with half of its output
             raise ProgramStopped("the run was stopped")
@@ -120,7 +132,7 @@ class Launcher:
                 watcher.kill()
 
 
-# Ctrl-C then reaches skde alone, which ends the program in good order.
+# In a session of its own, the program does not get Ctrl-C. skde does, and ends it in good order.
 _APART: dict[str, Any] = {"start_new_session": True}
 if sys.platform == "win32":
     _APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}

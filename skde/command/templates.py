@@ -1,4 +1,4 @@
-"""Text with ``{{name}}`` in it. Filling it in replaces those, once, and runs no code."""
+"""Text with ``{{name}}`` placeholders. Each is replaced once, and no code is run."""
 
 import re
 import unicodedata
@@ -61,10 +61,13 @@ class Template:
             cause = f"{written} cannot format the value {values[name]!r:.60}: {error}."
             raise self._error(placeholder, cause) from None
 
+    def place(self, placeholder: Placeholder) -> str:
+        """Return the start of a message about a placeholder."""
+        return "In command," if self.file is None else f"{self.file}, line {placeholder.line}:"
+
     def _error(self, placeholder: Placeholder, cause: str) -> SettingError:
-        if self.file is None:
-            return SettingError(f"In command, {cause}", "command", placeholder.written)
-        return SettingError(f"{self.file}, line {placeholder.line}: {cause}")
+        key = ("command", placeholder.written) if self.file is None else ()
+        return SettingError(f"{self.place(placeholder)} {cause}", *key)
 
 
 def named_values(params: Any, trial_id: int, seed: int, fidelity: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The run loop: decides when to ask and in what order to tell."""
 
 import contextlib
+import itertools
 import math
 from collections import deque
 from collections.abc import Collection, Sequence
@@ -230,7 +231,8 @@ class Loop:
             self.watch.told(len(ids))
 
     def _salvage(self) -> None:
-        for ended in self.tasks.salvage():
+        unreported = getattr(self.evaluator, "salvage", tuple)
+        for ended in itertools.chain(self.tasks.salvage(), unreported()):
             # The run is ending for another reason, which a second error must not hide.
             with contextlib.suppress(Exception):
                 self._receive(*ended)

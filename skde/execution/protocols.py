@@ -76,7 +76,11 @@ class Finished(NamedTuple):
 
 
 class Evaluator(Protocol):
-    """Turns trials into tasks, and the outcomes of those into results. It runs on the driver."""
+    """Turns trials into tasks, and the outcomes of those into results. It runs on the driver.
+
+    It may also have a generator ``salvage()``. When the run stops, that yields the task and the
+    outcome of any work that is done, though its worker has not reported it yet.
+    """
 
     @property
     def function(self) -> Callable[[Any], Any]:

@@ -176,7 +176,6 @@ def test_a_journal_that_has_such_a_list_unordered_goes_on(cli):
     assert not cli("ask", "s.toml", code=3).out
 
 
-@pytest.mark.xfail(strict=True)
 @pytest.mark.parametrize("command", ["check", "run"])
 def test_a_format_that_loses_a_parameter_is_warned_of_once(command, cli):
     write()

@@ -122,7 +122,6 @@ def test_a_stopped_run_leaves_no_process_and_resumes(how, tmp_path):
     assert how == "SIGKILL" or len(os.listdir(tmp_path / "study.runs")) == 1
 
 
-@pytest.mark.xfail(strict=True)
 @pytest.mark.parametrize("backend", ["serial", "threads", "processes"])
 def test_programs_that_have_ended_keep_their_results_while_a_child_lingers(backend, tmp_path):
     n = 1 if backend == "serial" else 2

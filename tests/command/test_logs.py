@@ -5,7 +5,6 @@ import pytest
 from skde.command.errors import AttemptFailed
 from skde.command.outputs import Outputs
 
-pytestmark = pytest.mark.xfail(strict=True)
 EARLIER = '{"loss": 9}\n{"loss": 8}\n'
 
 

@@ -16,7 +16,6 @@ def with_old_output(request, script, tmp_path):
     return lambda text, **more: script(text, outputs=OUTPUTS, **inputs | more)
 
 
-@pytest.mark.xfail(strict=True)
 @pytest.mark.parametrize("text", ["true", "echo started >> model/out.txt"])
 def test_a_trial_that_writes_no_number_fails(text, with_old_output):
     result = with_old_output(text)({})
@@ -36,7 +35,6 @@ def test_a_program_may_read_the_old_file_and_write_it_again(text, y, with_old_ou
     assert with_old_output(text)({}).value == y
 
 
-@pytest.mark.xfail(strict=True)
 def test_kept_folders_read_the_same_again_also_from_another_disk(with_old_output, tmp_path):
     def lose_the_disk(_):
         for landmark in (tmp_path / "runs").glob(".skde*"):

@@ -52,7 +52,7 @@ def test_a_large_log_is_never_held_whole(tmp_path):
     ("text", "key"),
     [
         ('\ufeff{"y": 2}', "y"),
-        ('starting {\n{"y": 1}\n{"y": "2.0D0"}\n{"z": 3}\n{"y": \ndone\n', "y"),
+        ('starting {\n{"y": 1}\n{"y": "2.0D0"}\n{"z": 3}\ndone\n', "y"),
         ("log\n" + json.dumps({"y": 2, "steps": [{"y": 9}]}, indent=1), "y"),
         ('{"a": {"b": [1, 2]}}', "a.b.1"),
         (json.dumps({"steps": [{"y": 9, "pad": "." * 999}] * 4400, "y": 2}, indent=1), "y"),

@@ -64,7 +64,6 @@ def test_a_box_is_the_array_x(script):
     assert run.best_value_ == run.best_params_[1]
 
 
-@pytest.mark.xfail(strict=True)
 @pytest.mark.parametrize(
     ("spec", "dimension"),
     [
