@@ -1,6 +1,8 @@
 """A study: the TOML file that says what to run, what to vary and what to read."""
 
+import contextlib
 import inspect
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +12,11 @@ from skde.cli.toml_file import TomlFile
 from skde.command.errors import SettingError, check_table, suggest
 from skde.command.inputs import locate
 from skde.command.outputs import Outputs
+from skde.journal.contents import read_events
+from skde.journal.reader import Reader
 from skde.space import Categorical, Integer, Ordinal, Real
+from skde.space.axes import is_number
+from skde.space.described import dimensions
 
 if TYPE_CHECKING:
     from skde.command.command import Command
@@ -35,7 +41,7 @@ def find(path: str) -> Path:
 
 
 class Study(TomlFile):
-    """Its parts are checked as they are first used, within `placing_errors`."""
+    """A study file. Each part is checked when first used, so use it within `placing_errors`."""
 
     @property
     def journal(self) -> Path:
@@ -57,7 +63,32 @@ class Study(TomlFile):
         if not isinstance(table, dict) or not table:
             allowed = "a table with a line such as x = { low = 0, high = 1 }"
             raise SettingError(refusal("[parameters]", table, allowed), "parameters")
-        return {name: _dimension(name, settings) for name, settings in table.items()}
+        unordered = self._unordered_in_journal()
+        return {name: _dimension(name, own, name in unordered) for name, own in table.items()}
+
+    def _unordered_in_journal(self) -> set[str]:
+        """Return the parameters that the journal has as categorical.
+
+        An earlier release took a list of numbers as unordered, and its runs go on that way.
+        """
+        reader = Reader(self.journal)
+        if self.journal.is_file():
+            next(read_events(reader), None)
+        described = dimensions(reader.header["space"]) if reader.header else {}
+        return {name for name, own in described.items() if own[0]["kind"] == "categorical"}
+
+    def named_paths(self) -> list[Path]:
+        """Return the existing files and folders that it names, and the folder of its attempts."""
+        paths = [self._default_folder]
+        for text in _texts([v for key, v in self.data.items() if key not in ("parameters", "x0")]):
+            with contextlib.suppress(OSError, ValueError):  # such as a pattern that is no path
+                if text and (path := locate(text, self.path.parent)).exists():
+                    paths.append(path)
+        return paths
+
+    @property
+    def _default_folder(self) -> Path:
+        return self.journal.with_name(f"{self.journal.stem}.runs")
 
     def arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Check every key, and return the arguments of `make_optimizer` and of `fit`."""
@@ -101,7 +132,7 @@ class Study(TomlFile):
         if "command" not in self.data:
             message = 'It needs a command = ["program", ...]. Without one, use skde ask and tell.'
             raise SettingError(message, "command")
-        settings: dict[str, Any] = {"folder": self.journal.with_name(f"{self.journal.stem}.runs")}
+        settings: dict[str, Any] = {"folder": self._default_folder}
         settings |= {key: self.data[key] for key in _OF_COMMAND if key in self.data}
         return Command(
             self.data["command"],
@@ -112,7 +143,15 @@ class Study(TomlFile):
         )
 
 
-def _dimension(name: str, settings: Any) -> Any:
+def _texts(data: Any) -> Iterator[str]:
+    if isinstance(data, str):
+        yield data
+    elif isinstance(data, list | dict):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from _texts(item)
+
+
+def _dimension(name: str, settings: Any, stays_unordered: bool) -> Any:
     key = "parameters", name
     check_table(settings, (*_RANGE, "choices", "type", "when"), *key)
     kind = settings.get("type", "categorical" if "choices" in settings else "real")
@@ -131,4 +170,6 @@ def _dimension(name: str, settings: Any) -> Any:
     if not isinstance(choices, list) or not all(isinstance(c, str | int | float) for c in choices):
         allowed = "a list of texts, numbers or booleans"
         raise SettingError(refusal(f"parameters.{name}.choices", choices, allowed), *key)
+    if "type" not in settings and not stays_unordered and all(map(is_number, choices)):
+        return Ordinal(sorted(choices), **own)
     return _TYPES[kind](choices, **own)

@@ -60,7 +60,7 @@ class TomlFile:
             raise StudyError(f"{self.path}{f', line {line}' * bool(line)}: {error}") from None
 
     def _key_in(self, message: str) -> Sequence[str]:
-        """skde's errors begin with the argument's name, or with the dimension's."""
+        """Return the key of the argument or dimension with which an error begins."""
         if dimension := re.match(r"Dimension '(.*?)'", message):
             return "parameters", dimension[1]
         word = re.match(r"\w*", message)

@@ -1,4 +1,4 @@
-"""``skde status``, ``best``, ``export`` and ``report``. They change nothing of a run."""
+"""``skde status``, ``best``, ``export`` and ``report``. None of them changes a run."""
 
 import io
 import json
@@ -13,7 +13,8 @@ from skde.cli.study import Study, find
 from skde.command.text import marked_encoding
 from skde.journal import read_journal
 from skde.reporting.export import write_csv
-from skde.reporting.page import check_target, write_page
+from skde.reporting.overwriting import check_target
+from skde.reporting.page import write_page
 from skde.reporting.sources import read_run
 from skde.reporting.summary import Summary
 from skde.reporting.view import Best, RunView
@@ -40,6 +41,10 @@ class _Source:
             raise FileNotFoundError(f"{self.path} has no trials yet: there is no {self.journal}.")
         return self.journal
 
+    def target(self, output: str | Path) -> Path:
+        inputs = self._study.named_paths() if self._study else ()
+        return check_target(output, self.path, self.journal, inputs=inputs)
+
     def read(self) -> RunView:
         run = read_run(self.existing())
         if self._study is not None:
@@ -65,7 +70,7 @@ def best(study: str) -> int:
 
 
 def print_best(run: RunView) -> int:
-    """Print the best point as a line of JSON, or with several goals a list of the front's."""
+    """Print the best point as a line of JSON, or with several goals the list of the front."""
     if not run.best:
         say(f"skde: No trial {'has succeeded' if len(run.signs) == 1 else 'is feasible'} yet.")
         return FAILED
@@ -93,7 +98,7 @@ def export(study: str, output: str | None) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(newline="")
         return write_csv(table, sys.stdout)
-    path = check_target(output, source.path, source.journal)
+    path = source.target(output)
     texts = [*table, *(str(c) for col in table.values() if col.dtype == object for c in col)]
     # Excel takes a file for UTF-8 only if it is marked, and other readers prefer no mark.
     encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
@@ -105,20 +110,19 @@ def export(study: str, output: str | None) -> None:
 def report(study: str, output: str | None, watch: bool) -> None:
     """Write the page once, or whenever the journal has grown."""
     source = _Source(study)
-    path = check_target(output or source.path.with_suffix(".html"), source.path, source.journal)
+    path = source.target(output or source.path.with_suffix(".html"))
     written = 0
     if watch:
         say(f"Keeping {path} current. Ctrl-C ends that.")
     try:
         while watch:
             started = time.monotonic()
-            if source.journal.exists() and (size := source.journal.stat().st_size) not in (
-                0,
-                written,
-            ):
+            size = source.journal.stat().st_size if source.journal.exists() else 0
+            if size not in (0, written):
                 write_page(source.read(), path, _RELOAD)
                 written = size
-            time.sleep(max(_PULSE, 3 * (time.monotonic() - started)))  # the run needs the core more
+            # This leaves at least three quarters of a core to the run.
+            time.sleep(max(_PULSE, 3 * (time.monotonic() - started)))
     except KeyboardInterrupt:
         if not written:
             raise

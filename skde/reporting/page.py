@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from skde._version import __version__
-from skde.journal.file import check_path
+from skde.reporting.overwriting import check_target
 from skde.reporting.page_data import page_data
 from skde.reporting.sources import read_run
 from skde.reporting.summary import Summary
@@ -38,7 +38,7 @@ def report(run: Any, path: str | os.PathLike) -> Path:
     run : Optimizer, DESearchCV or path
         A fitted optimizer, a fitted search, or a journal, whose run may still be going on.
     path : str or path
-        Where to write the page.
+        Where to write the page. Of existing files, only a page or an empty one is replaced.
 
     Returns
     -------
@@ -55,15 +55,6 @@ def report(run: Any, path: str | os.PathLike) -> Path:
     journal = run if isinstance(run, str | os.PathLike) else getattr(run, "journal", None)
     target = check_target(path, journal)
     write_page(read_run(run), target)
-    return target
-
-
-def check_target(path: Any, *inputs: Any) -> Path:
-    """Return the path of a file to write, which must be none of the `inputs`."""
-    target = check_path(path, "The output")
-    if any(each is not None and check_path(each, "run") == target for each in inputs):
-        raise ValueError(f"The output would overwrite {path}, from which it is made.")
-    target.parent.mkdir(parents=True, exist_ok=True)
     return target
 
 

@@ -80,8 +80,10 @@ def _from_journal(path: Any) -> RunView:
     run = RunView(Path(path).stem, table, header["space"], signs, quantities, folds=folds)
     run.told = np.where(ids < 0, events.n_asked - 1 - ids, ids)  # added rows follow the trials
     run.high, run.noisy = events.high, "seed" in table
+    tolerance = _inside(header, "algorithm", "arguments", "equality_tol")
+    run.equality_tol = tolerance if isinstance(tolerance, int | float) else run.equality_tol
     if run.noisy:
-        run.believed = _believed(run, _inside(header, "algorithm", "arguments", "equality_tol"))
+        run.believed = _believed(run, tolerance)
     return run
 
 
@@ -122,6 +124,7 @@ def _from_optimizer(optimizer: Any) -> RunView:
         run.high, run.noisy = config.fidelity and config.fidelity[1], config.noisy
         run.believed = _believed(run, config.equality_tol) if run.noisy else None
     run.name, run.budget = type(optimizer).__name__, optimizer.max_evals
+    run.equality_tol = config.equality_tol
     return run
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.reporting.activity import Activity, activity, time_unit
+from skde.reporting.bounds import end_reached, value_in
 from skde.reporting.importance import RELIABLE, Importance, importance
-from skde.reporting.parameters import Parameter
 from skde.reporting.view import FAILURES, Best, RunView
 
-_NEAR = 0.01  # of a range: this close to its end, a parameter is against the bound
-_RECENT = 0.25  # of the evaluations
-_SLIGHT = 0.001  # of the gain in the whole run
+_TIGHT = 0.01  # a constraint within this share of its usual size is at its limit
+_RECENT = 0.25  # the share of the evaluations by which progress is judged
+_SLIGHT = 0.001  # a recent gain under this share of the whole run's is levelling off
 _MOST_LISTED = 12
 _NUMBERS = re.compile(r"(?<!exit code )(?<![\w.])[-+]?\d[\d.]*(?:[eEdD][-+]?\d+)?")
 
@@ -157,14 +157,21 @@ class Summary:
         if not run.best:
             return []
         points = [best.params for best in run.best[:: 1 + len(run.best) // 200]]
-        against = []
+        against, pairs = [], []
         for parameter in run.parameters:
-            ends = Counter(_end(parameter, _cell(params, parameter)) for params in points)
-            against += [end for end, k in ends.items() if end and k > len(points) / 2]
+            ends = Counter(end_reached(parameter, value_in(params, parameter)) for params in points)
+            for side, end in (end for end, k in ends.items() if end and k > len(points) / 2):
+                name, shown = parameter.label, _shown(end)
+                if len(parameter.choices) == 2:
+                    pairs.append(f"{name} has only two values, and is at the {side} ({shown})")
+                else:
+                    against.append(f"{name} at its {side} bound ({shown})")
         who = "The best" if len(run.signs) == 1 else "Most of the front"
-        if not against:
-            return [f"{who} is clear of every bound."]
-        return [f"{who} has {_listed(against)}. A wider range may do better."]
+        if against:
+            text = f"{who} has {_listed(against)}. A wider range may do better."
+        else:
+            text = f"{who} is clear of every bound{' of a range' * bool(pairs)}."
+        return [" ".join([text, *(f"{pair}." for pair in pairs[:_MOST_LISTED])])]
 
     @cached_property
     def _constraints(self) -> dict[str, FloatArray]:
@@ -179,15 +186,19 @@ class Summary:
             name
             for name, column in self._constraints.items()
             if np.isfinite(own := column[run.best[0].row])
-            if abs(own) <= _NEAR * np.quantile(np.abs(column[np.isfinite(column)]), 0.75)
+            if abs(own) <= _TIGHT * np.quantile(np.abs(column[np.isfinite(column)]), 0.75)
         ]
         what = "constraints" if len(tight) > 1 else "constraint"
         return [f"It is at the limit of the {what} {_listed(tight)}."] * bool(tight)
 
     def _broken_constraints(self) -> list[str]:
         counts = Counter({name: int(np.sum(c > 0)) for name, c in self._constraints.items()})
-        broken = [f"{name} by {k:,}" for name, k in counts.most_common() if k]
-        return [f"Constraints that trials broke: {_listed(broken)}."] * bool(broken)
+        for name, column in self.run.table.items():
+            if name.startswith("equality_"):
+                missed = np.abs(column) > self.run.equality_tol
+                counts[name.removeprefix("equality_")] += int(missed.sum())
+        broken = [f"{name} in {k:,} trial{'s' * (k > 1)}" for name, k in counts.most_common() if k]
+        return [f"Constraints that were broken: {_listed(broken)}."] * bool(broken)
 
     def _failures(self) -> list[str]:
         run = self.run
@@ -217,36 +228,13 @@ class Summary:
         return [text]
 
 
-def _cell(params: Any, parameter: Parameter) -> Any:
-    """Return the value of one parameter in a point, or NaN if it is inactive."""
-    try:
-        cell = params[parameter.base]
-        for i in parameter.index:
-            cell = cell[i]
-    except (LookupError, TypeError):
-        return math.nan
-    return math.nan if isinstance(cell, list) else cell
-
-
-def _end(parameter: Parameter, value: Any) -> str | None:
-    """Say which bound a value is against, if any."""
-    if not parameter.is_range or not isinstance(value, int | float) or math.isnan(value):
-        return None
-    low, high = parameter.bounds
-    if not low <= value <= high:
-        return None
-    scale = math.log if parameter.log and low > 0 else float
-    width = scale(high) - scale(low)
-    for word, end in ("lower", low), ("upper", high):
-        if 0 < width < math.inf and abs(scale(value) - scale(end)) <= _NEAR * width:
-            return f"{parameter.label} at its {word} bound ({end:g})"
-    return None
-
-
 def _settings(run: RunView, best: Best) -> str:
-    cells = ((parameter.label, _cell(best.params, parameter)) for parameter in run.parameters)
-    shown = [f"{n} = {format(v, '.6g') if type(v) is float else v}" for n, v in cells if v == v]
-    return _listed(shown, 20)
+    cells = ((parameter.label, value_in(best.params, parameter)) for parameter in run.parameters)
+    return _listed([f"{name} = {_shown(value)}" for name, value in cells if value == value], 20)
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.6g}" if type(value) is float else str(value)
 
 
 def _listed(items: list[Any], most: int = _MOST_LISTED) -> str:

@@ -69,6 +69,7 @@ class RunView:
     noisy: bool = False
     believed: list[Best] | None = None
     budget: int | None = None
+    equality_tol: float = 1e-4
 
     def __len__(self) -> int:
         return len(self.table["id"])

@@ -159,7 +159,6 @@ def test_a_character_that_is_hard_to_see_is_named(line, cause, cli):
 LISTED = STUDY.replace('["a", "b"]', "[1.5e3, 1e3, 1.2e3]")
 
 
-@pytest.mark.xfail(strict=True)
 def test_a_list_of_numbers_is_ordered_as_in_python(cli):
     write(LISTED)
     cli("ask", "s.toml")

@@ -84,7 +84,6 @@ def test_watching_rewrites_the_page_as_the_journal_grows(cli, monkeypatch):
     assert '"reload": null' in Path("s.html").read_text("utf-8")
 
 
-@pytest.mark.xfail(strict=True)
 @pytest.mark.parametrize("command", ["export", "report"])
 def test_an_output_replaces_nothing_but_an_earlier_one(command, cli):
     Path("s.toml").write_text('files = ["model"]\ntemplates = ["in.html"]')

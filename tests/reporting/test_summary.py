@@ -97,19 +97,22 @@ def test_constraints_that_hold_the_best_back_or_are_broken_are_named():
         optimizer.add_result([x], skde.Result(x, constraints=limits))
     found = Summary(read_run(optimizer)).all()
     assert found["bounds"][1] == "It is at the limit of the constraint strength."
-    assert found["failures"][1] == "Constraints that trials broke: strength by 2, size by 1."
+    assert (
+        found["failures"][1]
+        == "Constraints that were broken: strength in 2 trials, size in 1 trial."
+    )
 
 
-@pytest.mark.xfail(strict=True)
 def test_broken_equalities_are_counted_with_the_runs_tolerance(tmp_path):
     optimizer = skde.JADE([(0, 10)], equality_tol=0.1, journal=tmp_path / "run.jsonl")
     for x in (1.0, 2.95, 3.0, 6.0):
-        optimizer.add_result([x], skde.Result(x, {"size": x - 5}, equalities={"mass": x - 3}))
+        optimizer.add_result(
+            [x], skde.Result(x, constraints={"size": x - 5}, equalities={"mass": x - 3})
+        )
     for run in (optimizer, optimizer.journal):
         assert answers(run)["failures"].endswith("broken: mass in 2 trials, size in 1 trial.")
 
 
-@pytest.mark.xfail(strict=True)
 @pytest.mark.parametrize(
     ("dimension", "best", "words"),
     [
