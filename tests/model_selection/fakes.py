@@ -1,8 +1,9 @@
-"""An estimator whose scores are known, and ways to compare searches."""
+"""An estimator whose scores are known, quiet boosters, and ways to compare searches."""
 
 import time
 
 import numpy as np
+import pytest
 from sklearn.base import BaseEstimator
 
 from skde import DESearchCV, Real
@@ -56,3 +57,12 @@ def assert_same_results(search, other):
             np.testing.assert_array_equal(column, other.cv_results_[key], err_msg=key)
     assert search.best_params_ == other.best_params_
     np.testing.assert_equal(search.history_, other.history_)
+
+
+def lightgbm(kind="Regressor", **more):
+    return getattr(pytest.importorskip("lightgbm"), f"LGBM{kind}")(n_jobs=1, verbose=-1, **more)
+
+
+def catboost(kind="Regressor", **more):
+    quiet = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}
+    return getattr(pytest.importorskip("catboost"), f"CatBoost{kind}")(**quiet | more)
