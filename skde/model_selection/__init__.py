@@ -1,6 +1,6 @@
 """Hyperparameter search for scikit-learn estimators."""
 
-from skde.model_selection.builtin.lookup import default_space
+from skde.model_selection.models.lookup import default_space
 from skde.model_selection.search import DESearchCV
 
 __all__ = ["DESearchCV", "default_space"]

@@ -4,7 +4,7 @@ import itertools
 from typing import Any
 
 from skde.model_selection._sklearn import ROUTES_TO_CALLBACKS, BaseSearchCV, has_callbacks
-from skde.model_selection.folds import FoldTask
+from skde.model_selection.folds.fitting import FoldTask
 
 
 class FoldCallbacks:

@@ -7,14 +7,14 @@ from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.journal import Journal
 from skde.model_selection.callbacks import FoldCallbacks
 from skde.model_selection.candidates import feasible
-from skde.model_selection.ensemble.pool import Pool
-from skde.model_selection.folds import Fold, FoldResult, FoldScorer
-from skde.model_selection.heat import OpeningHeat
-from skde.model_selection.judge import Judge
+from skde.model_selection.clock.first_folds import FirstFolds
+from skde.model_selection.clock.time_budget import TimeBudget
+from skde.model_selection.ensemble.pool import BestModels
+from skde.model_selection.folds.fitting import Fold, FoldResult, FoldScorer
+from skde.model_selection.folds.outcomes import FoldOutcomes
+from skde.model_selection.folds.record import Candidate
 from skde.model_selection.plan import SearchPlan
-from skde.model_selection.record import Candidate
 from skde.model_selection.stored import checked_fold
-from skde.model_selection.time_budget import TimeBudget
 
 
 class Progress(NamedTuple):
@@ -36,18 +36,18 @@ class FoldEvaluator:
     def __init__(
         self,
         plan: SearchPlan,
-        judge: Judge,
+        outcomes: FoldOutcomes,
         callbacks: FoldCallbacks,
-        pool: Pool | None,
+        pool: BestModels | None,
         budget: TimeBudget | None,
     ) -> None:
         self.function: FoldScorer = plan.work
         self.candidates: dict[int, Candidate] = {}
-        self._plan, self._judge, self._callbacks = plan, judge, callbacks
+        self._plan, self._outcomes, self._callbacks = plan, outcomes, callbacks
         self._pool, self._budget = pool, budget
         self._journal: Journal | None = None
         self._n_workers = 1
-        self._heat = OpeningHeat(0)
+        self._heat = FirstFolds(0)
         self._choosing_folds = False  # by how long the first fit takes
         self._released: Candidate | None = None  # the latest to go on from the heat
 
@@ -83,14 +83,14 @@ class FoldEvaluator:
     def open(self, batch: BatchLike, n_workers: int) -> Progress:
         self._n_workers = n_workers
         if not self.candidates and n_workers < self._plan.heat_size:
-            self._heat = OpeningHeat(self._plan.heat_size)
+            self._heat = FirstFolds(self._plan.heat_size)
             self._choosing_folds = self._plan.may_drop_folds
         progress = Progress([], [])
         for trial_id in self.candidates.keys() & set(batch.ids):  # left by an earlier loop
             self._heat.abandon()
             self.candidates[trial_id].running.clear()
         for trial in batch:
-            fresh = self._plan.candidate(trial, trial.params, len(self._judge.told))
+            fresh = self._plan.candidate(trial, trial.params, len(self._outcomes.told))
             self._advance(self.candidates.setdefault(fresh.id, fresh), progress)
         return progress
 
@@ -113,7 +113,7 @@ class FoldEvaluator:
         return progress
 
     def told(self, trial_id: int) -> None:
-        self._judge.note_told(self.candidates[trial_id])
+        self._outcomes.note_told(self.candidates[trial_id])
 
     def _add_fold(self, candidate: Candidate, k: int, fold: Fold) -> None:
         candidate.folds[k] = fold
@@ -145,16 +145,16 @@ class FoldEvaluator:
         return next(able, None) or min(waiting, key=lambda c: (not c.scores, c.fold_seconds))
 
     def _go_on(self, candidate: Candidate, progress: Progress) -> None:
-        folds = self._judge.next_folds(candidate)
+        folds = self._outcomes.next_folds(candidate)
         if folds and (seconds := self._grant(candidate, min(len(folds), self._n_workers), [])):
             return self._start(candidate, folds, seconds, progress)
         if folds and not candidate.folds and self._plan.settings.max_pending is None:
             return None  # it stays pending, for a later search of the same journal
         if folds:
-            self._judge.cut_short(candidate)
+            self._outcomes.cut_short(candidate)
         self._note_result(candidate)
         if self._budget is not None:  # so that the next to go on is raced against it
-            self._judge.note_told(candidate)
+            self._outcomes.note_told(candidate)
         return progress.results.append(_result(candidate, self._plan.objective.value_of(candidate)))
 
     def _grant(self, candidate: Candidate, at_once: int, keep_for: list[Candidate]) -> float:

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.model_selection.record import Candidate
+from skde.model_selection.folds.record import Candidate
+from skde.model_selection.folds.scoring import Scores
 from skde.model_selection.resources import row_numbers
-from skde.model_selection.scoring import Scores
 
 _DRAWS = 200
 _EQUAL_WITHIN = 1.0  # standard errors of a difference

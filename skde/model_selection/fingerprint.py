@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from skde.model_selection._sklearn import BaseSearchCV, scorer_parts
-from skde.model_selection.folds import FoldScorer
+from skde.model_selection.folds.fitting import FoldScorer
 from skde.model_selection.plan import SearchPlan
 from skde.space.text import digest, stable_text
 

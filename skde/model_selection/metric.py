@@ -8,9 +8,9 @@ import numpy as np
 
 from skde._checks import refusal
 from skde.model_selection._sklearn import BaseSearchCV, check_refit
-from skde.model_selection.folds import Fold
-from skde.model_selection.record import Candidate
-from skde.model_selection.scoring import Scores
+from skde.model_selection.folds.fitting import Fold
+from skde.model_selection.folds.record import Candidate
+from skde.model_selection.folds.scoring import Scores
 from skde.numerics.pareto import non_dominated
 
 TIMES = ("fit_time", "score_time")  # of which less is better

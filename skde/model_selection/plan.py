@@ -9,16 +9,16 @@ from skde.core import Optimizer
 from skde.execution import RunSettings
 from skde.model_selection import _sklearn, starting
 from skde.model_selection.candidates import Settings, sample_models
-from skde.model_selection.cost import CostModel
-from skde.model_selection.cost_aware import CostAwareDE
-from skde.model_selection.ensemble.scoring import choose_keeper
-from skde.model_selection.folds import FoldScorer, FoldTask, list_splits
-from skde.model_selection.layout import Layout
+from skde.model_selection.clock.cost import CostModel
+from skde.model_selection.clock.cost_aware import CostAwareDE
+from skde.model_selection.ensemble.scoring import choose_averaging
+from skde.model_selection.folds.fitting import FoldScorer, FoldTask, list_splits
+from skde.model_selection.folds.record import Candidate
 from skde.model_selection.metric import TIMES, Objective
-from skde.model_selection.record import Candidate
+from skde.model_selection.models.stopping import refit_params
 from skde.model_selection.resources import read_resource, row_numbers
-from skde.model_selection.stopping.fitting import refit_params
-from skde.model_selection.stopping.policy import decide_stopping
+from skde.model_selection.search_space import SearchSpace
+from skde.model_selection.stopping_policy import decide_stopping
 from skde.optimizers import make_optimizer
 
 _MOST_MEMBERS = 10  # of an ensemble, by default
@@ -54,7 +54,7 @@ class SearchPlan:
         self.resource = read_resource(search, X, y)
         train_size = float(np.mean([len(row_numbers(train)) for train, _ in work.splits]))
         self.growth = 1.0 if X is None else _sklearn.count_rows(X) / max(train_size, 1)
-        self.layout = layout = Layout(search, work, self.resource, self.timed)
+        self.layout = layout = SearchSpace(search, work, self.resource, self.timed)
         self.space = layout.space
         self.optimizer = self._optimizer()
         constraints = self.optimizer.constraints
@@ -69,7 +69,7 @@ class SearchPlan:
         if search.ensemble:
             if not search.refit:
                 raise ValueError("ensemble is the best_estimator_, which refit=False leaves out.")
-            work.keeper = choose_keeper(work, models, self.objective.deciding)
+            work.averaging = choose_averaging(work, models, self.objective.deciding)
         # Callbacks follow each step's fit, and a fit's time includes it.
         self._caches_steps = not (
             _sklearn.has_callbacks(search) or "fit_time" in self.objective.goals

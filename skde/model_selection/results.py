@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from skde._typing import BoolArray, FloatArray
 from skde.model_selection._sklearn import param_columns
-from skde.model_selection.record import Candidate
+from skde.model_selection.folds.record import Candidate
 
 
 def tabulate(

@@ -9,22 +9,23 @@ import numpy as np
 
 from skde.core.session.driver import drive
 from skde.execution.backends.local import SerialBackend
-from skde.model_selection import _sklearn, step_cache
+from skde.model_selection import _sklearn
 from skde.model_selection.callbacks import FoldCallbacks
 from skde.model_selection.candidates import configured, feasible
-from skde.model_selection.cost import CostModel
-from skde.model_selection.cost_aware import CostAwareDE
+from skde.model_selection.clock.cost import CostModel
+from skde.model_selection.clock.cost_aware import CostAwareDE
+from skde.model_selection.clock.time_budget import TimeBudget
 from skde.model_selection.ensemble.assembly import assemble
 from skde.model_selection.ensemble.estimator import Ensemble
-from skde.model_selection.ensemble.pool import Pool
+from skde.model_selection.ensemble.pool import BestModels
 from skde.model_selection.evaluator import FoldEvaluator
 from skde.model_selection.expected import expected_score
 from skde.model_selection.fingerprint import fingerprint, using_fit_params
-from skde.model_selection.fit_params import arguments_for_refit
-from skde.model_selection.judge import Judge
+from skde.model_selection.folds import step_cache
+from skde.model_selection.folds.fit_params import arguments_for_refit
+from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.plan import SearchPlan
 from skde.model_selection.results import tabulate
-from skde.model_selection.time_budget import TimeBudget
 
 _REFIT_POWER = 1.5  # a fit's time grows with about this power of its rows
 _LEAST_REFIT = 0.4  # of a booster's rounds, however late it is
@@ -42,10 +43,12 @@ class SearchRun:
         self.stop_reason: str | None = None
         self._search = search
         self.callbacks = self._announce(root, hooks)
-        self._judge = Judge(plan.work.splits, racing=plan.racing, up_to_date=plan.timed)
-        self._pool = Pool(plan.most_members, search.journal) if search.ensemble else None
+        self._outcomes = FoldOutcomes(plan.work.splits, racing=plan.racing, up_to_date=plan.timed)
+        self._pool = BestModels(plan.most_members, search.journal) if search.ensemble else None
         self._budget = self._time_budget(started) if plan.timed else None
-        self._evaluator = FoldEvaluator(plan, self._judge, self.callbacks, self._pool, self._budget)
+        self._evaluator = FoldEvaluator(
+            plan, self._outcomes, self.callbacks, self._pool, self._budget
+        )
 
     @property
     def has_score(self) -> bool:
@@ -82,7 +85,7 @@ class SearchRun:
                 self._budget.leader.refit_share = max(self._budget.refit_share(), _LEAST_REFIT)
         finally:
             step_cache.forget(plan.work.token)
-            self._judge.revise()
+            self._outcomes.revise()
 
     def _may_stop(self, optimizer: Any) -> bool:
         """Against the clock, a result may be one cut short while another is being completed."""
@@ -115,7 +118,7 @@ class SearchRun:
     def history(self) -> dict[str, Any]:
         """Return the optimizer's history, with the best scores as they stand in the end."""
         history = self.plan.optimizer.history_
-        values = [each.value if each.contends else math.nan for each in self._judge.told]
+        values = [each.value if each.contends else math.nan for each in self._outcomes.told]
         history["best_value"] = np.fmax.accumulate(values)[history["n_evals"] - 1]
         return history
 
@@ -127,7 +130,7 @@ class SearchRun:
         """Return `expected_score_` for the candidate in that row of the table."""
         finished, objective = self._evaluator.finished(), self.plan.objective
         rivals = [each for each in finished if each.share == finished[index].share]
-        splits = {k: self.plan.work.splits[k] for k in self._judge.working}
+        splits = {k: self.plan.work.splits[k] for k in self._outcomes.working}
         return expected_score(finished[index], rivals, splits, objective.pick_deciding)
 
     def refit(self, best: Any) -> Any:
@@ -152,7 +155,7 @@ class SearchRun:
                 refitted = leader, self.refit(best)
             deadline = time.monotonic() + self._budget.spare
         try:
-            return assemble(plan, self._pool, self._judge.working, deadline, refitted)
+            return assemble(plan, self._pool, self._outcomes.working, deadline, refitted)
         finally:
             step_cache.forget(plan.work.token)
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import ParameterGrid
 
 from skde._checks import refusal
 from skde.model_selection.candidates import Settings, configured, read_space
-from skde.model_selection.cost import CostModel
+from skde.model_selection.clock.cost import CostModel
 from skde.space.dicts import DictSpace
 from skde.space.text import stable_text
 

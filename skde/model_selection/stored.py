@@ -4,7 +4,7 @@ from typing import Any, cast
 
 from skde.journal import JournalError
 from skde.journal.events import StoredTrial
-from skde.model_selection.folds import Fold
+from skde.model_selection.folds.fitting import Fold
 from skde.model_selection.plan import SearchPlan
 
 _NUMBER = (int, float)

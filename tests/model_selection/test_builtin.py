@@ -21,8 +21,8 @@ from xgboost import XGBClassifier, XGBRegressor
 
 from skde import DESearchCV, Real
 from skde.model_selection import default_space
-from skde.model_selection.builtin.lookup import recipe_for
-from skde.model_selection.builtin.recipe import Data
+from skde.model_selection.models.lookup import ranges_for
+from skde.model_selection.models.ranges import Data
 from skde.space import as_space
 
 pytestmark = pytest.mark.filterwarnings(
@@ -85,7 +85,7 @@ MODELS = [
 def test_the_corners_and_the_starting_points_fit_without_a_warning(model):
     warnings.filterwarnings("ignore", ".*gblinear` is deprecated")  # that was the user's choice
     target = y if is_classifier(model) else TARGET
-    dimensions, starts = recipe_for(model, Data(X, target))
+    dimensions, starts = ranges_for(model, Data(X, target))
     space = as_space(dimensions)
     for start in starts:
         space.encode(start)

@@ -18,7 +18,7 @@ from sklearn.svm import SVC
 from xgboost import XGBClassifier
 
 from skde import DESearchCV
-from skde.model_selection.stopping.boosters import Rows, booster_for
+from skde.model_selection.models.boosters import Rows, booster_for
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:X does not have valid feature")
 

@@ -24,7 +24,7 @@ from skde import DESearchCV, Integer, Real
 from skde.execution.large_value import LargeValue
 from skde.model_selection.ensemble import pool
 from skde.model_selection.ensemble.selection import select
-from skde.model_selection.folds import FoldScorer
+from skde.model_selection.folds.fitting import FoldScorer
 
 pytestmark = pytest.mark.filterwarnings(
     "error", "ignore:X does not have valid feature", "ignore:scipy.optimize"

@@ -69,7 +69,7 @@ def test_each_fold_starts_from_the_array_that_the_user_gave():
     assert not start.any()
 
 
-class Keeper(BaseEstimator):
+class Averaging(BaseEstimator):
     def __init__(self, x=0):
         self.x = x
 
@@ -85,12 +85,12 @@ class Holder:
 
 @pytest.mark.parametrize("extra", [object(), Holder(threading.Lock()), np.mean])
 def test_what_cannot_or_need_not_be_copied_is_shared(extra):
-    search = DESearchCV(Keeper(), {"x": [0]}, scoring=lambda e, X: float(e.extra_[0] is extra))
+    search = DESearchCV(Averaging(), {"x": [0]}, scoring=lambda e, X: float(e.extra_[0] is extra))
     assert search.fit(ROWS, extra=[extra]).best_score_ == 1
 
 
 def test_the_refit_finds_its_rows_among_the_fit_parameters():
-    search = DESearchCV(Keeper(), {"x": [0]}, scoring=lambda e, X: 0.0)
+    search = DESearchCV(Averaging(), {"x": [0]}, scoring=lambda e, X: 0.0)
     best = search.fit(ROWS, extra={"train": (ROWS,)}).best_estimator_
     assert best.extra_["train"][0] is best.rows_ is not ROWS
     best = search.fit(ROWS, extra=Holder(ROWS)).best_estimator_

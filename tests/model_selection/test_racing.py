@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.exceptions import FitFailedWarning
 
-from skde.model_selection.racing import baseline_from
+from skde.model_selection.folds.racing import baseline_from
 from tests.model_selection.fakes import ROWS, Dial, dial_search
 
 pytestmark = pytest.mark.filterwarnings("error")

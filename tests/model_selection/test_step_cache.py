@@ -9,7 +9,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.random_projection import GaussianRandomProjection
 
 from skde import DESearchCV
-from skde.model_selection import step_cache
+from skde.model_selection.folds import step_cache
 
 X, y = make_regression(40, 4, random_state=0)
 

@@ -8,10 +8,10 @@ from sklearn.base import RegressorMixin
 from sklearn.model_selection import ShuffleSplit
 
 from skde import Integer, Real
-from skde.model_selection.cost import CostModel
-from skde.model_selection.record import Candidate
-from skde.model_selection.stopping.fitting import Stopped, refit_params
-from skde.model_selection.time_budget import TimeBudget
+from skde.model_selection.clock.cost import CostModel
+from skde.model_selection.clock.time_budget import TimeBudget
+from skde.model_selection.folds.record import Candidate
+from skde.model_selection.models.stopping import StoppingPoint, refit_params
 from skde.space import as_space
 from tests.model_selection.fakes import ROWS, Dial, assert_same_results, dial_search
 
@@ -153,7 +153,7 @@ def test_the_cost_model_learns_what_names_do_not_tell():
 
 
 def test_a_refit_that_would_be_late_gets_fewer_rounds():
-    stopped = Stopped(name="n_estimators", rounds=100, most=500, settings={})
+    stopped = StoppingPoint(name="n_estimators", rounds=100, most=500, settings={})
     fold = {"started": 0.0, "finished": 4.0}
     options = {"seconds": 10, "started": 0, "splits": [0], "spare": 0, "single_folds": False}
     budget = TimeBudget(None, None, refit_cost=2, **options)

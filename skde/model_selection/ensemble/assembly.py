@@ -11,17 +11,17 @@ from skde.execution import run_all
 from skde.execution.large_value import LostValueError
 from skde.model_selection.candidates import configured
 from skde.model_selection.ensemble.estimator import Ensemble
-from skde.model_selection.ensemble.pool import Pool
+from skde.model_selection.ensemble.pool import BestModels
 from skde.model_selection.ensemble.scoring import HeldOutScore
 from skde.model_selection.ensemble.selection import select
+from skde.model_selection.folds.record import Candidate
 from skde.model_selection.plan import SearchPlan
-from skde.model_selection.record import Candidate
 from skde.model_selection.resources import row_numbers
 
 
 def assemble(
     plan: SearchPlan,
-    pool: Pool,
+    pool: BestModels,
     folds: list[int],
     deadline: float,
     refitted: tuple[Candidate, Any] | None,
@@ -31,8 +31,8 @@ def assemble(
     Predictions and models that an earlier run or a lost node took with it are fitted again.
     `refitted` is a candidate with its model of all the rows, which joins without being chosen.
     """
-    work, keeper = plan.work, plan.work.keeper
-    assert keeper is not None
+    work, averaging = plan.work, plan.work.averaging
+    assert averaging is not None
     chosen, own = _choose(plan, pool, folds, deadline)
     wanted = [(c, k) for c in chosen for k in own[c]]
     models = _fetch(pool, wanted)
@@ -51,16 +51,16 @@ def assemble(
     for owner, weight in zip(owners, weights, strict=True):
         shares[owner] += weight / sum(weights)
     members = [configured(work.estimator, plan.final_params(c)) for c in shares]
-    ensemble = Ensemble(members, list(shares.values()), keeper.method)
-    return ensemble.adopt(fitted, weights, keeper.classes)
+    ensemble = Ensemble(members, list(shares.values()), averaging.method)
+    return ensemble.adopt(fitted, weights, averaging.classes)
 
 
 def _choose(
-    plan: SearchPlan, pool: Pool, folds: list[int], deadline: float
+    plan: SearchPlan, pool: BestModels, folds: list[int], deadline: float
 ) -> tuple[dict[Candidate, int], dict[Candidate, list[int]]]:
     """Return how many times each member was chosen, and the folds that each candidate has."""
-    work, keeper = plan.work, plan.work.keeper
-    assert keeper is not None
+    work, averaging = plan.work, plan.work.averaging
+    assert averaging is not None
     candidates = pool.best()
     for candidate in candidates:
         pool.load_saved(candidate)
@@ -68,10 +68,10 @@ def _choose(
     _fit_again(plan, pool, ((c, k) for c in own for k in own[c] if (c.id, k) not in pool.outputs))
     own = {c: [k for k in own[c] if (c.id, k) in pool.outputs] for c in own}
     if (first := next((c for c in own if own[c] == folds), None)) is None:
-        raise ValueError(f"No candidate has a score and a finite {keeper.method} on every fold.")
+        raise ValueError(f"No candidate has a score and a finite {averaging.method} on every fold.")
     candidates = [first, *(c for c in own if own[c] and c is not first)]
 
-    score = HeldOutScore(work, keeper, folds, plan.objective.deciding)
+    score = HeldOutScore(work, averaging, folds, plan.objective.deciding)
     blank = {k: np.zeros_like(pool.outputs[first.id, k]) for k in folds}
     outputs = [
         score.essentials(np.concatenate([pool.outputs.get((c.id, k), blank[k]) for k in folds]))
@@ -83,7 +83,9 @@ def _choose(
     return {c: int(n) for c, n in zip(candidates, counts, strict=True) if n}, own
 
 
-def _fetch(pool: Pool, wanted: list[tuple[Candidate, int]]) -> dict[tuple[Candidate, int], Any]:
+def _fetch(
+    pool: BestModels, wanted: list[tuple[Candidate, int]]
+) -> dict[tuple[Candidate, int], Any]:
     models = {}
     for candidate, k in wanted:
         if (candidate.id, k) in pool.models:
@@ -92,7 +94,9 @@ def _fetch(pool: Pool, wanted: list[tuple[Candidate, int]]) -> dict[tuple[Candid
     return models
 
 
-def _fit_again(plan: SearchPlan, pool: Pool, missing: Iterable[tuple[Candidate, int]]) -> None:
+def _fit_again(
+    plan: SearchPlan, pool: BestModels, missing: Iterable[tuple[Candidate, int]]
+) -> None:
     wanted, tasks = list(missing), []
     for candidate, k in wanted:
         task = plan.task(candidate, k, math.inf, {})

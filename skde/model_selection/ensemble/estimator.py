@@ -105,7 +105,7 @@ class Ensemble(BaseEstimator):
         return tags
 
 
-class Preview(Ensemble):
+class GivenAverage(Ensemble):
     """Shows a scorer how an ensemble would predict, given its average on the rows to be scored."""
 
     average_: FloatArray

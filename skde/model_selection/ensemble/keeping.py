@@ -9,10 +9,10 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.execution.large_value import LargeValue
 from skde.model_selection.ensemble.estimator import output_of
-from skde.model_selection.predictions import Predictions
+from skde.model_selection.folds.predictions import Predictions
 
 
-class Kept(NamedTuple):
+class FoldModel(NamedTuple):
     """A fold's predictions for its test rows, its model, and the model's size if measured."""
 
     output: FloatArray
@@ -20,13 +20,13 @@ class Kept(NamedTuple):
     model_bytes: int
 
 
-class Keeper(NamedTuple):
+class Averaging(NamedTuple):
     """Says what the ensemble averages. `classes` is None for regression."""
 
     method: str
     classes: Any
 
-    def keep(self, test: Predictions, *, measure: bool) -> Kept | None:
+    def keep(self, test: Predictions, *, measure: bool) -> FoldModel | None:
         """Return what to keep of a fit, or None if its predictions can't be averaged."""
         try:
             output = output_of(test, test.X, self.method, self.classes)
@@ -34,7 +34,9 @@ class Keeper(NamedTuple):
             return None
         if not np.isfinite(output).all():
             return None
-        return Kept(output, LargeValue(test.model), _pickled_size(test.model) if measure else 0)
+        return FoldModel(
+            output, LargeValue(test.model), _pickled_size(test.model) if measure else 0
+        )
 
 
 class _ByteCounter:

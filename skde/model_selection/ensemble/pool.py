@@ -9,16 +9,16 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.execution.large_value import LargeValue
-from skde.model_selection.ensemble.keeping import Kept
-from skde.model_selection.folds import Fold
-from skde.model_selection.record import Candidate
+from skde.model_selection.ensemble.keeping import FoldModel
+from skde.model_selection.folds.fitting import Fold
+from skde.model_selection.folds.record import Candidate
 from skde.space.text import digest
 
 LEAST_SIZE = 20  # candidates
 MOST_BYTES = 1 << 30  # of models, though two candidates are kept in any case
 
 
-class Pool:
+class BestModels:
     """Holds the best `size` candidates, and those under way.
 
     Which are held depends only on their scores, not on the order in which they finish. With a
@@ -37,7 +37,7 @@ class Pool:
         self._folder = None if journal is None else Path(f"{os.fspath(journal)}.predictions")
         self._finished: list[Candidate] = []
 
-    def add(self, candidate: Candidate, k: int, fold: Fold, kept: Kept) -> Fold:
+    def add(self, candidate: Candidate, k: int, fold: Fold, kept: FoldModel) -> Fold:
         """Hold what was kept of a fold. Returns the fold with what the journal is to note."""
         self.outputs[candidate.id, k], self.models[candidate.id, k] = kept.output, kept.model
         fold = fold.copy()

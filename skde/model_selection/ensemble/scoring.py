@@ -11,10 +11,10 @@ from sklearn.utils import get_tags
 
 from skde._typing import FloatArray
 from skde.model_selection import _sklearn
-from skde.model_selection.ensemble.estimator import Preview
-from skde.model_selection.ensemble.keeping import Keeper
-from skde.model_selection.folds import FoldScorer
-from skde.model_selection.nesting import class_name, last_step
+from skde.model_selection.ensemble.estimator import GivenAverage
+from skde.model_selection.ensemble.keeping import Averaging
+from skde.model_selection.folds.fitting import FoldScorer
+from skde.model_selection.models.nesting import class_name, last_step
 from skde.model_selection.resources import row_numbers
 
 
@@ -26,19 +26,19 @@ class HeldOutScore:
     """
 
     def __init__(
-        self, work: FoldScorer, keeper: Keeper, folds: Sequence[int], metric: str | None
+        self, work: FoldScorer, averaging: Averaging, folds: Sequence[int], metric: str | None
     ) -> None:
         rows = np.concatenate([row_numbers(work.splits[k][1]) for k in folds])
         self.X, self.y = _sklearn.take_rows(work.X, rows), _sklearn.take_rows(work.y, rows)
         self._params = _sklearn.rows_of_params(work.X, work.score_params, rows)
-        self._preview = Preview([], [], keeper.method).adopt([], [1], keeper.classes)
+        self._preview = GivenAverage([], [], averaging.method).adopt([], [1], averaging.classes)
         self._scorer, self._metric = work.scorer, metric
         self._true_columns = None
         scorers = _sklearn.unpack_scorer(work.scorer)
         parts = _sklearn.scorer_parts(scorers.get(metric) if isinstance(scorers, dict) else scorers)
         is_log_loss = isinstance(parts, tuple) and parts[:3] == (log_loss, -1, {})
-        if is_log_loss and keeper.method == "predict_proba":
-            self._true_columns = np.searchsorted(keeper.classes, np.ravel(self.y))[:, None]
+        if is_log_loss and averaging.method == "predict_proba":
+            self._true_columns = np.searchsorted(averaging.classes, np.ravel(self.y))[:, None]
 
     def essentials(self, output: FloatArray) -> FloatArray:
         """Return what the score depends on. For log loss it's the true class's probability."""
@@ -61,30 +61,32 @@ class HeldOutScore:
         return float(np.ma.filled(scores, np.nan))
 
 
-def choose_keeper(work: FoldScorer, models: Sequence[Any], metric: str | None) -> Keeper:
+def choose_averaging(work: FoldScorer, models: Sequence[Any], metric: str | None) -> Averaging:
     """Return what to average of candidates like `models`, or refuse what can't be served."""
     if reason := _obstacle(work, models):
         raise ValueError(f"ensemble can't be used, because {reason}.")
-    keepers = [Keeper("predict", None)]
+    averagings = [Averaging("predict", None)]
     if is_classifier(models[0]):
         methods = [
             method
             for method in ("predict_proba", "decision_function")
             if all(hasattr(model, method) for model in models)
         ]
-        keepers = [Keeper(method, np.unique(work.y)) for method in methods or ["predict_proba"]]
+        averagings = [
+            Averaging(method, np.unique(work.y)) for method in methods or ["predict_proba"]
+        ]
     errors = []
-    for keeper in keepers:
+    for averaging in averagings:
         try:
-            score = HeldOutScore(work, keeper, range(len(work.splits)), metric)
-            score(score.essentials(_perfect_output(keeper, score.y)))
+            score = HeldOutScore(work, averaging, range(len(work.splits)), metric)
+            score(score.essentials(_perfect_output(averaging, score.y)))
         except Exception as error:
             errors.append(error)
         else:
-            return keeper
+            return averaging
     raise ValueError(
-        f"ensemble needs a scorer that judges a model only by its {keepers[0].method} for the rows "
-        f"that it is given. With a stand-in for the ensemble, yours raised {errors[0]!r}."
+        f"ensemble needs a scorer that judges a model only by its {averagings[0].method} for the "
+        f"rows that it is given. With a stand-in for the ensemble, yours raised {errors[0]!r}."
     ) from errors[0]
 
 
@@ -117,10 +119,10 @@ def _has_usual_score(model: Any) -> bool:
     return module.startswith(("sklearn.", "catboost.")) and "glm" not in module
 
 
-def _perfect_output(keeper: Keeper, y: Any) -> FloatArray:
-    if keeper.classes is None:
+def _perfect_output(averaging: Averaging, y: Any) -> FloatArray:
+    if averaging.classes is None:
         return np.asarray(y, dtype=float)
-    hits = np.ravel(y)[:, None] == keeper.classes
-    if keeper.method == "predict_proba":
-        return 0.9 * hits + 0.1 / len(keeper.classes)
-    return 2.0 * (hits[:, 1] if len(keeper.classes) == 2 else hits) - 1
+    hits = np.ravel(y)[:, None] == averaging.classes
+    if averaging.method == "predict_proba":
+        return 0.9 * hits + 0.1 / len(averaging.classes)
+    return 2.0 * (hits[:, 1] if len(averaging.classes) == 2 else hits) - 1

@@ -16,13 +16,13 @@ from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 
 from skde.model_selection import _sklearn
-from skde.model_selection.ensemble.keeping import Keeper, Kept
-from skde.model_selection.fit_params import copies_for_fold
+from skde.model_selection.ensemble.keeping import Averaging, FoldModel
+from skde.model_selection.folds.fit_params import copies_for_fold
+from skde.model_selection.folds.scoring import ErrorScore, FoldScoring, Scores, plain
+from skde.model_selection.folds.step_cache import cache_steps
+from skde.model_selection.models.boosters import Rows
+from skde.model_selection.models.stopping import EarlyStopping, StoppingPoint, halves
 from skde.model_selection.resources import row_numbers, subsample
-from skde.model_selection.scoring import ErrorScore, FoldScoring, Scores, plain
-from skde.model_selection.step_cache import cache_steps
-from skde.model_selection.stopping.boosters import Rows
-from skde.model_selection.stopping.fitting import EarlyStopping, Stopped, halves
 
 
 class Fold(TypedDict):
@@ -35,7 +35,7 @@ class Fold(TypedDict):
     fit_time: float
     score_time: float
     error: NotRequired[str]
-    stopped: NotRequired[Stopped]
+    stopped: NotRequired[StoppingPoint]
     model_bytes: NotRequired[int]
     predictions: NotRequired[str]  # the name of a file beside the journal
     worker: NotRequired[str]
@@ -47,7 +47,7 @@ class FoldResult(NamedTuple):
     """What a worker sends back: the scores, and whatever an ensemble may need."""
 
     fold: Fold
-    kept: Kept | None
+    kept: FoldModel | None
 
 
 class FoldTask(NamedTuple):
@@ -108,7 +108,7 @@ class FoldScorer:
     error_score: float | str
     return_train_score: bool
     verbose: int
-    keeper: Keeper | None = None
+    averaging: Averaging | None = None
     scores_halves: bool = False  # of the first fold, even without early stopping
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells searches apart
     config: dict[str, Any] = field(default_factory=get_config)
@@ -117,7 +117,7 @@ class FoldScorer:
 
     def __call__(self, task: FoldTask) -> FoldResult:
         in_halves = task.stop_early or (self.scores_halves and task.fold == 0)
-        scoring = FoldScoring(self.scorer, reuse=in_halves or self.keeper is not None)
+        scoring = FoldScoring(self.scorer, reuse=in_halves or self.averaging is not None)
         with config_context(**self.config), self._drivers_warnings():
             fold = self._fit_and_score(task, scoring)
             if scoring.test is None or fold["test"] is None:
@@ -128,9 +128,9 @@ class FoldScorer:
                 params = _sklearn.rows_of_params(self.X, self.score_params, test)
                 if scores := scoring.of_halves(y, params):
                     fold["halves"] = scores
-            if self.keeper is None:
+            if self.averaging is None:
                 return FoldResult(fold, None)
-            return FoldResult(fold, self.keeper.keep(scoring.test, measure=task.fold == 0))
+            return FoldResult(fold, self.averaging.keep(scoring.test, measure=task.fold == 0))
 
     def _fit_and_score(self, task: FoldTask, scoring: FoldScoring) -> Fold:
         train, test = self.splits[task.fold]

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from skde.model_selection.folds import FoldScorer
-from skde.model_selection.nesting import last_step
+from skde.model_selection.folds.fitting import FoldScorer
+from skde.model_selection.models.boosters import booster_for
+from skde.model_selection.models.nesting import last_step
 from skde.model_selection.resources import row_numbers
-from skde.model_selection.stopping.boosters import booster_for
 
 _LEAST_TEST_ROWS = 4
 _OWN_VALIDATION = ("eval_set", "eval_X", "X_val")

@@ -4,9 +4,9 @@ from typing import Any
 
 from sklearn.base import is_classifier
 
-from skde.model_selection.builtin.recipe import Data, Recipe, log, recipe
-from skde.model_selection.nesting import spelling
-from skde.model_selection.stopping.boosters import rounds_names
+from skde.model_selection.models.boosters import rounds_names
+from skde.model_selection.models.nesting import spelling
+from skde.model_selection.models.ranges import Data, Ranges, log, ranges
 from skde.space import Integer, Real
 
 
@@ -22,8 +22,8 @@ def _criteria(model: Any) -> list[str]:
     return ["entropy", "gini"] if is_classifier(model) else [model.criterion]
 
 
-def tree(model: Any, data: Data) -> Recipe:
-    """Return the recipe for a single decision tree."""
+def tree(model: Any, data: Data) -> Ranges:
+    """Return the ranges for a single decision tree."""
     criteria = _criteria(model)
     space = {
         "max_depth": Integer(2, 40, log=True),
@@ -32,7 +32,7 @@ def tree(model: Any, data: Data) -> Recipe:
         "max_features": Real(0.3, 1),
         "criterion": criteria,
     }
-    return recipe(
+    return ranges(
         space,
         (5, 20, 40, 1.0, criteria[0]),
         (10, 8, 40, 1.0, criteria[-1]),
@@ -40,8 +40,8 @@ def tree(model: Any, data: Data) -> Recipe:
     )
 
 
-def forest(model: Any, data: Data) -> Recipe:
-    """Return the recipe for a random forest or for extra trees."""
+def forest(model: Any, data: Data) -> Ranges:
+    """Return the ranges for a random forest or for extra trees."""
     criterion = _criteria(model)[0]
     needs_bootstrap = model.oob_score or model.max_samples is not None
     needs_bootstrap = (
@@ -55,7 +55,7 @@ def forest(model: Any, data: Data) -> Recipe:
         "bootstrap": [True] if needs_bootstrap else [True, False],
         "criterion": _criteria(model),
     }
-    return recipe(
+    return ranges(
         space,
         (32, 0.3, 3, False, criterion),
         (32, 0.3, 12, True, criterion),
@@ -64,14 +64,14 @@ def forest(model: Any, data: Data) -> Recipe:
     )
 
 
-def adaboost(model: Any, data: Data) -> Recipe:
-    """Return the recipe for AdaBoost."""
+def adaboost(model: Any, data: Data) -> Ranges:
+    """Return the ranges for AdaBoost."""
     space = {"n_estimators": Integer(20, 500, log=True), "learning_rate": log(0.01, 2)}
-    return recipe(space, (50, 0.3), (200, 0.5))
+    return ranges(space, (50, 0.3), (200, 0.5))
 
 
-def gradient_boosting(model: Any, data: Data) -> Recipe:
-    """Return the recipe for scikit-learn's exact gradient boosting."""
+def gradient_boosting(model: Any, data: Data) -> Ranges:
+    """Return the ranges for scikit-learn's exact gradient boosting."""
     space = {
         "n_estimators": Integer(20, 1000, log=True),
         "learning_rate": log(0.01, 0.4),
@@ -80,7 +80,7 @@ def gradient_boosting(model: Any, data: Data) -> Recipe:
         "max_features": Real(0.1, 1),
         "subsample": Real(0.5, 1),
     }
-    return recipe(
+    return ranges(
         space,
         (60, 0.15, 4, 10, 0.4, 0.8),
         (150, 0.06, 7, 10, 0.3, 0.8),
@@ -88,8 +88,8 @@ def gradient_boosting(model: Any, data: Data) -> Recipe:
     )
 
 
-def histogram_boosting(model: Any, data: Data) -> Recipe:
-    """Return the recipe for scikit-learn's gradient boosting on histograms."""
+def histogram_boosting(model: Any, data: Data) -> Ranges:
+    """Return the ranges for scikit-learn's gradient boosting on histograms."""
     space = {
         "max_iter": Integer(20, 1500, log=True),
         "learning_rate": log(0.01, 0.4),
@@ -98,7 +98,7 @@ def histogram_boosting(model: Any, data: Data) -> Recipe:
         "max_features": Real(0.1, 1),
         "l2_regularization": log(0.01, 30),
     }
-    return recipe(
+    return ranges(
         space,
         (80, 0.15, 16, 10, 0.4, 1.0),
         (120, 0.1, 64, 5, 0.3, 3.0),
@@ -117,8 +117,8 @@ _LIGHTGBM_SYNONYMS = (
 )
 
 
-def lightgbm(model: Any, data: Data) -> Recipe:
-    """Return the recipe for LightGBM."""
+def lightgbm(model: Any, data: Data) -> Ranges:
+    """Return the ranges for LightGBM."""
     params = model.get_params()
     kinds = [params.get(name) for name in ("boosting_type", "boosting", "data_sample_strategy")]
     space = {
@@ -133,7 +133,7 @@ def lightgbm(model: Any, data: Data) -> Recipe:
         "reg_lambda": log(0.01, 30),
         "extra_trees": [False, True],
     }
-    made = recipe(
+    made = ranges(
         space,
         (80, 0.12, 20, 5, 0.6, 0.7, 1, 1.0, False),
         (200, 0.1, 40, 3, 0.85, 0.9, 1, 0.2, True),
@@ -143,11 +143,11 @@ def lightgbm(model: Any, data: Data) -> Recipe:
     return _respelled(made, model, _LIGHTGBM_SYNONYMS)
 
 
-def xgboost(model: Any, data: Data) -> Recipe:
-    """Return the recipe for XGBoost."""
+def xgboost(model: Any, data: Data) -> Ranges:
+    """Return the ranges for XGBoost."""
     rounds = {"n_estimators": Integer(20, 2000, log=True), "learning_rate": log(0.01, 0.4)}
     if model.booster == "gblinear":
-        return recipe(rounds | {"reg_lambda": log(1e-6, 10)}, (100, 0.3, 1e-3))
+        return ranges(rounds | {"reg_lambda": log(1e-6, 10)}, (100, 0.3, 1e-3))
     space = rounds | {
         "max_depth": Integer(2, 12),
         # It is a sum of second derivatives, which are small for probabilities and 1 for squares.
@@ -157,7 +157,7 @@ def xgboost(model: Any, data: Data) -> Recipe:
         "reg_lambda": log(0.01, 30),
     }
     weight = 0.3 if is_classifier(model) else 5
-    made = recipe(
+    made = ranges(
         space,
         (80, 0.12, 5, weight, 0.6, 0.7, 1.0),
         (120, 0.07, 9, 2 * weight, 0.45, 0.9, 1.0),
@@ -166,8 +166,8 @@ def xgboost(model: Any, data: Data) -> Recipe:
     return _respelled(made, model, [("learning_rate", "eta"), ("reg_lambda", "lambda")])
 
 
-def catboost(model: Any, data: Data) -> Recipe:
-    """Return the recipe for CatBoost."""
+def catboost(model: Any, data: Data) -> Ranges:
+    """Return the ranges for CatBoost."""
     space = {
         "iterations": Integer(50, 2000, log=True),
         "learning_rate": log(0.01, 0.4),
@@ -175,16 +175,16 @@ def catboost(model: Any, data: Data) -> Recipe:
         "l2_leaf_reg": log(0.1, 30),
         "random_strength": log(0.1, 10),
     }
-    made = recipe(space, (150, 0.2, 4, 3.0, 1.0), (400, 0.08, 7, 1.0, 1.0))
+    made = ranges(space, (150, 0.2, 4, 3.0, 1.0), (400, 0.08, 7, 1.0, 1.0))
     synonyms = [("learning_rate", "eta"), ("depth", "max_depth"), ("l2_leaf_reg", "reg_lambda")]
     return _respelled(made, model, synonyms)
 
 
-def _respelled(made: Recipe, model: Any, synonyms: Any) -> Recipe:
+def _respelled(made: Ranges, model: Any, synonyms: Any) -> Ranges:
     """Use the names by which the user has set parameters, the number of rounds among them."""
     names = {each[0]: spelling(model, each) for each in [*synonyms, rounds_names(model)]}
 
     def renamed(params: dict[str, Any]) -> dict[str, Any]:
         return {names.get(name, name): value for name, value in params.items()}
 
-    return Recipe(renamed(made.space), [renamed(start) for start in made.starts])
+    return Ranges(renamed(made.space), [renamed(start) for start in made.starts])

@@ -5,18 +5,18 @@ from typing import Any
 from skde._checks import refusal
 from skde.model_selection import starting
 from skde.model_selection._sklearn import count_rows
-from skde.model_selection.builtin.lookup import recipe_for
-from skde.model_selection.builtin.recipe import Data, Recipe
 from skde.model_selection.candidates import Settings, feasible, read_space
-from skde.model_selection.folds import FoldScorer
-from skde.model_selection.nesting import last_step
+from skde.model_selection.folds.fitting import FoldScorer
+from skde.model_selection.models.boosters import booster_for
+from skde.model_selection.models.lookup import ranges_for
+from skde.model_selection.models.nesting import last_step
+from skde.model_selection.models.ranges import Data, Ranges
 from skde.model_selection.resources import Resource, row_numbers
-from skde.model_selection.stopping.boosters import booster_for
-from skde.model_selection.stopping.policy import decide_stopping
+from skde.model_selection.stopping_policy import decide_stopping
 from skde.space.text import stable_text
 
 
-class Layout:
+class SearchSpace:
     """The space of a search, the user's or the built-in one, with its starting points.
 
     Attributes
@@ -41,7 +41,7 @@ class Layout:
         self.unstopped: Settings | None = None
         if self.built_in:
             self.distributions, starts = self._recipe(resource)
-            searched, self.starts = self._without_rounds(Recipe(self.distributions, starts))
+            searched, self.starts = self._without_rounds(Ranges(self.distributions, starts))
         space = read_space(searched)
         if resource is not None and resource.name in space.labels:
             raise ValueError(f"resource={resource.name!r} can't be in param_distributions too.")
@@ -72,20 +72,20 @@ class Layout:
         starts = [params for params in starts if feasible(params, constraints, self.space)]
         return starting.distinct(own + starts, self.space)[:n_iter]
 
-    def _recipe(self, resource: Resource | None) -> Recipe:
+    def _recipe(self, resource: Resource | None) -> Ranges:
         work = self._work
         n_rows = min(len(row_numbers(train)) for train, _ in work.splits)
         if resource is not None and resource.name == "n_samples":
             # No range asks for more than a third of the rows, which the fewest must still have.
             n_rows = min(n_rows, int(3 * n_rows * resource.low / count_rows(work.X)))
-        space, starts = recipe_for(work.estimator, Data(work.X, work.y, n_rows))
+        space, starts = ranges_for(work.estimator, Data(work.X, work.y, n_rows))
         if resource is not None:
             starts = starts[:1]  # since each costs a candidate with all the resources
             for params in (space, *starts):
                 params.pop(resource.name, None)
-        return Recipe(space, starts)
+        return Ranges(space, starts)
 
-    def _without_rounds(self, recipe: Recipe) -> Recipe:
+    def _without_rounds(self, recipe: Ranges) -> Ranges:
         """Fix the number of rounds at its most, if early stopping is to find it."""
         estimator = self._work.estimator
         prefix, model = last_step(estimator)
@@ -94,6 +94,6 @@ class Layout:
         if booster is None or (name := prefix + booster.rounds_name(model)) not in recipe.space:
             return recipe
         most = max(recipe.space[name].high, estimator.get_params().get(name) or 0)
-        return Recipe(
+        return Ranges(
             recipe.space | {name: [most]}, [each | {name: most} for each in recipe.starts]
         )

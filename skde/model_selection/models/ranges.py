@@ -17,16 +17,16 @@ from skde.space import Real
 _SAMPLE = 500  # rows from which the scale of the features is estimated
 
 
-class Recipe(NamedTuple):
+class Ranges(NamedTuple):
     """A model's dimensions, and the points to try first, of which the first is the cheapest."""
 
     space: dict[str, Any]
     starts: list[dict[str, Any]]
 
 
-def recipe(space: dict[str, Any], *starts: Sequence[Any]) -> Recipe:
+def ranges(space: dict[str, Any], *starts: Sequence[Any]) -> Ranges:
     """Return a recipe whose starting points list their values in the order of `space`."""
-    return Recipe(space, [dict(zip(space, start, strict=True)) for start in starts])
+    return Ranges(space, [dict(zip(space, start, strict=True)) for start in starts])
 
 
 def log(low: float, high: float) -> Real:

@@ -5,11 +5,11 @@ from collections.abc import Sized
 
 import numpy as np
 
-from skde.model_selection.racing import RacingBaseline, baseline_from
-from skde.model_selection.record import Candidate
+from skde.model_selection.folds.racing import RacingBaseline, baseline_from
+from skde.model_selection.folds.record import Candidate
 
 
-class Judge:
+class FoldOutcomes:
     """Judges a candidate by the results that had been told when it was asked.
 
     Which later results have arrived depends on timing, so they count only if `up_to_date` is set.

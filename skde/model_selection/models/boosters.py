@@ -11,7 +11,7 @@ from sklearn.base import is_classifier
 from sklearn.utils.class_weight import compute_sample_weight
 
 from skde.model_selection._sklearn import keep_first_rounds
-from skde.model_selection.nesting import class_name, spelling
+from skde.model_selection.models.nesting import class_name, spelling
 
 
 class Rows(NamedTuple):

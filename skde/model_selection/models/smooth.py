@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from skde.model_selection.builtin.recipe import Data, Recipe, log, recipe
+from skde.model_selection.models.ranges import Data, Ranges, log, ranges
 from skde.space import Integer, Ordinal, Real
 
 
-def logistic(model: Any, data: Data) -> Recipe:
-    """Return the recipe for logistic regression, which keeps the user's solver and penalty."""
+def logistic(model: Any, data: Data) -> Ranges:
+    """Return the ranges for logistic regression, which keeps the user's solver and penalty."""
     penalty, steps = getattr(model, "penalty", "deprecated"), max(model.max_iter, 1000)
     if penalty is None:
         return least_squares(model, data)
@@ -19,59 +19,59 @@ def logistic(model: Any, data: Data) -> Recipe:
     space = {name: log(1e-4, 1e4), "max_iter": [steps]}
     if model.solver == "saga" and penalty in ("elasticnet", "deprecated"):
         space["l1_ratio"] = Real(0, 1)
-        return recipe(space, (0.1**power, steps, 0.5), (10.0**power, steps, 0.1))
-    return recipe(space, (0.03**power, steps), (30.0**power, steps))
+        return ranges(space, (0.1**power, steps, 0.5), (10.0**power, steps, 0.1))
+    return ranges(space, (0.03**power, steps), (30.0**power, steps))
 
 
-def least_squares(model: Any, data: Data) -> Recipe:
-    """Return the recipe for a linear model without a penalty, which leaves little to tune."""
-    return recipe({"fit_intercept": [True, False]})
+def least_squares(model: Any, data: Data) -> Ranges:
+    """Return the ranges for a linear model without a penalty, which leaves little to tune."""
+    return ranges({"fit_intercept": [True, False]})
 
 
-def ridge(model: Any, data: Data) -> Recipe:
-    """Return the recipe for a model whose penalty is set against the sum of its errors."""
-    return recipe({"alpha": log(1e-4, 100.0 * data.n_rows)}, (30.0,), (0.03,))
+def ridge(model: Any, data: Data) -> Ranges:
+    """Return the ranges for a model whose penalty is set against the sum of its errors."""
+    return ranges({"alpha": log(1e-4, 100.0 * data.n_rows)}, (30.0,), (0.03,))
 
 
-def lasso(model: Any, data: Data) -> Recipe:
-    """Return the recipe for the lasso and the elastic net, whose penalty has the targets' unit."""
+def lasso(model: Any, data: Data) -> Ranges:
+    """Return the ranges for the lasso and the elastic net, whose penalty has the targets' unit."""
     unit, steps = data.target_scale, max(model.max_iter, 5000)
     space = {"alpha": log(1e-5 * unit, 4 * unit), "l1_ratio": Real(0.05, 1), "max_iter": [steps]}
-    return recipe(space, (0.02 * unit, 0.95, steps), (0.001 * unit, 0.5, steps))
+    return ranges(space, (0.02 * unit, 0.95, steps), (0.001 * unit, 0.5, steps))
 
 
-def generalized_linear(model: Any, data: Data) -> Recipe:
-    """Return the recipe for a model whose penalty is set against the mean of its errors."""
-    return recipe({"alpha": log(1e-6, 100)}, (0.03,), (1e-4,))
+def generalized_linear(model: Any, data: Data) -> Ranges:
+    """Return the ranges for a model whose penalty is set against the mean of its errors."""
+    return ranges({"alpha": log(1e-6, 100)}, (0.03,), (1e-4,))
 
 
-def huber(model: Any, data: Data) -> Recipe:
-    """Return the recipe for Huber regression."""
-    return recipe({"alpha": log(1e-5, 1e3), "epsilon": log(1.05, 5)}, (1.0, 2.0))
+def huber(model: Any, data: Data) -> Ranges:
+    """Return the ranges for Huber regression."""
+    return ranges({"alpha": log(1e-5, 1e3), "epsilon": log(1.05, 5)}, (1.0, 2.0))
 
 
-def stochastic_gradient(model: Any, data: Data) -> Recipe:
-    """Return the recipe for linear models fitted by stochastic gradient descent."""
+def stochastic_gradient(model: Any, data: Data) -> Ranges:
+    """Return the ranges for linear models fitted by stochastic gradient descent."""
     space = {
         "penalty": ["elasticnet"],
         "alpha": log(1e-7, 1),
         "l1_ratio": Real(0, 1),
         "average": [False, True],
     }
-    return recipe(space, ("elasticnet", 3e-3, 0.15, False), ("elasticnet", 1e-4, 0.15, True))
+    return ranges(space, ("elasticnet", 3e-3, 0.15, False), ("elasticnet", 1e-4, 0.15, True))
 
 
-def linear_svm(model: Any, data: Data) -> Recipe:
-    """Return the recipe for LinearSVC and LinearSVR."""
+def linear_svm(model: Any, data: Data) -> Ranges:
+    """Return the ranges for LinearSVC and LinearSVR."""
     if is_classifier(model):
-        return recipe({"C": log(1e-4, 100)}, (0.01,), (0.2,))
+        return ranges({"C": log(1e-4, 100)}, (0.01,), (0.2,))
     unit = data.target_scale
     space = {"C": log(1e-4 * unit, 30 * unit), "epsilon": log(1e-3 * unit, unit)}
-    return recipe(space, (0.03 * unit, 0.3 * unit), (unit, 0.1 * unit))
+    return ranges(space, (0.03 * unit, 0.3 * unit), (unit, 0.1 * unit))
 
 
-def svm(model: Any, data: Data) -> Recipe:
-    """Return the recipe for support vector machines, which keeps the user's kernel."""
+def svm(model: Any, data: Data) -> Ranges:
+    """Return the ranges for support vector machines, which keeps the user's kernel."""
     unit = 1.0 if is_classifier(model) else data.target_scale
     # With other kernels, a fit at a high C can take hours.
     most = 1000 if model.kernel == "rbf" else 30
@@ -84,7 +84,7 @@ def svm(model: Any, data: Data) -> Recipe:
         "epsilon": log(0.005 * unit, unit),
         "nu": Real(_most_nu(model, data) / 20, _most_nu(model, data)),
     }
-    made = recipe(
+    made = ranges(
         space,
         (3 * unit, 0.6 * gamma, 2, 1.0, 0.2 * unit, 0.4),
         (30 * unit, 0.15 * gamma, 3, 1.0, 0.1 * unit, 0.2),
@@ -104,27 +104,27 @@ def _most_nu(model: Any, data: Data) -> float:
     return float(min(0.8, 1.5 * counts.min() / (counts.min() + counts.max())))
 
 
-def kernel_ridge(model: Any, data: Data) -> Recipe:
-    """Return the recipe for kernel ridge regression."""
+def kernel_ridge(model: Any, data: Data) -> Ranges:
+    """Return the ranges for kernel ridge regression."""
     if model.kernel != "rbf":
         return ridge(model, data)
     gamma = 1 / data.spread
     space = {"alpha": log(1e-5, 100), "gamma": log(gamma / 100, gamma * 30)}
-    return recipe(space, (0.3, 0.6 * gamma), (0.01, 0.1 * gamma))
+    return ranges(space, (0.3, 0.6 * gamma), (0.01, 0.1 * gamma))
 
 
-def neighbours(model: Any, data: Data) -> Recipe:
-    """Return the recipe for nearest neighbours."""
+def neighbours(model: Any, data: Data) -> Ranges:
+    """Return the ranges for nearest neighbours."""
     space = {
         "n_neighbors": Integer(1, data.rows_at_most(150, 1 / 3), log=True),
         "weights": ["uniform", "distance"],
         "p": [1, 2] if model.metric == "minkowski" else [model.p],
     }
-    return recipe(space, (12, "distance", 2), (40, "distance", 1), (3, "distance", 1))
+    return ranges(space, (12, "distance", 2), (40, "distance", 1), (3, "distance", 1))
 
 
-def perceptrons(model: Any, data: Data) -> Recipe:
-    """Return the recipe for multi-layer perceptrons."""
+def perceptrons(model: Any, data: Data) -> Ranges:
+    """Return the ranges for multi-layer perceptrons."""
     layers = [(16,), (32,), (64,), (128,), (64, 64), (128, 128), (256, 256)]
     space = {
         "hidden_layer_sizes": Ordinal(layers if data.n_rows >= 1000 else layers[:-1]),
@@ -132,7 +132,7 @@ def perceptrons(model: Any, data: Data) -> Recipe:
         "alpha": log(1e-6, 10),
         "learning_rate_init": log(1e-4, 0.03),
     }
-    made = recipe(space, ((32,), "relu", 0.1, 0.01), ((128, 128), "relu", 0.03, 0.003))
+    made = ranges(space, ((32,), "relu", 0.1, 0.01), ((128, 128), "relu", 0.03, 0.003))
     if model.solver == "lbfgs":
         del space["learning_rate_init"]
     return made

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from skde.model_selection.folds import Fold
+from skde.model_selection.folds.fitting import Fold
 
 
 @dataclass(eq=False)

@@ -8,7 +8,7 @@ from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.utils import Tags, get_tags
 
 from skde.model_selection._sklearn import is_default_scorer, is_metric_scorer, unpack_scorer
-from skde.model_selection.nesting import last_step
+from skde.model_selection.models.nesting import last_step
 
 _METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 

@@ -11,13 +11,13 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 
 from skde.model_selection._sklearn import count_rows, take_rows
-from skde.model_selection.nesting import last_step
-from skde.model_selection.stopping.boosters import Rows, booster_for
+from skde.model_selection.models.boosters import Rows, booster_for
+from skde.model_selection.models.nesting import last_step
 
 _FITTING_SHARE = 0.8  # of a fold's time; the rest is for predicting
 
 
-class Stopped(TypedDict):
+class StoppingPoint(TypedDict):
     """Where a fit stopped, as the journal stores it."""
 
     name: str  # the parameter that sets the number of rounds
@@ -48,13 +48,13 @@ class EarlyStopping:
 
     Attributes
     ----------
-    stopped : Stopped or None
+    stopped : StoppingPoint or None
         Set by `fit`, if the model was a booster.
     """
 
     def __init__(self, model: Any, validation: Rows, seconds: float) -> None:
         self.model = model
-        self.stopped: Stopped | None = None
+        self.stopped: StoppingPoint | None = None
         self._validation = validation
         self._seconds = seconds
 
@@ -78,7 +78,9 @@ class EarlyStopping:
             validation = _of_known_classes(validation, train.y)
         rounds = booster.fit(last, train, validation, deadline)
         settings = {prefix + key: v for key, v in (off | booster.refit_settings(last)).items()}
-        self.stopped = Stopped(name=prefix + name, rounds=rounds, most=int(most), settings=settings)
+        self.stopped = StoppingPoint(
+            name=prefix + name, rounds=rounds, most=int(most), settings=settings
+        )
         return self
 
 
@@ -119,7 +121,7 @@ def _of_known_classes(validation: Rows, y_train: Any) -> Rows:
     return Rows(take_rows(validation.X, known), take_rows(validation.y, known), params)
 
 
-def refit_params(folds: Sequence[Stopped], growth: float, share: float) -> dict[str, Any]:
+def refit_params(folds: Sequence[StoppingPoint], growth: float, share: float) -> dict[str, Any]:
     """Return the settings for a fit without validation rows, on `growth` times as many rows.
 
     It gets `share` of the rounds that suit it.

@@ -1,4 +1,4 @@
-"""Finds the recipe for an estimator, wherever in it the model lies."""
+"""Finds the ranges for an estimator, wherever in it the model lies."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -6,13 +6,13 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from skde.model_selection.builtin import smooth, trees
-from skde.model_selection.builtin.recipe import Data, Recipe
-from skde.model_selection.nesting import class_name, last_step, wrapped
+from skde.model_selection.models import smooth, trees
+from skde.model_selection.models.nesting import class_name, last_step, wrapped
+from skde.model_selection.models.ranges import Data, Ranges
 from skde.space import Integer, Ordinal, Real
 
 # A name stands for itself, and for itself followed by Classifier or Regressor.
-_FAMILIES: dict[Callable[[Any, Data], Recipe], tuple[str, ...]] = {
+_FAMILIES: dict[Callable[[Any, Data], Ranges], tuple[str, ...]] = {
     smooth.logistic: ("LogisticRegression",),
     smooth.least_squares: ("LinearRegression",),
     smooth.ridge: ("Ridge",),
@@ -73,10 +73,10 @@ def default_space(estimator: Any, X: Any = None, y: Any = None) -> dict[str, Any
     >>> default_space(KNeighborsClassifier())["n_neighbors"]
     Integer(1, 150, log=True)
     """
-    return recipe_for(estimator, Data(X, y)).space
+    return ranges_for(estimator, Data(X, y)).space
 
 
-def recipe_for(estimator: Any, data: Data) -> Recipe:
+def ranges_for(estimator: Any, data: Data) -> Ranges:
     """Return the space and the starting points, under the names that `estimator` takes."""
     recipes = list(_recipes(estimator, "", data))
     if not recipes:
@@ -93,10 +93,10 @@ def recipe_for(estimator: Any, data: Data) -> Recipe:
     for each in recipes:
         for start, own in zip(starts, itertools.cycle(each.starts or [{}])):
             start.update({name: _nearest(own.get(name), d) for name, d in each.space.items()})
-    return Recipe(space, starts)
+    return Ranges(space, starts)
 
 
-def _recipes(model: Any, prefix: str, data: Data) -> Iterator[Recipe]:
+def _recipes(model: Any, prefix: str, data: Data) -> Iterator[Ranges]:
     """Yield a recipe for each known model. A vote or a stack holds several."""
     family = _BY_NAME.get(class_name(model))
     if family is not None:
@@ -113,11 +113,11 @@ def _recipes(model: Any, prefix: str, data: Data) -> Iterator[Recipe]:
             yield from _recipes(inner, f"{prefix}{name}__", inner_data)
 
 
-def _prefixed(family: Any, model: Any, prefix: str, data: Data) -> Iterator[Recipe]:
+def _prefixed(family: Any, model: Any, prefix: str, data: Data) -> Iterator[Ranges]:
     space, starts = family(model, data)
     names = [name for name in space if family in _TAKE_ANY_NAME or name in model.get_params()]
     if names:
-        yield Recipe(
+        yield Ranges(
             {prefix + name: space[name] for name in names},
             [{prefix + name: start[name] for name in names} for start in starts],
         )

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.model_selection.cost import CostModel
-from skde.model_selection.record import Candidate
+from skde.model_selection.clock.cost import CostModel
+from skde.model_selection.folds.record import Candidate
 from skde.space import Space
 
 _MOST_REFUSED = 8  # candidates in a row, before the search is taken to be over

@@ -2,10 +2,10 @@
 
 import math
 
-from skde.model_selection.record import Candidate
+from skde.model_selection.folds.record import Candidate
 
 
-class OpeningHeat:
+class FirstFolds:
     """Holds the first `size` candidates after their first fold, so that the best goes on first.
 
     A short budget may have time to complete only one candidate, which should not be whichever

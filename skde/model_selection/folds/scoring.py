@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from skde.model_selection._sklearn import count_rows, rows_of_params, take_rows, with_scores_from
-from skde.model_selection.predictions import Predictions, needs_only_predictions
-from skde.model_selection.stopping.fitting import EarlyStopping, halves
+from skde.model_selection.folds.predictions import Predictions, needs_only_predictions
+from skde.model_selection.models.stopping import EarlyStopping, halves
 
 # One score, or one per metric. None stands where fitting or scoring raised.
 Scores: TypeAlias = float | dict[str, float | None] | None

@@ -7,7 +7,7 @@ from typing import Any
 from skde._typing import FloatArray
 from skde.core import Offspring, Population
 from skde.core.parts import Breed
-from skde.model_selection.time_budget import TimeBudget
+from skde.model_selection.clock.time_budget import TimeBudget
 from skde.optimizers.auto.screened import ScreenedDE
 from skde.surrogate.screening.proposer import Screening
 

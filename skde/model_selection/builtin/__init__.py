@@ -1,1 +1,0 @@
-"""Built-in spaces and starting points for common estimators."""

@@ -1,0 +1,1 @@
+"""A search that plans by the clock."""

@@ -1,0 +1,1 @@
+"""What the search knows of each library: spaces, starting points, synonyms and early stopping."""

@@ -1,1 +1,0 @@
-"""Early stopping of boosters, in each fold."""
