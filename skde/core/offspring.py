@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
+from skde.numerics.outputs import output_rows
 from skde.operators.selection import AFTER, BEFORE, GAIN, VIOLATION, WON, WORST
 from skde.results import ResultFields, Results
 
@@ -156,6 +157,14 @@ class Generation:
     def cost(self) -> FloatArray:
         """What each evaluation cost, or NaN. It may depend on timing."""
         return _joined([part.costs() for part in self._results])
+
+    def outputs(self, equality_tol: float) -> FloatArray:
+        """Return a row for each trial, as `skde.numerics.outputs.output_rows` lays it out."""
+        objectives = self.after if len(self._fields.signs) == 1 else self.objectives
+        if not any((self._fields.names or {}).values()):
+            return np.column_stack([objectives, self.violation])
+        vectors = self.constraints, self.equalities
+        return output_rows(objectives, self.violation, *vectors, equality_tol)
 
     def _vectors(self, field: str) -> FloatArray:
         matrix, names = getattr(Results.join(self._results), field), self._fields.names

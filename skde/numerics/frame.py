@@ -11,7 +11,9 @@ class Frame:
 
     Attributes
     ----------
-    columns : ndarray of shape (n,)
+    columns, width : ndarray of shape (n,)
+    limits : ndarray of shape (2, n)
+        The bounds, which may be infinite.
     cells : ndarray of shape (n,)
         The mean step between two values of a discrete coordinate, and 0 for a continuous one.
     stepped : ndarray of shape (n,)
@@ -30,9 +32,9 @@ class Frame:
         self.stepped = levels > 0
         self.cells = self.stepped / np.maximum(levels, 1)
         self._space, self._any_stepped = space, bool(self.stepped.any())
-        self._limits = np.array([space.low, space.high])[:, self.columns]
+        self.limits = np.array([space.low, space.high]).take(self.columns, axis=1)
         if not bounded:
-            self._limits = np.outer([-np.inf, np.inf], self.width)
+            self.limits = np.outer([-np.inf, np.inf], self.width)
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -41,11 +43,11 @@ class Frame:
         """Draw the bounds in to `radius` around `x`, or to the next cell if that is further."""
         radii = np.maximum(radius, 1.01 * self.cells)
         near = x[self.columns] + np.outer([-1, 1], radii * self.width)
-        self._limits = near.clip(*self._limits)
+        self.limits = near.clip(*self.limits)
 
     def room(self, x: FloatArray) -> FloatArray:
         """Return the steps from `x` to the lower bounds, and to the upper."""
-        return (self._limits - x[self.columns]) / self.width
+        return (self.limits - x[self.columns]) / self.width
 
     def offsets(self, x: FloatArray, points: FloatArray) -> FloatArray:
         """Return the steps from `x` to one point or several."""
@@ -54,7 +56,7 @@ class Frame:
     def moved(self, x: FloatArray, steps: FloatArray) -> FloatArray:
         """Return where one step or several lead, within bounds and in the middle of each cell."""
         points = np.tile(x, (*steps.shape[:-1], 1))
-        points[..., self.columns] = (x[self.columns] + steps * self.width).clip(*self._limits)
+        points[..., self.columns] = (x[self.columns] + steps * self.width).clip(*self.limits)
         if self._any_stepped:
             columns = self.columns[self.stepped]
             cells = self._space.snap(np.atleast_2d(points)).reshape(points.shape)[..., columns]

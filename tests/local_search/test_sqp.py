@@ -13,7 +13,7 @@ def descend(fails, until=lambda search: search.done):
     start = np.array([0.9])
     search = SQP(Region(population, start), start, 0.1)
     while not until(search):
-        x = search.points
+        x = search.points()
         search.advance(np.where(fails(x), np.nan, np.hstack([x, 0.1 - x])))
     return search
 

@@ -1,1 +1,1 @@
-"""The local methods, one file each."""
+"""Methods that improve one point. A new one subclasses `base.Solver`, in a file of its own."""

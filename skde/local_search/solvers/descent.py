@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.local_search.base import PointSearch
+from skde.local_search.solvers.base import ValueSolver
+from skde.numerics.frame import Frame
 from skde.operators.jit import kernel
 
 # Lengths are in widths of the box. Differences start one-sided, turn central when that is too
@@ -19,42 +20,47 @@ _SPACINGS = (1e-9, 3e-8, 1e-4)
 _MEMORY, _MAX_TRIES = 100, 12
 
 
-class Descent(PointSearch):
-    """Call `start` with the length of the first step. `path` lists the value after each step."""
+class Descent(ValueSolver):
+    """Starts with a step of `length`, in widths of the box."""
 
-    def start(self, length: float) -> "Descent":
-        """Begin with the first gradient."""
-        self.path = [self.value]
+    n_judged = 4
+
+    def __init__(self, frame: Frame, x: FloatArray, value: float, length: float) -> None:
+        super().__init__(frame, x, value)
+        self.path.append(self.value)
         self._length, self._level, self._n_short = length, _ONE_SIDED, 0
-        self._pairs = np.empty((0, 2, len(self.columns)))  # steps, and the changes of the gradient
+        self._pairs = np.empty((0, 2, len(frame)))  # steps, and the changes of the gradient
         self._unit = 0.0  # of the values, so that no product of gradients overflows
         self._last: tuple[FloatArray, FloatArray] | None = None
         self._differences()
-        return self
+
+    def is_hopeless(self, best: float) -> bool:
+        """Judge only right after a step: during one, `best` may be a point of its own."""
+        return self._then == self._aim and self._last is not None and super().is_hopeless(best)
 
     def _differences(self) -> None:
-        self._here = here = self.x[self.columns]
-        (low, high), columns = self.limits, self.columns
-        spacing = np.maximum(_SPACINGS[self._level] * self.width, 1e-13 * np.abs(here))
+        (low, high), columns = self.frame.limits, self.frame.columns
+        self._here = here = self.x[columns]
+        spacing = np.maximum(_SPACINGS[self._level] * self.frame.width, 1e-13 * np.abs(here))
         up, down = np.minimum(here + spacing, high), np.maximum(here - spacing, low)
         if self._level == _ONE_SIDED:
-            self._try_moves(columns, np.where(up < high, up, down), self._aim)
+            self._try(np.where(up < high, up, down), self._aim, columns)
         else:
-            self._try_moves(np.tile(columns, 2), np.concatenate([up, down]), self._aim)
+            self._try(np.concatenate([up, down]), self._aim, np.tile(columns, 2))
 
     def _aim(self, values: FloatArray) -> None:
-        here = self._here
-        gradient = _gradient(here, self.value, self._to, values, self.limits, self.width)
+        here, width = self._here, self.frame.width
+        gradient = _gradient(here, self.value, self._to, values, self.frame.limits, width)
         self._unit = self._unit or float(np.abs(gradient).max())
         gradient /= self._unit
         if self._last is not None:
-            step, change = (here - self._last[0]) / self.width, gradient - self._last[1]
+            step, change = (here - self._last[0]) / width, gradient - self._last[1]
             change[gradient == 0] = 0.0
             if (step * change).sum() > 0:
                 self._pairs = np.concatenate([self._pairs[1 - _MEMORY :], [(step, change)]])
         self._last = here, gradient
         direction, slope = _direction(gradient, self._pairs, self._length)
-        self._direction, self._slope = direction * self.width, slope * self._unit
+        self._direction, self._slope = direction * width, slope * self._unit
         if not (-math.inf < self._slope < 0 and np.isfinite(self._direction).all()):
             return self._refine()
         self._n_tries, self._found = 0, (self.value, here)
@@ -62,15 +68,18 @@ class Descent(PointSearch):
 
     def _try_step(self, t: float) -> None:
         self._t, self._n_tries = t, self._n_tries + 1
-        point = np.maximum(self._here + t * self._direction, self.limits[0])
-        self._try_point(np.minimum(point, self.limits[1]), self._judge_step)
+        point, (low, high) = self.x[None].copy(), self.frame.limits
+        point[0][self.frame.columns] = np.minimum(
+            np.maximum(self._here + t * self._direction, low), high
+        )
+        self._try(point, self._judge_step)
 
     def _judge_step(self, values: FloatArray) -> None:
-        """Go for the bottom of the parabola through the start, its slope and this probe."""
+        """Try the minimum of the parabola that fits the start, its slope and this probe."""
         value, t = float(values[0]), self._t
         improved = value < self._found[0]
         if improved:
-            self._found = value, self._to[0]
+            self._found = value, self._to[0][self.frame.columns]
         bend = value - self.value - self._slope * t
         factor = -0.5 * self._slope * t / bend if bend > 0 else math.inf
         factor = min(10.0 if improved else 0.5, max(0.1, factor))
@@ -83,9 +92,9 @@ class Descent(PointSearch):
             self._refine()
 
     def _move(self) -> None:
-        self.value, self.x[self.columns] = self._found
+        self.value, self.x[self.frame.columns] = self._found
         self.path.append(self.value)
-        length = (np.abs(self._found[1] - self._here) / self.width).max()
+        length = (np.abs(self._found[1] - self._here) / self.frame.width).max()
         self._n_short += length < 1e-10
         if self._n_short > 2 or (self._level == _ONE_SIDED and length < 1e-7):
             self._refine()
@@ -111,7 +120,7 @@ def _gradient(
     limits: FloatArray,
     width: FloatArray,
 ) -> FloatArray:
-    """Return slopes per width from one or two probes each; 0 where the way down is barred."""
+    """Return slopes per width from one or two probes each; 0 where no step down is possible."""
     n = len(here)
     gradient = np.zeros(n)
     for j in range(n):
@@ -145,7 +154,7 @@ def _direction(gradient: FloatArray, pairs: FloatArray, length: float) -> tuple[
             yy += pairs[k, 1, j] * pairs[k, 1, j]
             sq += pairs[k, 0, j] * q[j]
         alpha[k], curvature[k] = sq / sy, sy
-        scale = max(scale, sy / yy)  # the flattest seen: a long step is cheap to shorten
+        scale = max(scale, sy / yy)  # the least curvature: a long step is cheap to shorten
         for j in range(n):
             q[j] -= alpha[k] * pairs[k, 1, j]
     squares = 0.0

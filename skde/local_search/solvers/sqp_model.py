@@ -11,7 +11,7 @@ _MAX_COMPARED = 6  # discrete coordinates for which a step tries both ways of ro
 _LEAST_CURVATURE = 1e-5  # of the slope: the quadratic programs lose digits below this
 
 
-class Model:
+class SQPModel:
     """Slopes at one point, with the curvature and the constraints' prices learned on the way there.
 
     Attributes

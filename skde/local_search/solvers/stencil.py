@@ -9,20 +9,18 @@ from skde.numerics.repair import inside, repair
 
 
 class Region:
-    """Where a search may go: along the coordinates of `frame`, within the cheap constraints."""
+    """Where a search may go: along the coordinates of `frame`, within the cheap constraints.
+
+    `start` is a point near `x` from which a search can begin, or None if there is none.
+    """
 
     def __init__(self, population: Population, x: FloatArray) -> None:
         space, bounded, constraints = population.space, population.bounded, population.constraints
-        self.frame, self._x = Frame(space, x, bounded), x
+        self.frame = frame = Frame(space, x, bounded)
         self.equality_tol = population.equality_tol
         self.cheap = None if constraints is None else constraints.values
         self._continuous = Frame(space, x, bounded, continuous=True)
-
-    def start(self) -> FloatArray | None:
-        """Return the point from which the region was made, as a search can start from it."""
-        if not len(self.frame):
-            return None
-        return self.admitted(self.frame.moved(self._x, np.zeros(len(self.frame))))
+        self.start = self.admitted(frame.moved(x, np.zeros(len(frame)))) if len(frame) else None
 
     def admitted(self, x: FloatArray) -> FloatArray | None:
         """Return `x`, or if it breaks a cheap constraint a point nearby that does not, or None."""

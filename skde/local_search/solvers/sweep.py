@@ -7,34 +7,38 @@ coordinates bring nothing.
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.local_search.base import PointSearch
+from skde.local_search.solvers.base import ValueSolver
+from skde.numerics.frame import Frame
 
 
-class Sweep(PointSearch):
-    """Call `start` with the probes for each coordinate. `n_gains` counts those that paid."""
+class Sweep(ValueSolver):
+    """Tries `n_probes` values of each coordinate in `box`. `n_gains` counts its improvements."""
 
-    def start(self, n_probes: int, box: FloatArray, rng: np.random.Generator) -> "Sweep":
-        """Begin with the first coordinate of a random order."""
-        self._order = rng.permutation(self.columns)
+    def __init__(
+        self, frame: Frame, x: FloatArray, value: float, n_probes: int, box: FloatArray,
+        rng: np.random.Generator,
+    ) -> None:  # fmt: skip
+        super().__init__(frame, x, value)
+        self._order = rng.permutation(frame.columns)
         self._offsets = rng.random(len(self._order))
         self._n_probes, self._box = n_probes, box
         self._n_scanned = self.n_gains = 0
         self._scan()
-        return self
 
     def _scan(self) -> None:
         k, n = self._n_scanned, len(self._order)
         self.done = k == n or (k >= max(3, n // 5) and not self.n_gains)
         if not self.done:
             self._n_scanned += 1
-            low, high = self._box[:, self._order[k]]
+            self._column = self._order[k]
+            low, high = self._box[:, self._column]
             shares = (np.arange(self._n_probes) + self._offsets[k]) / self._n_probes
             grid = np.clip(low + shares * (high - low), low, high)
-            self._try_moves(np.full(len(grid), self._order[k]), grid, self._aim)
+            self._try(grid, self._aim, np.full(len(grid), self._column))
 
     def _aim(self, values: FloatArray) -> None:
-        """Try the bottom of the deepest other valley, as a parabola through three probes has it."""
-        grid, here = self._to, self.x[self._moved[0]]
+        """Try the lowest other local minimum, placed by a parabola through three probes."""
+        grid, here = self._to, self.x[self._column]
         left, middle, right = values[:-2], values[1:-1], values[2:]
         bend, spacing = (left - middle) + (right - middle), grid[1] - grid[0]
         shift = 0.5 * (left - right) / bend
@@ -45,7 +49,7 @@ class Sweep(PointSearch):
         if len(valleys):
             k = valleys[depth[valleys].argmin()]
             bottom = grid[k + 1 : k + 2] + shift[k] * spacing
-            self._try_moves(self._moved[:1], bottom, self._go_on)
+            self._try(bottom, self._go_on, np.array([self._column]))
         else:
             self._scan()
 
@@ -56,5 +60,5 @@ class Sweep(PointSearch):
     def _keep_best(self, values: FloatArray) -> None:
         best = values.argmin()
         if values[best] < self.value:
-            self.value, self.x[self._moved[0]] = float(values[best]), self._to[best]
+            self.value, self.x[self._column] = float(values[best]), self._to[best]
             self.n_gains += 1

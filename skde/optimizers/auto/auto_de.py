@@ -8,11 +8,9 @@ import numpy as np
 from skde._typing import FloatArray, IntArray
 from skde.core import Generation, Offspring, Optimizer, Parts, Population
 from skde.core.config import MAX_CELLS
-from skde.core.offspring import Kind
 from skde.core.selection.two_populations import TwoPopulations
-from skde.local_search.multistart import Multistart, can_follow_slopes
-from skde.local_search.stages import Finish, Stages
-from skde.numerics.blas import one_thread
+from skde.local_search.plans import Finish, Multistart, Opening, can_follow_slopes
+from skde.local_search.scheduler import Scheduler
 from skde.operators.adaptation import lehmer_mean
 from skde.operators.trials import BOUNDARIES
 from skde.operators.two_populations import order_some
@@ -22,7 +20,7 @@ _FINAL_SIZE, _MEMORY = 6, 5
 # Lengths, in evaluations per dimension.
 _FIRST_EPOCH, _LONGEST_EPOCH = 200, 50_000  # without max_evals, each is 4 times the last
 _OPENING_FROM = 2000  # a shorter epoch has no opening; the others give it a tenth
-_HURRY = 2500  # the end of an epoch, in which greedier trials join in
+_GREEDY_END = 2500  # the end of an epoch, in which greedier trials join in
 _FINISH = 200  # kept for the finish, but at most a fifth of the epoch
 _FIRST_SQP = 500  # under constraints, SQP goes first for this long, but at most half of the epoch
 
@@ -57,12 +55,14 @@ class AutoDE(Optimizer):
         self._n_dims, self._n_restarts = max(population.space.n_dims, 1), 0
         length = self._epoch_length()
         exact = self.fidelity is None  # or else most values are predictions
-        self._stages = _Searches(population, min(_FIRST_SQP * self._n_dims, length / 2), exact)
+        self._scheduler = Scheduler(keeps_results=exact and can_follow_slopes(population))
+        self._multistart = Multistart(min(_FIRST_SQP * self._n_dims, length / 2))
+        self._scheduler.plans.append(self._multistart)
         self._parents = TwoPopulations(population, _MEMORY, first_CR=0.9)
         self._begin_epoch(length)
 
     def _make_parts(self, population: Population) -> Parts:
-        return Parts(selection=self._parents, local_search=self._stages)
+        return Parts(selection=self._parents, local_search=self._scheduler)
 
     def _epoch_length(self) -> float:
         population = self._population
@@ -80,7 +80,8 @@ class AutoDE(Optimizer):
         self._first_size = self._population.size
         self._parents.reset()
         self._mix, self._finished = _Mix(), False
-        self._stages.stage, self._stages.opens_until = None, self._first_eval if opens else None
+        if opens:
+            self._scheduler.plans.append(Opening(self._first_eval))
 
     @property
     def _left(self) -> float:
@@ -92,10 +93,10 @@ class AutoDE(Optimizer):
         whole = n == population.size
         which = population.members if whole else population.rng.integers(population.size, size=n)
         rows, F, CR = parents.draw(which, top)
-        constrained = self._stages.constrained
+        constrained = self._scheduler.constrained
         if constrained and isinstance(self.boundary, _Unset):  # the optimum is often on a bound
             population.boundary = BOUNDARIES["midpoint"]
-        share = self._mix.share if constrained or self._left <= _HURRY * self._n_dims else 0.0
+        share = self._mix.share if constrained or self._left <= _GREEDY_END * self._n_dims else 0.0
         ordered = np.empty(n, np.int64)
         order_some(
             population.stream, share, top, population.fitness, parents.fitness, parents.first_row,
@@ -117,15 +118,17 @@ class AutoDE(Optimizer):
         if max(size, _FINAL_SIZE) < population.size:
             population.resize(size)
             self._parents.shrink(size)
-        if self._stages.has_equalities:
+        if self._scheduler.has_equalities:
             self._parents.tolerate(1 - to_go)
-        if self._stages.busy:
+        if self._scheduler.busy:
             return
         at_rest = _is_at_rest(population)
         if not self._finished and (at_rest or left <= self._reserve):
             self._finished = True
             end = population.n_evals + min(left, 3 * _FINISH * self._n_dims)
-            self._stages.finish(population, end)
+            self._scheduler.plans.append(Finish(population, end))
+            if self._scheduler.constrained:
+                self._multistart.polish(population)
         elif left <= 0 or (at_rest and population.may_restart):
             self._restart()
 
@@ -146,49 +149,6 @@ class AutoDE(Optimizer):
             "pop_size": self._population.size,
             "restarts": self._n_restarts,
         }
-
-
-class _Searches(Stages):
-    """The opening and the finish, joined by SQP once the run is known to have constraints."""
-
-    def __init__(self, population: Population, allowance: float, exact: bool) -> None:
-        super().__init__()
-        self.observes_results = exact and can_follow_slopes(population)
-        self.constrained = self.has_equalities = False
-        self._allowance = allowance
-        self._sqp: Multistart | None = None
-
-    def observe(self, population: Population, outcomes: Generation) -> None:
-        """See results, until they prove that the run has no constraints."""
-        if self._sqp is None:
-            reported = np.isfinite(np.hstack([outcomes.constraints, outcomes.equalities])).any()
-            if reported or (population.constraints is not None and outcomes.kind is not Kind.GIVEN):
-                self.constrained = True
-                self._sqp = Multistart(population, self._allowance)
-            elif outcomes.kind is not Kind.GIVEN and (outcomes.violation < math.inf).any():
-                self.observes_results = False
-        if self._sqp is not None:
-            self._sqp.observe(population, outcomes)
-            self.has_equalities = self._sqp.has_equalities
-
-    def finish(self, population: Population, end: float) -> None:
-        """End an epoch with searches from the best member."""
-        self.stage = Finish(population, end)
-        if self._sqp is not None:
-            self._sqp.polish(population.x[population.best()])
-
-    def propose(self, population: Population) -> Offspring | None:
-        if self._sqp is None:
-            return super().propose(population)
-        self.opens_until = None
-        with one_thread():
-            return self._sqp.propose(population) or super().propose(population)
-
-    def tell(self, population: Population, outcomes: Generation) -> None:
-        if self._sqp is not None and self._sqp.made(outcomes):
-            self._sqp.tell(population, outcomes)
-        else:
-            super().tell(population, outcomes)
 
 
 class _Mix:

@@ -7,7 +7,7 @@ import numpy as np
 
 from skde._typing import IntArray
 from skde.core import Offspring, Optimizer, Parts, Population
-from skde.local_search.solvers.on_model import solve_model
+from skde.local_search.solvers.sqp import solve_model
 from skde.surrogate.screening.constrained import ConstrainedScreening
 from skde.surrogate.screening.pareto import ParetoScreening
 from skde.surrogate.screening.proposer import Screening

@@ -7,11 +7,11 @@ import numpy as np
 from skde._checks import check_bool, check_choice, check_int, check_number
 from skde._typing import BoolArray, FloatArray, IntArray
 from skde.core import Generation, Offspring, Optimizer, Parts, Population
-from skde.local_search.solvers.focus import FocusedSearch
 from skde.operators.adaptation import draw_F_CR, lehmer_mean
 from skde.operators.jit import kernel
 from skde.operators.leaders import among_best, current_to_leader, drift, pbest_partners, power_mean
 from skde.operators.streams import Stream, below, uniform
+from skde.optimizers.papers.asr_focus import FocusedSearch
 
 _MEANS = {"lehmer": lehmer_mean, "power": power_mean}
 

@@ -7,10 +7,10 @@ import numpy as np
 from skde._checks import check_bool, check_choice, check_int, check_number
 from skde._typing import IntArray
 from skde.core import Generation, LocalSearch, Offspring, Optimizer, Parts, Population
-from skde.local_search.solvers.line_search import WIDE_STEP, LineSearch, clearing, mean_distance
 from skde.operators.donors import current_to_pbest
 from skde.operators.strategies import EPSILON, MAX_PERIOD, StrategyMemory
 from skde.operators.trials import BINOMIAL, EXPONENTIAL
+from skde.optimizers.papers.sade_mmts_search import WIDE_STEP, LineSearch, clearing, mean_distance
 
 _MUTATIONS = ("rand-to-pbest/1", "current-to-pbest/1")
 _FIRST_CR = {"exp": 0.9, "bin": 0.2, "none": None}

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from skde.local_search.solvers.line_search import LineSearch, clearing, mean_distance
 from skde.operators.streams import new_stream
 from skde.operators.trials import CLIP
+from skde.optimizers.papers.sade_mmts_search import LineSearch, clearing, mean_distance
 
 
 class Walk:

@@ -1,6 +1,6 @@
 import numpy as np
 
-from skde.local_search.solvers.focus import FocusedSearch
+from skde.optimizers.papers.asr_focus import FocusedSearch
 
 
 def failures(search, x, turns):
