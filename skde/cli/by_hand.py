@@ -36,6 +36,8 @@ def ask(study: str, n: int) -> int:
     trials = [] if optimizer.done else list(optimizer.ask_batch(n))
     for trial in trials:
         line = {"id": trial.id, "params": config.space.to_json(trial.params)}
+        if derived := found.rules.derived_json(trial.params):
+            line["derived"] = derived
         line |= {"seed": trial.seed} if config.noisy else {}
         print(json.dumps(line | ({"fidelity": trial.fidelity} if config.fidelity else {})))
     if not trials:
@@ -56,10 +58,13 @@ def tell(study: str, id: int, values: list[str]) -> int:
     with found.placing_errors():
         journal, outputs = _open(found), found.outputs
     with journal.turn():
-        results = _results(values, journal.fields, outputs)
         asked = {trial.id: trial for kind, trial in journal.unread if kind == "ask"}
         if id not in asked:
             raise ValueError(f"Trial {id} was never asked. skde status lists the pending trials.")
+        computes = outputs is not None and outputs.formulas.each
+        with found.placing_errors():
+            parameters = found.rules.values(asked[id].params) if computes else {}
+        results = _results(values, journal.fields, outputs, parameters)
         if (earlier := asked[id].results) is None:
             journal.store([id], results, held=False)
         elif not _is_same(earlier, results):
@@ -79,7 +84,9 @@ def _open(study: Study) -> Journal:
     return Journal(study.journal, reader.events.space, fields, reader.header["fingerprint"])
 
 
-def _results(words: list[str], fields: ResultFields, outputs: Outputs | None) -> Results:
+def _results(
+    words: list[str], fields: ResultFields, outputs: Outputs | None, parameters: dict[str, Any]
+) -> Results:
     """Read numbers for the goals and NAME=NUMBER for any output, or a failure and its reason."""
     words, k = [word for word in words if word != "--"], len(fields.signs)
     pairs = [word.rpartition("=") for word in words]
@@ -96,6 +103,9 @@ def _results(words: list[str], fields: ResultFields, outputs: Outputs | None) ->
     for name in named.keys() - outputs.each.keys():
         raise ValueError(f"There is no output {name!r}. {suggest(name, outputs.each)}")
     named = dict(zip((goal.name for goal in outputs.goals), bare, strict=False)) | named
+    named = outputs.with_computed(named, parameters)
+    if undefined := [name for name, value in named.items() if math.isnan(value)]:
+        return _failure(fields, f"the expression of the output {undefined[0]!r} is undefined")
     if missing := [f"{name}=NUMBER" for name in outputs.needed if name not in named]:
         raise ValueError(f"The study also needs {' '.join(missing)}.")
     return fields.one(outputs.result(named))

@@ -4,8 +4,6 @@ import shlex
 import time
 from typing import Any
 
-import numpy as np
-
 from skde.cli.entry import FAILED, printable, say
 from skde.cli.study import Study, find
 from skde.cli.viewing import print_best
@@ -17,20 +15,20 @@ from skde.reporting.summary import Summary
 
 
 def check(study: str) -> int:
-    """Run `x0`, or else the middle of the space, on this machine. The journal stays as it is."""
+    """Run one feasible point on this machine. The journal stays as it is."""
     found = Study(find(study))
     with found.placing_errors():
         making, running = found.arguments()
         command = found.command()
         config = _checked(making, running)
         space, fidelity = config.space, config.fidelity and config.fidelity[1]
-        params = [*found.starting_points(space), space.decode_one(np.full(space.n_dims, 0.5))][0]
+        params = found.point_to_check(space)
         runner = command.runner(space, fidelity)
-    for name, value in space.to_json(params).items():
+    for name, value in (space.to_json(params) | found.rules.derived_json(params)).items():
         print(printable(f"parameter {name} = {value}"), flush=True)
     started = time.monotonic()
     with runner.launcher.watched():
-        attempt = runner(params, trial_id="check", fidelity=fidelity)
+        attempt = runner.run_with_retries(params, trial_id="check", fidelity=fidelity)
     say(f"Ran {shlex.join(attempt.arguments)} in {time.monotonic() - started:.2f} s.")
     if attempt.values is None:
         say(f"skde: The trial failed: {explain(command, attempt)}")
@@ -69,4 +67,4 @@ def run(study: str, allow_changes: bool) -> int:
         optimizer.fit(command, **{"verbose": 1} | running)
     result = read_run(optimizer)
     say(f"Done ({optimizer.stop_reason_}). {Summary(result).trials()}")
-    return print_best(result)
+    return print_best(result, found)

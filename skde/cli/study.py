@@ -7,25 +7,30 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from skde._checks import refusal
 from skde.cli.toml_file import TomlFile
 from skde.command.errors import SettingError, check_table, suggest
 from skde.command.inputs import locate
 from skde.command.outputs import Outputs
+from skde.command.rules import ParameterRules
 from skde.journal.contents import read_events
 from skde.journal.reader import Reader
-from skde.space import Categorical, Integer, Ordinal, Real
+from skde.space import Categorical, Integer, Ordinal, Real, as_space
 from skde.space.axes import is_number
 from skde.space.described import dimensions
 
 if TYPE_CHECKING:
     from skde.command.command import Command
 
-_OF_COMMAND = ("templates", "files", "eval_timeout", "folder", "keep")
+_OF_COMMAND = ["templates", "files", "links", "constraints", "fail_pattern", "retry_on"]
+_OF_COMMAND += ["eval_timeout", "folder", "keep"]
 _OWN = ("command", "parameters", "outputs", "optimizer", "x0", *_OF_COMMAND)
 # These take Python objects, or have no meaning for a program.
 _NOT_PLAIN = ("self", "space", "constraints", "objective", "args", "vectorized", "callback")
 _RANGE = ("low", "high", "log", "step", "shape")
+_LIMITS = ("low", "high", "min", "max")
 _TYPES = {"real": Real, "integer": Integer, "categorical": Categorical, "ordinal": Ordinal}
 
 
@@ -54,17 +59,42 @@ class Study(TomlFile):
     @cached_property
     def outputs(self) -> Outputs | None:
         """Its outputs, which a study for ask and tell may lack."""
-        return Outputs(self.data["outputs"]) if "outputs" in self.data else None
+        if "outputs" not in self.data:
+            return None
+        return Outputs(self.data["outputs"], self.data.get("fail_pattern"))
+
+    @cached_property
+    def rules(self) -> ParameterRules:
+        """Its constraints and derived parameters, tried on its space."""
+        rules = ParameterRules(self.data.get("constraints", ()), self.derived)
+        rules = rules.on(space := as_space(self.space))
+        if self.outputs and self.outputs.formulas.each:
+            self.outputs.check_expressions(rules.values(space.decode_one(space.low)))
+        return rules
+
+    @cached_property
+    def derived(self) -> dict[str, Any]:
+        """The expression of each derived parameter."""
+        table, derived = self.data.get("parameters"), {}
+        for name, own in table.items() if isinstance(table, dict) else ():
+            if isinstance(own, dict) and "expression" in own:
+                for key in own.keys() - {"expression"}:
+                    message = f"parameters.{name} is derived, so it takes no {key}."
+                    hint = f' Limit it in constraints, as in "{name} >= 0".' * (key in _LIMITS)
+                    raise SettingError(message + hint, "parameters", name, key)
+                derived[name] = own["expression"]
+        return derived
 
     @cached_property
     def space(self) -> dict[str, Any]:
-        """Its parameters."""
+        """The parameters that are searched."""
         table = self.data.get("parameters")
-        if not isinstance(table, dict) or not table:
+        if not isinstance(table, dict) or len(table) == len(self.derived):
             allowed = "a table with a line such as x = { low = 0, high = 1 }"
             raise SettingError(refusal("[parameters]", table, allowed), "parameters")
         unordered = self._unordered_in_journal()
-        return {name: _dimension(name, own, name in unordered) for name, own in table.items()}
+        searched = {name: own for name, own in table.items() if name not in self.derived}
+        return {name: _dimension(name, own, name in unordered) for name, own in searched.items()}
 
     def _unordered_in_journal(self) -> set[str]:
         """Return the parameters that the journal has as categorical.
@@ -115,15 +145,30 @@ class Study(TomlFile):
             if making.setdefault(key, value) != value:
                 raise SettingError(f"{key} contradicts the goals in [outputs]. Leave it out.", key)
         making |= {"space": self.space, "journal": self.journal}
+        if self.rules.can_rule_out:
+            making["constraints"] = self.rules
         return making, {key: data[key] for key in running if key in data and key not in _OWN}
 
     def starting_points(self, space: Any) -> list[Any]:
         """Return the points of `x0`, checked against the study's `Space`."""
         given = self.data.get("x0", [])
         try:
-            return [space.locate(p)[1] for p in (given if isinstance(given, list) else [given])]
+            points = [space.locate(p)[1] for p in (given if isinstance(given, list) else [given])]
         except (TypeError, ValueError) as error:
             raise SettingError(f"x0 is not a point of the space: {error}", "x0") from None
+        for reason in filter(None, map(self.rules.why_ruled_out, points)):
+            raise SettingError(f"x0 cannot be run, since {reason}.", "x0")
+        return points
+
+    def point_to_check(self, space: Any) -> Any:
+        """Return `x0`, or else the middle of the space, or else any point that may be run."""
+        from skde.optimizers import make_optimizer
+
+        middle = space.decode_one(np.full(space.n_dims, 0.5))
+        for params in [*self.starting_points(space), middle]:
+            if not self.rules.why_ruled_out(params):
+                return params
+        return make_optimizer(space, "de", constraints=self.rules, random_state=0).ask().params
 
     def command(self, allow_changes: bool = False) -> "Command":
         """Return its objective."""
@@ -137,6 +182,7 @@ class Study(TomlFile):
         return Command(
             self.data["command"],
             outputs=self.data.get("outputs", {}),
+            derived=self.derived,
             base=self.path.parent,
             allow_changes=allow_changes,
             **settings,
@@ -153,7 +199,7 @@ def _texts(data: Any) -> Iterator[str]:
 
 def _dimension(name: str, settings: Any, stays_unordered: bool) -> Any:
     key = "parameters", name
-    check_table(settings, (*_RANGE, "choices", "type", "when"), *key)
+    check_table(settings, (*_RANGE, "choices", "type", "when", "expression"), *key)
     kind = settings.get("type", "categorical" if "choices" in settings else "real")
     if not isinstance(kind, str) or kind not in _TYPES:
         message = f"parameters.{name} has no type {kind!r}. {suggest(str(kind), _TYPES)}"

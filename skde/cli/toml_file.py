@@ -63,6 +63,8 @@ class TomlFile:
         """Return the key of the argument or dimension with which an error begins."""
         if dimension := re.match(r"Dimension '(.*?)'", message):
             return "parameters", dimension[1]
+        if re.match(r"(Found no|No) point .*meets the constraints", message):
+            return ["constraints"]
         word = re.match(r"\w*", message)
         return [word[0]] if word and word[0] in self.data else []
 

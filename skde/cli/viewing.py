@@ -27,14 +27,14 @@ class _Source:
 
     def __init__(self, given: str) -> None:
         self.path = self.journal = find(given)
-        self._study = None
+        self.study = None
         with open(self.path, "rb") as file:
             start = file.read(4096)
         text = start.decode(marked_encoding(start), "replace").lstrip("\ufeff \t\r\n")
         if self.path.suffix != ".jsonl" and not text.startswith("{"):
-            self._study = Study(self.path)
-            with self._study.placing_errors():
-                self.journal = self._study.journal
+            self.study = Study(self.path)
+            with self.study.placing_errors():
+                self.journal = self.study.journal
 
     def existing(self) -> Path:
         if not self.journal.exists():
@@ -42,16 +42,16 @@ class _Source:
         return self.journal
 
     def target(self, output: str | Path) -> Path:
-        inputs = self._study.named_paths() if self._study else ()
+        inputs = self.study.named_paths() if self.study else ()
         return check_target(output, self.path, self.journal, inputs=inputs)
 
     def read(self) -> RunView:
         run = read_run(self.existing())
-        if self._study is not None:
-            budget = self._study.data.get("max_evals")
+        if self.study is not None:
+            budget = self.study.data.get("max_evals")
             run.budget = int(budget) if isinstance(budget, int | float) else None
-            with self._study.placing_errors():
-                outputs = self._study.outputs
+            with self.study.placing_errors():
+                outputs = self.study.outputs
             if outputs is not None and len(outputs.goals) == len(run.signs):
                 run.quantities = [goal.name for goal in outputs.goals]
         return run
@@ -66,15 +66,20 @@ def status(study: str) -> None:
 
 def best(study: str) -> int:
     """Print the best as JSON."""
-    return print_best(_Source(study).read())
+    source = _Source(study)
+    return print_best(source.read(), source.study)
 
 
-def print_best(run: RunView) -> int:
+def print_best(run: RunView, study: Study | None = None) -> int:
     """Print the best point as a line of JSON, or with several goals the list of the front."""
     if not run.best:
         say(f"skde: No trial {'has succeeded' if len(run.signs) == 1 else 'is feasible'} yet.")
         return FAILED
     points = [_as_json(run, each) for each in run.best]
+    if study is not None and study.derived:
+        with study.placing_errors():
+            for point in points:
+                point["derived"] = study.rules.derived_json(point["params"])
     print(json.dumps(points if len(run.signs) > 1 else points[0]))
     if "violation" in points[0]:
         say("skde: warning: No trial is feasible yet. This one misses the constraints by least.")

@@ -12,7 +12,10 @@ from skde.command.evaluator import evaluating
 from skde.command.inputs import Inputs, locate
 from skde.command.job import Job
 from skde.command.outputs import Outputs
+from skde.command.retrying import RetryOn
+from skde.command.rules import ParameterRules
 from skde.results import Result
+from skde.space import as_space
 
 PathLike = str | os.PathLike
 
@@ -30,12 +33,26 @@ class Command(Job):
         The program and its arguments, which may hold placeholders.
     outputs : dict of str to dict
         What to read, by ``pattern``, or else by name (or ``key``) from JSON; in ``file``, or else
-        in the standard output. ``goal`` makes it an objective, ``min`` and ``max`` a constraint.
+        in the standard output. Or an ``expression`` of other outputs and of parameters. ``goal``
+        makes it an objective, ``min`` and ``max`` a constraint.
     templates : list of path
         Files in which ``{{name}}`` or ``{{name:.3e}}`` stands for a parameter. skde's own are
         ``{{skde.id}}``, ``{{skde.seed}}`` and ``{{skde.fidelity}}``.
     files : list of path
         Files and folders that are brought along unchanged.
+    links : list of path
+        Large files and folders, which are linked to and not copied. The program must not write
+        to them.
+    constraints : list of str
+        Comparisons of parameters, such as ``"a + b <= 1"``. They join the optimizer's own
+        `constraints`, so that no point which breaks one is run.
+    derived : dict of str to str, optional
+        Parameters that are computed from others, such as ``{"c": "1 - a - b"}``.
+    fail_pattern : str or list of str, optional
+        A match in what the program prints, or in an output's file, fails the trial.
+    retry_on : list of int or str
+        Exit codes and patterns after which the program is run again, at no cost to the budget.
+        The waits double from 1 s to 5 minutes. After 20 retries, about an hour, the trial fails.
     eval_timeout : float, optional
         End the program after this many seconds, on any backend.
     folder : path
@@ -73,6 +90,11 @@ class Command(Job):
         outputs: Mapping[str, Any],
         templates: Sequence[PathLike] = (),
         files: Sequence[PathLike] = (),
+        links: Sequence[PathLike] = (),
+        constraints: Sequence[str] = (),
+        derived: Mapping[str, str] | None = None,
+        fail_pattern: str | Sequence[str] | None = None,
+        retry_on: Sequence[int | str] = (),
         eval_timeout: float | None = None,
         folder: PathLike = "skde.runs",
         keep: str = "best",
@@ -93,8 +115,10 @@ class Command(Job):
         folder = locate(folder, base)
         super().__init__(
             command=[str(argument) for argument in command],
-            inputs=Inputs(templates, files, base, folder),
-            outputs=Outputs(outputs),
+            inputs=Inputs(templates, files, links, base, folder),
+            outputs=Outputs(outputs, fail_pattern),
+            rules=ParameterRules(constraints, derived),
+            retry_on=RetryOn(retry_on),
             eval_timeout=eval_timeout,
             folder=folder,
             keep=keep,
@@ -109,10 +133,17 @@ class Command(Job):
         self, params: Any, *, trial_id: int = 0, seed: int = 0, fidelity: Any = None
     ) -> Result:
         """Run the program once, and keep its folder. After a failure, ``info`` has the reason."""
-        attempt = self._runner()(params, trial_id=trial_id, seed=seed, fidelity=fidelity)
+        self.rules.check_names(params if isinstance(params, Mapping) else ["x"])
+        self.outputs.check_expressions(self.rules.values(params))
+        runner = self._runner(self.rules)
+        attempt = runner.run_with_retries(params, trial_id=trial_id, seed=seed, fidelity=fidelity)
         if attempt.values is None:
             return Result(None, info={"error": attempt.error})
         return self.outputs.result(attempt.values)
+
+    def __skde_constraints__(self, space: Any) -> list[ParameterRules]:
+        rules = self.rules.on(as_space(space))
+        return [rules] if rules.can_rule_out else []
 
     def __skde_evaluator__(self, session: Any, settings: Any) -> AbstractContextManager[Any]:
         return evaluating(self, session, settings)

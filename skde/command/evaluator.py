@@ -3,13 +3,14 @@
 import contextlib
 import math
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skde.command import folders
+from skde.command import folders, retrying
 from skde.command.attempt import Attempt, Runner
 from skde.command.errors import SettingError
 from skde.command.job import Job
@@ -65,6 +66,7 @@ class CommandEvaluator(ObjectiveEvaluator):
         self.prepare(session.fields, noisy=session.config.noisy, staged=staged)
         self._command, self._runner = command, runner
         self._open: dict[int, Task] = {}
+        self._n_retries: Counter[int] = Counter()
         self._has_succeeded = _has_succeeded(session)
         self._first_ids: list[int] = []
         self._first_failures: list[Attempt] = []
@@ -98,7 +100,16 @@ class CommandEvaluator(ObjectiveEvaluator):
         attempt, (trial_id,) = outcome.value, task.trial_ids
         if attempt.values is None and isinstance(sys.exception(), KeyboardInterrupt | SystemExit):
             return [], []  # the signal that stops the run may be what ended it
-        if attempt.folder is None:
+        if attempt.is_transient and (n_retries := self._n_retries[trial_id]) < len(retrying.DELAYS):
+            if not self._n_retries:
+                retrying.warn_of_waiting(attempt.error)
+            attempt.discard()
+            self._n_retries[trial_id] += 1
+            self._open[trial_id] = task
+            return [task._replace(delay=retrying.DELAYS[n_retries])], []
+        if attempt.is_transient:
+            attempt.error = f"after {self._n_retries[trial_id]} retries, {attempt.error}"
+        if attempt.folder is None and attempt.arguments:
             attempt.folder = self._runner.unpack(attempt, trial_id)
         if attempt.values is not None:
             self._has_succeeded, self._untold[trial_id] = True, attempt.folder
@@ -131,7 +142,8 @@ def explain(command: Job, attempt: Attempt) -> str:
         f"\n{name} is not in its folder: add it to files." for name in command.forgotten_files()
     ]
     cause = str(attempt.error).partition("; it printed: ")[0]
-    return f"{cause}.\nIts folder is {attempt.folder}{attempt.streams}{''.join(hints)}"
+    folder = f"\nIts folder is {attempt.folder}" * bool(attempt.folder)
+    return f"{cause}.{folder}{attempt.streams}{''.join(hints)}"
 
 
 def _is_sound(result: Any) -> bool:
@@ -169,8 +181,10 @@ def _note_command(command: Job, session: "Session") -> None:
 
 def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     changes = ["the command"] * (before.get("command") != now["command"])
-    for key, kind in ("files", "the file"), ("outputs", "the output"):
+    changes += ["fail_pattern"] * (before.get("fail_pattern") != now.get("fail_pattern"))
+    for key, kind in ("files", "the file"), ("outputs", "the output"), ("derived", "the parameter"):
         old = before[key] if isinstance(before.get(key), dict) else {}
-        names = [name for name in old | now[key] if old.get(name) != now[key].get(name)]
+        new = now.get(key, {})
+        names = [name for name in old | new if old.get(name) != new.get(name)]
         changes += [f"{kind} {name}" for name in names]
     return changes[:10] or ["the order of the goals"]

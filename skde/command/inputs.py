@@ -6,13 +6,14 @@ import os
 import shutil
 import stat
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 
 from skde._checks import refusal
 from skde.command.errors import SettingError, suggest
+from skde.command.links import digest_of_large
 from skde.command.outputs import STDERR, STDOUT
 from skde.command.templates import Template, Values
 from skde.command.text import decode, encode
@@ -23,7 +24,7 @@ _BACKDATED = 4 * 10**9
 
 
 class Inputs:
-    """Templates and plain files, by their path in an attempt's folder.
+    """Templates, plain files and links, by their path in an attempt's folder.
 
     A path below `base` keeps its relative place, and any other goes to the top of the folder.
     `runs`, which holds the attempts, is never copied. Nor are the study, journal and report.
@@ -31,12 +32,19 @@ class Inputs:
     Attributes
     ----------
     templates : dict of str to Template
-    files : dict of str to Path
+    files, links : dict of str to Path
     """
 
-    def __init__(self, templates: Any, files: Any, base: Path, runs: Path) -> None:
+    def __init__(self, templates: Any, files: Any, links: Any, base: Path, runs: Path) -> None:
         self._base, self._runs = base, runs
         self._of_the_study = tuple(runs.stem + end for end in (".toml", ".jsonl", ".html"))
+        self.links: dict[str, Path] = {}
+        for entry, path, top in self._entries("links", links):
+            if runs.is_relative_to(path):
+                message = f"In links, {path} holds the attempts' own folders. Name what is in it."
+                raise SettingError(message, "links", entry)
+            self._check_free(name := path.relative_to(top).as_posix(), path, "links", entry)
+            self.links[name] = path
         self._sources: dict[str, Path] = {}
         self._folders: list[str] = []
         self.templates: dict[str, Template] = {}
@@ -61,7 +69,30 @@ class Inputs:
         copies = (folder / name for name, source in self._sources.items() if source == path)
         return str(next(copies, path))
 
+    def link_over(self, name: str) -> str | None:
+        """Return the link that a path in an attempt's folder is or lies in, if any."""
+        return next((link for link in self.links if PurePosixPath(name).is_relative_to(link)), None)
+
+    def _check_free(self, name: str, path: Path, key: str, entry: str) -> None:
+        above = (link for link in self.links if PurePosixPath(link).is_relative_to(name))
+        if link := self.link_over(name) or next(above, None):
+            message = f"In {key}, {path} overlaps the link {link}, which all trials share."
+            raise SettingError(message, key, entry)
+        if name in (STDOUT, STDERR):
+            raise SettingError(f"In {key}, {path} would take the place of {name}.", key, entry)
+
     def _listed(self, key: str, entries: Any) -> Iterator[tuple[str, Path]]:
+        """Yield the name and the source of each file in `entries`, or in a folder among them."""
+        for entry, path, top in self._entries(key, entries):
+            for file in self._below(path, top):
+                self._check_free(name := file.relative_to(top).as_posix(), file, key, entry)
+                if self._sources.setdefault(name, file) != file:
+                    message = f"In {key}, {file} would take the place of another {name}."
+                    raise SettingError(message, key, entry)
+                yield name, file
+
+    def _entries(self, key: str, entries: Any) -> Iterator[tuple[str, Path, Path]]:
+        """Yield each entry, its path, and the folder that its name is relative to."""
         entries = [entries] if isinstance(entries, str | os.PathLike) else entries
         if not isinstance(entries, list | tuple) or not all(
             isinstance(entry, str | os.PathLike) and entry != "" for entry in entries
@@ -73,22 +104,18 @@ class Inputs:
                 near = sorted(os.listdir(path.parent)) if path.parent.is_dir() else []
                 hint = suggest(path.name, near) if near else ""
                 raise SettingError(f"In {key}, {path} does not exist. {hint}".strip(), key, entry)
-            top = self._base if path.is_relative_to(self._base) else path.parent
-            for file in self._below(path, top):
-                name = file.relative_to(top).as_posix()
-                if name in (STDOUT, STDERR) or self._sources.setdefault(name, file) != file:
-                    message = f"In {key}, {file} would take the place of another {name}."
-                    raise SettingError(message, key, entry)
-                yield name, file
+            yield entry, path, self._base if path.is_relative_to(self._base) else path.parent
 
-    def _below(self, path: Path, top: Path) -> Iterator[Path]:
+    def _below(self, path: Path, top: Path, to_copy: bool = True) -> Iterator[Path]:
         if path.is_file():
             yield path
         elif path.is_dir() and path != self._runs and path.name not in _CACHES:
-            self._folders.append(path.relative_to(top).as_posix())
+            name = path.relative_to(top).as_posix()
+            self._folders += [name] * (to_copy and not self.link_over(name))
             for entry in sorted(path.iterdir()):
-                if not (path == self._runs.parent and entry.name.startswith(self._of_the_study)):
-                    yield from self._below(entry, top)
+                is_own = path == self._runs.parent and entry.name.startswith(self._of_the_study)
+                if not is_own and entry not in self.links.values():
+                    yield from self._below(entry, top, to_copy)
 
     def fill(self, values: Values) -> dict[str, bytes]:
         """Return the content of each template, in its own encoding."""
@@ -149,6 +176,9 @@ class Inputs:
         for name, path in self.files.items():
             with open(path, "rb") as file:
                 digests[name] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        for name, source in self.links.items():
+            for path in self._below(source, source, to_copy=False):
+                digests[(name / path.relative_to(source)).as_posix()] = digest_of_large(path)
         return digests
 
 

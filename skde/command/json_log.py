@@ -12,7 +12,7 @@ from typing import Any
 
 from skde.command import logs
 
-MISSING = object()
+_MISSING = object()
 _WHOLE = 1 << 26  # bytes up to which a file is read in one piece
 _TEXT = r""""(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'"""
 _START = re.compile(r"""\{(?=\s*+(?:["']|\w++\s*+:|\Z))""")
@@ -21,27 +21,27 @@ _TOKEN = re.compile(rf"""{_TEXT}|[^\s{{}}\[\]:,"']+|,(?=\s*[}}\]])""")
 _OUTER_LINE = re.compile(r"""\n ?(?=[^\s"'\]}])""")  # not from the inside of an indented object
 
 
-def find_in_json(path: Path, key: str, skip: int = 0) -> Any:
-    """Return the value of `key` in the last object that has it, or `MISSING`.
+def values_in_json(path: Path, key: str, backwards: bool, skip: int = 0) -> Iterator[Any]:
+    """Yield the value of `key` in each object that has it, after the first `skip` bytes.
 
-    A dot in `key` leads into an inner object. The first `skip` bytes are left out. A ValueError
-    says that a later object is damaged, and may have had the key.
+    A dot in `key` leads into an inner object. A damaged object that may have had the key raises a
+    ValueError when its turn comes.
     """
     names = "|".join(map(re.escape, {key, key.partition(".")[0]}))
     has_key = re.compile(rf"""(?<!\w)(?:{names})["']?\s*:""")
     chunk = _WHOLE if path.stat().st_size <= _WHOLE else logs.CHUNK
-    for text, start, stop in logs.windows(path, True, skip=skip, chunk=chunk):
+    for text, start, stop in logs.windows(path, backwards, skip=skip, chunk=chunk):
         if start:
             line = _OUTER_LINE.search(text)
             start = line.end() if line else stop
-        for written, is_closed in reversed(list(_objects(text, start, stop))):
+        objects = _objects(text, start, stop)
+        for written, is_closed in reversed(list(objects)) if backwards else objects:
             document = _parse(written) if is_closed else None
             if document is None and (not is_closed or has_key.search(written)):
                 cause = "is not JSON" if is_closed else "is cut short"
                 raise ValueError(f"the object {' '.join(written[:200].split())!r:.80} {cause}")
-            if (value := _look_up(document, key)) is not MISSING:
-                return value
-    return MISSING
+            if (value := _look_up(document, key)) is not _MISSING:
+                yield value
 
 
 def _objects(text: str, position: int, stop: int) -> Iterator[tuple[str, bool]]:
@@ -83,6 +83,6 @@ def _look_up(data: Any, key: str) -> Any:
     if isinstance(data, list):
         data = {str(i): item for i, item in enumerate(data)}
     if not isinstance(data, dict):
-        return MISSING
+        return _MISSING
     outer, dot, inner = key.partition(".")
-    return data[key] if key in data else _look_up(data.get(outer), inner) if dot else MISSING
+    return data[key] if key in data else _look_up(data.get(outer), inner) if dot else _MISSING

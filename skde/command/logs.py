@@ -26,18 +26,8 @@ def _as_latin(error: Any) -> tuple[str, int]:
 codecs.register_error("skde.latin", _as_latin)
 
 
-def find_match(path: Path, pattern: re.Pattern[str], last: bool, skip: int = 0) -> str | None:
-    """Return the group of the last or the first match after `skip` bytes, or None."""
-    for groups in matches(path, pattern, last, skip):
-        if groups:
-            return groups[-1 if last else 0]
-    return None
-
-
-def matches(
-    path: Path, pattern: re.Pattern[str], backwards: bool, skip: int = 0
-) -> Iterator[list[str]]:
-    """Yield the groups of the matches in each piece of a file.
+def matches(path: Path, pattern: re.Pattern[str], backwards: bool, skip: int = 0) -> Iterator[str]:
+    """Yield the group of each match after the first `skip` bytes. A match may come twice.
 
     Going backwards, a pattern that takes only digits also matches ``nan`` in their place, so that
     a solver which has diverged is not given the value of its last sound iteration.
@@ -46,7 +36,8 @@ def matches(
     searched = _also_matching_nan(pattern) if backwards else pattern
     for text, start, stop in windows(path, backwards, errors, skip):
         found = [match for match in searched.finditer(text) if start <= match.start() < stop]
-        yield [_whole_number(pattern.match(text, match.start()) or match) for match in found]
+        for match in reversed(found) if backwards else found:
+            yield _whole_number(pattern.match(text, match.start()) or match)
 
 
 def _whole_number(match: re.Match[str]) -> str:

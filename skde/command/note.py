@@ -4,6 +4,7 @@ import contextlib
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 NOTE = ".skde-attempt.json"
 
@@ -22,6 +23,8 @@ class AttemptNote:
         The input files that the program did not write to.
     appended : dict of str to int
         The input files that it only added to, with the size that they had.
+    parameters : dict
+        The values that it ran on, for the outputs that are expressions.
     """
 
     run: str = ""
@@ -29,15 +32,16 @@ class AttemptNote:
     finished: float = 0.0
     untouched: list[str] = field(default_factory=list)
     appended: dict[str, int] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
 
     def old_bytes(self, name: str) -> int | None:
         """Return how many bytes of a file precede the program's own, or None if it wrote none."""
         return None if name in self.untouched else self.appended.get(name, 0)
 
     def save(self, folder: Path) -> None:
-        """Write it if the disk allows. The outputs can be read this once without the file."""
-        with contextlib.suppress(OSError):
-            (folder / NOTE).write_text(json.dumps(vars(self)))
+        """Write it if that is possible. The outputs can be read this once without the file."""
+        with contextlib.suppress(OSError, TypeError, ValueError):
+            (folder / NOTE).write_text(json.dumps(vars(self), default=_as_json))
 
     @classmethod
     def load(cls, folder: Path) -> "AttemptNote":
@@ -46,3 +50,7 @@ class AttemptNote:
             return cls(**json.loads((folder / NOTE).read_text()))
         except (OSError, TypeError, ValueError):
             return cls()
+
+
+def _as_json(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

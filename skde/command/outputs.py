@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -10,13 +10,18 @@ from typing import Any
 from skde._checks import check_choice, check_number, refusal
 from skde.command import logs
 from skde.command.errors import AttemptFailed, SettingError, check_table
-from skde.command.json_log import MISSING, find_in_json
+from skde.command.formulas import Formulas
+from skde.command.json_log import values_in_json
+from skde.command.messages import Messages, compile_pattern
 from skde.command.note import AttemptNote
 from skde.command.text import read_number
 from skde.results import Result
+from skde.space.labels import composed
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
-_KEYS = ("pattern", "match", "key", "file", "goal", "min", "max")
+_OF_READING = ("pattern", "match", "key", "file")
+_KEYS = (*_OF_READING, "expression", "goal", "min", "max")
+_CHOICES = {"goal": ("minimize", "maximize"), "match": ("last", "first", "max", "min")}
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Output:
     goal: str | None
     min: float | None
     max: float | None
+    expression: str | None
 
     @classmethod
     def of(cls, name: str, settings: Any) -> "Output":
@@ -43,6 +49,9 @@ class Output:
                 checked[key] = _checked(key, value, f"outputs.{name}.{key}")
             except (TypeError, ValueError) as error:
                 raise SettingError(str(error), "outputs", name, key) from None
+        for key in settings.keys() & _OF_READING if "expression" in settings else ():
+            message = f"outputs.{name} is computed by its expression, so it takes no {key}."
+            raise SettingError(message, "outputs", name, key)
         output = cls(name, **checked)
         if output.min is not None and output.max is not None and output.min > output.max:
             message = refusal(f"outputs.{name}.min", output.min, f"at most max ({output.max:g})")
@@ -58,24 +67,41 @@ class Output:
         if (skip := note.old_bytes(self.file)) is None:
             cause = f"the program did not write {self.file}, which is the copy of an input"
             raise AttemptFailed(f"{missing}: {cause}")
-        where = f"what the program added to {self.file}" if skip else self.file
         try:
-            if self.pattern is None:
-                if (found := find_in_json(path, self.key, skip)) is MISSING:
-                    raise AttemptFailed(f"{missing}: no JSON object in {where} has {self.key!r}")
-            elif (found := logs.find_match(path, self.pattern, self.match == "last", skip)) is None:
-                pattern = self.pattern.pattern
-                raise AttemptFailed(f"{missing}: nothing in {where} matches '{pattern}'")
-            return read_number(str(int(found) if isinstance(found, bool) else found))
+            numbers = map(_as_number, self._found(path, skip))
+            if self.match in ("max", "min"):
+                value = (max if self.match == "max" else min)(numbers, default=None)
+            else:
+                value = next(numbers, None)
         except ValueError as error:
             raise AttemptFailed(f"output {self.name!r} in {self.file}: {error}") from None
+        if value is not None:
+            return value
+        where = f"what the program added to {self.file}" if skip else self.file
+        if self.pattern is None:
+            raise AttemptFailed(f"{missing}: no JSON object in {where} has {self.key!r}")
+        raise AttemptFailed(f"{missing}: nothing in {where} matches '{self.pattern.pattern}'")
+
+    def _found(self, path: Path, skip: int) -> Iterator[Any]:
+        """Yield what stands for it in a file: from the end, unless the first is wanted."""
+        backwards = self.match != "first"
+        if self.pattern is not None:
+            yield from logs.matches(path, self.pattern, backwards, skip)
+            return
+        for value in values_in_json(path, self.key, backwards, skip):
+            is_series = isinstance(value, list) and self.match in ("max", "min")
+            yield from value if is_series else [value]
+
+
+def _as_number(found: Any) -> float:
+    return read_number(str(int(found) if isinstance(found, bool) else found))
 
 
 def _checked(key: str, value: Any, name: str) -> Any:
     if key in ("min", "max"):
         return check_number(name, value)
-    if key in ("goal", "match"):
-        check_choice(name, value, ("minimize", "maximize") if key == "goal" else ("last", "first"))
+    if key in _CHOICES:
+        check_choice(name, value, _CHOICES[key])
     elif not isinstance(value, str) or not value:
         raise TypeError(refusal(name, value, "text"))
     elif key == "file":
@@ -84,11 +110,7 @@ def _checked(key: str, value: Any, name: str) -> Any:
             raise ValueError(refusal(name, value, "a path inside the folder of the attempt"))
         return path.as_posix()
     elif key == "pattern":
-        try:
-            pattern = re.compile(value, re.MULTILINE)
-        except re.error as error:
-            raise ValueError(refusal(name, value, f"a regular expression ({error})")) from None
-        if pattern.groups > 1:
+        if (pattern := compile_pattern(name, value)).groups > 1:
             allowed = "a pattern with one group, for the number; write (?:...) for any other"
             raise ValueError(refusal(name, value, allowed))
         return pattern
@@ -104,9 +126,15 @@ class Outputs:
     goals : list of Output
     needed : list of str
         The names of the goals and of the outputs that have limits.
+    formulas : Formulas
+        The outputs that are expressions.
+    files : list of str
+        The two streams, and the files that outputs are read from.
+    failures : Messages
+        The patterns of `fail_pattern`.
     """
 
-    def __init__(self, settings: Any) -> None:
+    def __init__(self, settings: Any, fail_pattern: Any = None) -> None:
         if not isinstance(settings, Mapping):
             allowed = "a table with the settings of each output"
             raise SettingError(refusal("outputs", settings, allowed), "outputs")
@@ -117,6 +145,9 @@ class Outputs:
         if not self.goals:
             message = 'At least one output needs goal = "minimize" or goal = "maximize".'
             raise SettingError(message, "outputs")
+        self.formulas = Formulas({o.name: o.expression for o in outputs if o.expression}, "outputs")
+        self.files = list(dict.fromkeys([STDOUT, STDERR, *(output.file for output in outputs)]))
+        self.failures = Messages(fail_pattern, "fail_pattern")
 
     @property
     def directions(self) -> dict[str, Any]:
@@ -128,7 +159,39 @@ class Outputs:
     def read(self, folder: Path, note: AttemptNote | None = None) -> dict[str, float]:
         """Return the value of each, or raise `AttemptFailed`. `note` is the folder's own."""
         note = note or AttemptNote.load(folder)
-        return {name: output.read(folder, note) for name, output in self.each.items()}
+        if message := self.failures.find(folder, self.files, note):
+            raise AttemptFailed(f"{message}, which matches fail_pattern")
+        values = {n: o.read(folder, note) for n, o in self.each.items() if not o.expression}
+        values = self.with_computed(values, note.parameters)
+        for name in self.each:
+            if math.isnan(values.get(name, math.nan)):
+                expression = self.formulas.each[composed(name)]
+                known = note.parameters | {composed(n): value for n, value in values.items()}
+                given = [f"{n} = {known.get(n, 'unknown')}" for n in expression.names if n != "pi"]
+                cause = f"{expression.source} is undefined for {', '.join(given)}"
+                raise AttemptFailed(f"output {name!r}: {cause:.300}")
+        return values
+
+    def with_computed(
+        self, values: Mapping[str, float], parameters: Mapping[str, Any]
+    ) -> dict[str, float]:
+        """Add the missing outputs that expressions can compute. An undefined one is NaN.
+
+        Where an output and a parameter share a name, an expression means the output.
+        """
+        names = {composed(name): name for name in self.each}
+        known = {name: value for name, value in parameters.items() if name not in names}
+        known = self.formulas.add_to(known | {composed(n): value for n, value in values.items()})
+        for name in self.formulas.each.keys() & known.keys():
+            if not isinstance(known[name], int | float):
+                with self.formulas.naming(name):
+                    raise TypeError("an output must be one number")
+        return {given: float(known[name]) for name, given in names.items() if name in known}
+
+    def check_expressions(self, parameters: Mapping[str, Any]) -> None:
+        """Try the expressions on the values of one point, before any run."""
+        self.formulas.check_names([*parameters, *map(composed, self.each)])
+        self.with_computed({n: 1.0 for n, o in self.each.items() if not o.expression}, parameters)
 
     def result(self, values: Mapping[str, float]) -> Result:
         """Return the result of these values. Those that are only recorded may be missing."""
@@ -152,8 +215,9 @@ class Outputs:
 
     def describe(self) -> dict[str, Any]:
         """Return, as JSON data, the settings of the outputs that steer the search."""
-        return {
-            name: {**vars(output), "pattern": output.pattern and output.pattern.pattern}
-            for name, output in self.each.items()
-            if name in self.needed
-        }
+        steering, described = self.formulas.needed_for(map(composed, self.needed)), {}
+        for name, output in self.each.items():
+            if composed(name) in steering:
+                own = {**vars(output), "pattern": output.pattern and output.pattern.pattern}
+                described[name] = {k: v for k, v in own.items() if k != "expression" or v}
+        return described

@@ -38,6 +38,21 @@ class TimedOut(AttemptFailed):
     """Raised for a program that ran for too long."""
 
 
+class Exited(AttemptFailed):
+    """Raised with the exit code of a program that failed, which is negative after a signal."""
+
+    def __str__(self) -> str:
+        (code,) = self.args
+        if code < 0 and -code in set(signal.Signals):
+            return f"the program was ended by {signal.Signals(-code).name}"
+        return f"the program ended with exit code {code}"
+
+    def is_among(self, codes: set[int]) -> bool:
+        """Whether its code is listed. As in a shell, a signal is also 128 plus its number."""
+        (code,) = self.args
+        return code in codes or (code < 0 and 128 - code in codes)
+
+
 class ProgramStopped(AttemptFailed):
     """Raised for a program that was ended because the whole run stops."""
 
@@ -108,7 +123,7 @@ class Launcher:
         if code and self._closed.wait(GRACE if code in _STOP_CODES else 0):
             raise ProgramStopped("the run was stopped")
         if code:
-            raise AttemptFailed(_describe_exit(code))
+            raise Exited(code)
 
     def close(self) -> None:
         """End every program of this launcher on this machine, and start no more."""
@@ -153,12 +168,6 @@ def _start(arguments: Sequence[str], folder: Path, variables: dict[str, str]) ->
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise AttemptFailed(f"{arguments[0]} could not be started: {cause}") from None
-
-
-def _describe_exit(code: int) -> str:
-    if code < 0 and -code in set(signal.Signals):
-        return f"the program was ended by {signal.Signals(-code).name}"
-    return f"the program ended with exit code {code}"
 
 
 def _marked(

@@ -8,20 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from skde.command.examples import N_STEPS
 from skde.command.templates import Template, Values
-
-N_STEPS = 50  # values across its range that a format must tell apart
 
 
 def warn_of_lossy_formats(templates: Sequence[Template], examples: Sequence[Values]) -> None:
-    """Try each format on the values that its parameter has in `examples`."""
+    """Try each format on the `examples`. It must tell `N_STEPS` values across a range apart."""
     for template in templates:
         for each in {p[:2]: p for p in reversed(template.placeholders) if p.format}.values():
             values = [example[each.name] for example in examples if each.name in example]
             if values and isinstance(values[0], np.ndarray):
                 columns = np.reshape(values, (len(values), -1)).T.tolist()
             else:
-                columns = [[value for value in values if isinstance(value, str | int | float)]]
+                columns = [[value for value in values if _is_plain(value)]]
             if loss := next(filter(None, (_loss(c, each.format) for c in columns)), None):
                 warnings.warn(
                     f"{template.place(each)} {each.written} loses the parameter: {loss}, so the "
@@ -29,6 +28,10 @@ def warn_of_lossy_formats(templates: Sequence[Template], examples: Sequence[Valu
                     "give it more digits.",
                     stacklevel=2,
                 )
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, str | int | float) and value == value
 
 
 def _loss(column: list[Any], spec: str) -> str | None:

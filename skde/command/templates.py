@@ -1,14 +1,14 @@
 """Text with ``{{name}}`` placeholders. Each is replaced once, and no code is run."""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skde.command.errors import SettingError, suggest
 from skde.space.arrays import subscript
+from skde.space.labels import composed
 
 OWN = ("skde.id", "skde.seed", "skde.fidelity", "skde.braces")
 _PLACEHOLDER = re.compile(r"\{\{([^{}\r\n]*)\}\}")
@@ -40,7 +40,7 @@ class Template:
             name, _, spec = match[1].strip().partition(":")
             self._between.append(text[end : match.start()])
             end, line = match.end(), line + self._between[-1].count("\n")
-            self.placeholders.append(Placeholder(_composed(name.strip()), spec, match[0], line))
+            self.placeholders.append(Placeholder(composed(name.strip()), spec, match[0], line))
         self._between.append(text[end:])
 
     def fill(self, values: Values) -> str:
@@ -70,20 +70,19 @@ class Template:
         return SettingError(f"{self.place(placeholder)} {cause}", *key)
 
 
-def named_values(params: Any, trial_id: int, seed: int, fidelity: Any) -> dict[str, Any]:
-    """Return what each placeholder stands for. The coordinates of a box are the array ``x``."""
+def named_values(params: Values, trial_id: int, seed: int, fidelity: Any) -> dict[str, Any]:
+    """Return what each placeholder stands for, given the value of every parameter by name."""
     values: dict[str, Any] = {}
-    for name, value in (params if isinstance(params, Mapping) else {"x": np.array(params)}).items():
-        values[_composed(name)] = value
+    for name, value in params.items():
+        values[composed(name)] = value
         for index in np.ndindex(value.shape) if isinstance(value, np.ndarray) else ():
-            values[_composed(name) + subscript(index)] = value[index]
+            values[composed(name) + subscript(index)] = value[index]
     own = zip(OWN, (trial_id, seed, fidelity, "{{"), strict=True)
     return values | {name: value for name, value in own if value is not None}
 
 
-def check_all_used(templates: Sequence[Template], values: Values) -> None:
-    """Refuse a parameter, or a fidelity, that the program would never see."""
-    used = {each.name for template in templates for each in template.placeholders}
+def check_all_used(used: Collection[str], values: Values) -> None:
+    """Refuse a parameter, or a fidelity, whose name is not among those `used`."""
     where = "no template and no argument of the command"
     for name, value in values.items():
         if name == "skde.fidelity" and name not in used:
@@ -93,10 +92,6 @@ def check_all_used(templates: Sequence[Template], values: Values) -> None:
         if not (name in used or whole in used or name in OWN or by_elements):
             message = f"The parameter {name!r} is not used: {where} has {{{{{name}}}}}."
             raise SettingError(message, "parameters", whole or name)
-
-
-def _composed(name: str) -> str:
-    return unicodedata.normalize("NFC", name)
 
 
 def _formatted(value: Any, spec: str) -> str:

@@ -20,6 +20,7 @@ from skde.core.session.driver import drive
 from skde.core.session.session import Given, Session
 from skde.core.trial import Batch, Trial
 from skde.execution import ObjectiveEvaluator, RunSettings
+from skde.problem.constraints import with_those_of
 
 _NEWER = {"n_objectives", "noisy", "fidelity", "equality_tol"}
 _constructor = dataclasses.dataclass(kw_only=True, eq=False, repr=False)
@@ -238,7 +239,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
             callback=callback,
             verbose=verbose,
         )
-        session = self.__skde_start__(to_end=True)
+        session = self.__skde_start__(to_end=True, objective=objective)
         config = session.config
         evaluator.prepare(session.fields, noisy=config.noisy, staged=config.fidelity is not None)
         if hasattr(type(objective), "__skde_evaluator__") and not (args or vectorized):
@@ -260,14 +261,20 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         return self.__session or self.__skde_start__()
 
     def __skde_start__(
-        self, *, to_end: bool = False, problem: Mapping[str, Any] | None = None, hurry: bool = False
+        self,
+        *,
+        to_end: bool = False,
+        problem: Mapping[str, Any] | None = None,
+        hurry: bool = False,
+        objective: Any = None,
     ) -> Session:
         """Check the arguments and begin a run, from the journal if there is one.
 
         With `to_end` it has a budget in any case, and is meant for `driver.drive`. `problem`
         joins the journal's fingerprint. With `hurry`, asks that fit a model are not replayed.
         """
-        config = RunConfig(self.__arguments(), self._sizes, to_end)
+        constraints = with_those_of(objective, self.constraints, self.space)
+        config = RunConfig(self.__arguments() | {"constraints": constraints}, self._sizes, to_end)
         # Reading an attribute starts a run too, and that must not use up a generator's draw.
         last, self.__session = self.__session, None
         unused = last is not None and not last.run.pending.n_asked and self.random_state is not None

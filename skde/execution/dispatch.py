@@ -78,6 +78,10 @@ class Dispatcher:
         """Queue tasks, ahead of the others if `first`."""
         attempts = [_Attempt(key, task) for key, task in enumerate(tasks, self._n_added)]
         self._n_added += len(tasks)
+        if any(task.delay for task in tasks):
+            for each in (each for each in attempts if each.task.delay):
+                heapq.heappush(self._delayed, (time.monotonic() + each.task.delay, each.key, each))
+            attempts = [each for each in attempts if not each.task.delay]
         if first:
             self._queued.extendleft(reversed(attempts))
         else:

@@ -50,6 +50,7 @@ class Task(NamedTuple):
 
     trial_ids: Sequence[int]
     payload: Any
+    delay: float = 0.0  # seconds before it starts, during which a worker is kept free for it
 
 
 class Outcome(NamedTuple):

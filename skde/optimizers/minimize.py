@@ -10,6 +10,7 @@ from skde._checks import check_int, refusal
 from skde.core import Optimizer
 from skde.optimizers.auto.policy import choose
 from skde.optimizers.registry import OPTIMIZERS
+from skde.problem.constraints import with_those_of
 from skde.space import as_space
 
 _COMMON = [*inspect.signature(Optimizer).parameters]
@@ -140,5 +141,8 @@ def minimize(
     """
     _check_names("minimize", arguments, [*_COMMON, "x0", *_RUNNING])
     settings = {name: arguments.pop(name) for name in _RUNNING if name in arguments}
+    if hasattr(type(objective), "__skde_constraints__"):  # now, since x0 must meet them too
+        given = arguments.get("constraints") or getattr(optimizer, "constraints", None)
+        arguments["constraints"] = with_those_of(objective, given, space)
     made = make_optimizer(space, optimizer, max_evals=max_evals, x0=x0, **arguments)
     return made.fit(objective, **settings)

@@ -107,7 +107,6 @@ def test_every_argument_of_minimize_is_a_key_or_takes_python(cli):
         "args",
         "vectorized",
         "callback",
-        "constraints",
     }
 
 

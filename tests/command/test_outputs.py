@@ -12,6 +12,10 @@ from skde.command.text import read_number
 PATTERN = re.compile(r"^cost =\s+(\S+)$", re.MULTILINE)
 
 
+def find_match(path, pattern, last):
+    return next(logs.matches(path, pattern, last))
+
+
 @pytest.mark.parametrize(
     ("text", "number"),
     [("1.0D-03", 1e-3), ("2d0", 2), ("+.5E+1,", 5), ("0.1-101", 1e-102), ("\u22123.", -3)],
@@ -32,7 +36,7 @@ def test_nothing_else_is_taken_for_one(text):
 def test_a_match_across_any_cut_is_found_whole(shift, tmp_path):
     path, filler = tmp_path / "log", b"." * (logs.CHUNK + shift)
     path.write_bytes(filler + b"\r\ncost =\r\n 123456\r\n" + b"\xff" * 3 * logs.MARGIN)
-    assert [logs.find_match(path, PATTERN, last) for last in (True, False)] == ["123456"] * 2
+    assert [find_match(path, PATTERN, last) for last in (True, False)] == ["123456"] * 2
 
 
 def test_a_large_log_is_never_held_whole(tmp_path):
@@ -41,11 +45,11 @@ def test_a_large_log_is_never_held_whole(tmp_path):
         file.truncate(20 * logs.CHUNK)
     tracemalloc.start()
     try:
-        assert logs.find_match(tmp_path / "log", re.compile(r"cost = (\d)"), last=True) == "2"
+        assert find_match(tmp_path / "log", re.compile(r"cost = (\d)"), last=True) == "2"
         assert tracemalloc.get_traced_memory()[1] < 6 * logs.CHUNK
     finally:
         tracemalloc.stop()
-    assert logs.find_match(tmp_path / "log", PATTERN, last=False) == "1"
+    assert find_match(tmp_path / "log", PATTERN, last=False) == "1"
 
 
 @pytest.mark.parametrize(
