@@ -3,16 +3,12 @@
 import csv
 import json
 import math
-import re
 from typing import Any, TextIO
 
 from skde.results.table import Columns
+from skde.tables.formulas import protected
 
 _BLOCK = 4096  # rows
-# A spreadsheet runs a cell that begins like this. Where ; divides cells, one can begin after it.
-_FORMULA = re.compile(
-    r"^(?=[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])|(?<=[;\t\r\n])(?= *[=+\-@])"
-)
 
 
 def write_csv(table: Columns, file: TextIO) -> None:
@@ -29,4 +25,4 @@ def _cell(value: Any) -> Any:
         return "" if math.isnan(value) else value
     if isinstance(value, list | dict):
         value = json.dumps(value, ensure_ascii=False)
-    return _FORMULA.sub("'", value) if isinstance(value, str) else value
+    return protected(value) if isinstance(value, str) else value
