@@ -48,7 +48,8 @@ class Dimension(ABC):
 
     def _identity(self) -> tuple[Any, ...]:
         # Arrays and estimators among the choices have no usable ==.
-        return tuple(v if np.isscalar(v) else stable_text(v) for v in vars(self).values())
+        values = (getattr(self, each.name) for each in dataclasses.fields(self))
+        return tuple(v if np.isscalar(v) else stable_text(v) for v in values)
 
     def __sklearn_clone__(self) -> Self:
         return self  # a copy would no longer hand back the very objects given as choices
