@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 from sklearn.base import _fit_context as fit_context
@@ -19,34 +20,17 @@ from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import _check_method_params, _is_arraylike
 from sklearn.utils.validation import _num_samples as count_rows
 
+# What the other modules take from scikit-learn as it is.
 __all__ = [
-    "ROUTES_TO_CALLBACKS",
-    "SEARCH_CONSTRAINTS",
     "BaseSearchCV",
     "Interval",
-    "Routed",
     "StrOptions",
-    "callback_context",
-    "check_refit",
     "count_rows",
     "fit_and_score",
     "fit_context",
-    "has_callbacks",
-    "has_one_per_row",
-    "is_default_scorer",
-    "is_library_scorer",
-    "is_metric_scorer",
-    "keep_first_rounds",
-    "make_scorer",
     "param_columns",
     "report_fit_failures",
-    "route",
-    "rows_of_params",
-    "scorer_parts",
-    "select_best",
     "take_rows",
-    "unpack_scorer",
-    "with_scores_from",
 ]
 
 SEARCH_CONSTRAINTS = BaseSearchCV._parameter_constraints
@@ -115,6 +99,15 @@ def rows_of_params(X: Any, params: dict[str, Any], rows: Any) -> dict[str, Any]:
 def has_one_per_row(value: Any, X: Any) -> bool:
     """Whether scikit-learn splits this fit parameter into folds along with `X`."""
     return _is_arraylike(value) and count_rows(value) == count_rows(X)
+
+
+def takes_count_or_share(estimator: Any, name: str) -> bool:
+    """Whether a parameter, such as ``max_features``, reads an int otherwise than a float."""
+    path, _, own = name.rpartition("__")
+    owner = estimator.get_params().get(path) if path else estimator
+    allowed = getattr(owner, "_parameter_constraints", {}).get(own, ())
+    kinds = {each.type for each in allowed if isinstance(each, Interval)}
+    return Integral in kinds and len(kinds) > 1
 
 
 def keep_first_rounds(model: Any, rounds: int) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.base import clone
 
 from skde._checks import refusal
-from skde.problem.constraints import Constraints
+from skde.model_selection.constraints import feasible
 from skde.space import as_space
 from skde.space.dicts import DictSpace
 from skde.space.labels import plain_key
@@ -57,8 +57,3 @@ def sample_models(estimator: Any, space: DictSpace, constraints: Any) -> list[An
 
 def _kind(name: str, value: Any) -> Any:
     return value if name.rpartition("__")[2] in _DECISIVE else value == "passthrough"
-
-
-def feasible(params: Settings, constraints: Any, space: DictSpace) -> bool:
-    """Whether a candidate meets the user's constraints."""
-    return constraints is None or not Constraints(constraints, space).violation(params)

@@ -7,15 +7,14 @@ estimate holds however the search came by them.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from skde._typing import FloatArray
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.folds.scoring import Scores
-from skde.model_selection.resources import row_numbers
+from skde.model_selection.folds.splits import Folds
 
 _DRAWS = 200
 _EQUAL_WITHIN = 1.0  # standard errors of a difference
@@ -25,17 +24,18 @@ _MOST_RIVALS = 500
 def expected_score(
     winner: Candidate,
     rivals: Sequence[Candidate],
-    splits: Mapping[int, Any],
+    folds: Folds,
+    splits: Sequence[int],
     pick: Callable[[Scores], float],
 ) -> float:
     """Return the winner's estimated score on new rows, or NaN if its noise can't be estimated.
 
-    `rivals` include the winner. `splits` holds the folds that work, and `pick` reads the metric.
+    `rivals` include the winner. `splits` lists the folds that work, and `pick` reads the metric.
     """
 
     def scores(candidate: Candidate) -> list[float]:
         if len(splits) == 1:
-            fold = candidate.folds.get(next(iter(splits)))
+            fold = candidate.folds.get(splits[0])
             halves = None if fold is None else fold.get("halves")
             return [pick(half) for half in halves] if halves else [math.nan] * 2
         return [
@@ -48,7 +48,7 @@ def expected_score(
     others = np.array([scores(each) for each in rivals if each is not winner]).reshape(-1, len(own))
     # Folds share training rows, and a search fits itself to their noise, so the scores of the folds
     # differ less than the noise of their mean suggests. The factor is from simulated searches.
-    sizes = np.array([[len(row_numbers(rows)) for rows in split] for split in splits.values()])
+    sizes = np.array([[len(folds.train(k)), len(folds.test(k))] for k in splits])
     times_tested = max(float(sizes[:, 1].sum() / sizes.sum(axis=1).max()), 1.0)
     inflation = (1 + 2 / max(len(splits), 2)) * times_tested
     mean = float(np.mean([pick(winner.folds[k]["test"]) for k in splits]))
@@ -90,10 +90,16 @@ def luck(differences: FloatArray, inflation: float) -> float:
 
 
 def _flattery(winner: Candidate, pick: Callable[[Scores], float]) -> float:
-    """Return how much of the winner's score comes from early stopping's having watched the rows."""
-    halves = [
-        fold["halves"] for fold in winner.folds.values() if {"stopped", "halves"} <= fold.keys()
-    ]
-    gains = np.array([(pick(watched) - pick(unseen)) / 2 for watched, unseen in halves])
-    gains = gains[np.isfinite(gains)]
-    return max(float(gains.mean()), 0.0) if len(gains) else 0.0
+    """Return how much of the winner's score comes from early stopping's having watched the rows.
+
+    It is what going back to the best round gained on the watched half, and not on the other.
+    Comparing each half with itself leaves out that one of them may be the harder.
+    """
+    gains = []
+    for fold in winner.folds.values():
+        if "stopped" in fold and "halves" in fold:
+            pairs = zip(fold["halves"], fold.get("last_round_halves", fold["halves"]), strict=True)
+            watched, unseen = (pick(best) - pick(last) for best, last in pairs)
+            gains.append((watched - unseen) / 2)
+    finite = [gain for gain in gains if math.isfinite(gain)]
+    return max(float(np.mean(finite)), 0.0) if finite else 0.0

@@ -2,27 +2,25 @@
 
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
 from skde.core import Optimizer
 from skde.execution import RunSettings
-from skde.model_selection import _sklearn, starting
-from skde.model_selection.candidates import Settings, sample_models
-from skde.model_selection.clock.cost import CostModel
-from skde.model_selection.clock.cost_aware import CostAwareDE
-from skde.model_selection.ensemble.scoring import choose_averaging
-from skde.model_selection.folds.fitting import FoldScorer, FoldTask, list_splits
+from skde.model_selection import _sklearn
+from skde.model_selection.candidates import Settings, configured
+from skde.model_selection.clock.schedule import TimedSchedule
+from skde.model_selection.folds.fitting import FoldScorer, FoldTask
 from skde.model_selection.folds.record import Candidate
+from skde.model_selection.folds.splits import Folds, draw_folds
 from skde.model_selection.metric import TIMES, Objective
+from skde.model_selection.models.lookup import booster_in, spellings
 from skde.model_selection.models.stopping import refit_params
-from skde.model_selection.resources import read_resource, row_numbers
-from skde.model_selection.search_space import SearchSpace
-from skde.model_selection.stopping_policy import decide_stopping
+from skde.model_selection.resources import read_resource
+from skde.model_selection.schedule import Schedule
+from skde.model_selection.search_space import SearchSpace, is_built_in
+from skde.model_selection.stored import StoredProblem
 from skde.optimizers import make_optimizer
 
-_MOST_MEMBERS = 10  # of an ensemble, by default
-_LEAST_STARTS = 4
 # With n_iter=None: the budget for which "auto" picks, and the members of any other optimizer.
 _LIKELY_CANDIDATES, _SMALL_POPULATION = 100, 10
 
@@ -30,66 +28,45 @@ _LIKELY_CANDIDATES, _SMALL_POPULATION = 100, 10
 class SearchPlan:
     """What each argument comes to for this estimator and this data.
 
+    A candidate's parameters have three forms: as the optimizer searched them, as a fold is fitted
+    with them (`task`), and as the user gets them (`final_params`).
+
     Attributes
     ----------
-    timed : bool
-        Whether the search plans by the clock, and so depends on timing.
-    work : FoldScorer
     space : DictSpace
-        With any starting points that lie outside `param_distributions`.
-    optimizer : Optimizer
+        What the optimizer searches.
     first : list of dict
         The candidates to try before the optimizer chooses any.
-    growth : float
-        How many times as many rows the refit has as a fold.
     """
 
-    def __init__(self, search: Any, X: Any, y: Any, routed: _sklearn.Routed) -> None:
+    def __init__(
+        self, search: Any, X: Any, y: Any, routed: _sklearn.Routed, started: float
+    ) -> None:
         self._search = search
-        self.timed = search.n_iter is None and search.max_time is not None
+        by_the_clock = search.n_iter is None and search.max_time is not None
+        self.schedule = TimedSchedule(search, started) if by_the_clock else Schedule(search)
         self.settings = self._settings()
+        stored = StoredProblem(search.journal)
+        self.folds = self._folds(X, y, routed.split, stored)
         self.work = work = self._work(X, y, routed)
         self.objective = Objective(search, _sklearn.unpack_scorer(work.scorer))
         self.racing = self._racing()
         self.resource = read_resource(search, X, y)
-        train_size = float(np.mean([len(row_numbers(train)) for train, _ in work.splits]))
-        self.growth = 1.0 if X is None else _sklearn.count_rows(X) / max(train_size, 1)
-        self.layout = layout = SearchSpace(search, work, self.resource, self.timed)
-        self.space = layout.space
+        self.search_space = searched = SearchSpace(search, work, self.resource, stored)
+        self.space, self.stops_early = searched.space, searched.stops_early
         self.optimizer = self._optimizer()
-        constraints = self.optimizer.constraints
-        models = sample_models(work.estimator, self.space, constraints) or [work.estimator]
-        self.stops_early = decide_stopping(search, work, models, layout.built_in)
-        self.first = layout.first(self._starts(), constraints)
-        if search.n_iter is None and not (self.timed or self._ends_by_itself()):
+        self.first = searched.first(self.schedule.starts(self))
+        ends = search.max_time, self.optimizer.patience, self.optimizer.max_evals, self.space.size
+        if all(end is None for end in ends):
             raise ValueError(
                 "With n_iter=None the search would never end. Set max_time or patience."
             )
-        self.most_members = _MOST_MEMBERS if search.ensemble is True else int(search.ensemble)
-        if search.ensemble:
-            if not search.refit:
-                raise ValueError("ensemble is the best_estimator_, which refit=False leaves out.")
-            work.averaging = choose_averaging(work, models, self.objective.deciding)
+        names = [*self.space.labels, *([self.resource.name] if self.resource else [])]
+        self._has_synonyms = any(spellings(model, names) for model in searched.models)
         # Callbacks follow each step's fit, and a fit's time includes it.
         self._caches_steps = not (
             _sklearn.has_callbacks(search) or "fit_time" in self.objective.goals
         )
-
-    @property
-    def heat_size(self) -> int:
-        """How many candidates are compared on their first fold before any is completed."""
-        open_ended = self.timed and self.settings.max_pending is None
-        several = len(self.work.splits) > 1 and self.resource is None
-        return len(self.first) if open_ended and several else 0
-
-    @property
-    def may_drop_folds(self) -> bool:
-        """Whether the search may use only the first folds, if time is too short for all."""
-        return self._search.cv is None and self.heat_size > 0
-
-    def keep_folds(self, n_folds: int) -> None:
-        """Use only so many folds from now on."""
-        del self.work.splits[n_folds:]
 
     def candidate(self, trial: Any, params: Settings, n_told_before: int) -> Candidate:
         """Return the record of a trial, whether just asked or from the journal."""
@@ -101,29 +78,47 @@ class SearchPlan:
     def task(self, candidate: Candidate, k: int, seconds: float, extra: Settings) -> FoldTask:
         """Return what a worker needs for fold `k` of a candidate."""
         labels = {name: repr(v) for name, v in self.space.to_json(candidate.params).items()}
-        share = 1.0
+        share, searched = 1.0, self.search_space
         if self.resource is not None and self.resource.name == "n_samples":
-            share = (candidate.resources or 0) / _sklearn.count_rows(self.work.X)
+            share = (candidate.resources or 0) / self.folds.n_rows
         elif self.resource is not None:
             labels[self.resource.name] = repr(candidate.resources)
-        own = self.layout.unstopped
-        stops = self.stops_early and not (own and self.space.same_params(candidate.params, own))
-        params = self._with_resource(candidate)
+        stops = self.stops_early
+        if stops and searched.is_own(candidate.params):
+            stops = searched.stopping.needed
+        params = _respelled(self._given(candidate), self.spellings(candidate))
         return FoldTask(
             params, k, extra, labels if self._caches_steps else None, share, stops, seconds
         )
 
-    def final_params(self, candidate: Candidate) -> Settings:
-        """Return a candidate as the user sees it: with the rounds that early stopping found."""
-        stopped = [f["stopped"] for _, f in sorted(candidate.folds.items()) if "stopped" in f]
-        return self._with_resource(candidate) | refit_params(
-            stopped, self.growth, candidate.refit_share
-        )
+    def spellings(self, candidate: Candidate) -> dict[str, list[str]]:
+        """Return the names under which values must be set, where a synonym would overrule them."""
+        if not self._has_synonyms:
+            return {}
+        params = self._given(candidate)
+        if self.search_space.is_own(candidate.params):
+            params = {name: params[name] for name in params.keys() - candidate.params.keys()}
+        return spellings(configured(self.work.estimator, params), params)
 
-    def _with_resource(self, candidate: Candidate) -> Settings:
+    def final_params(self, candidate: Candidate) -> Settings:
+        """Return the parameters that rebuild a candidate's model, without validation rows."""
+        folds = [fold for _, fold in sorted(candidate.folds.items())]
+        stopped = [fold["stopped"] for fold in folds if "stopped" in fold]
+        found = refit_params(stopped, self.folds.growth, candidate.refit_share)
+        spelled = folds[0].get("spellings", {})
+        # What was found under a synonym replaces the searched value too.
+        found |= {n: found[to] for n, names in spelled.items() for to in names if to in found}
+        params = _respelled(self._given(candidate) | found, spelled)
+        if stopped and self.search_space.stopping.needed:
+            booster: Any = booster_in(configured(self.work.estimator, params))
+            params |= {booster.prefix + n: v for n, v in booster.without_stopping().items()}
+        return params
+
+    def _given(self, candidate: Candidate) -> Settings:
+        params = self.search_space.within_constraints(candidate.params)
         if self.resource is None or self.resource.name == "n_samples":
-            return candidate.params
-        return candidate.params | {self.resource.name: candidate.resources}
+            return params
+        return params | {self.resource.name: candidate.resources}
 
     def _racing(self) -> bool:
         search = self._search
@@ -139,55 +134,53 @@ class SearchPlan:
             backend=search.backend,
             n_jobs=search.n_jobs,
             max_pending=search.max_pending,
-            asynchronous=self.timed or search.asynchronous,
+            asynchronous=self.schedule.depends_on_timing or search.asynchronous,
             max_time=search.max_time,
             fill_cluster=search.n_iter is None,
             eval_timeout=search.eval_timeout,
             verbose=int(search.verbose),
         )
 
-    def _work(self, X: Any, y: Any, routed: _sklearn.Routed) -> FoldScorer:
+    def _folds(self, X: Any, y: Any, params: dict[str, Any], stored: StoredProblem) -> Folds:
+        """Shuffle the default folds of a sorted table, unless the search is a plain one.
+
+        A plain search has the folds of RandomizedSearchCV, and so its scores.
+        """
         search = self._search
-        scorer, splits = _sklearn.make_scorer(search), list_splits(search, X, y, routed.split)
+        folds = draw_folds(search, X, y, params)
+        if search.cv is not None or params.get("groups") is not None:
+            return folds
+        if stored.stops_early is not None:  # there is a journal
+            return draw_folds(search, X, y, params, True) if stored.rules_out(folds) else folds
+        plain = not (is_built_in(search.param_distributions) or self.schedule.depends_on_timing)
+        plain = plain and not search.ensemble and search.early_stopping in ("auto", False)
+        return folds if plain or not folds.biased else draw_folds(search, X, y, params, True)
+
+    def _work(self, X: Any, y: Any, routed: _sklearn.Routed) -> FoldScorer:
+        search, scorer = self._search, _sklearn.make_scorer(self._search)
+        may_have_one_fold = len(self.folds) == 1 or self.schedule.depends_on_timing
         return FoldScorer(
             estimator=clone(search.estimator),
             X=X,
             y=y,
-            splits=splits,
+            folds=self.folds,
             scorer=scorer,
             fit_params=routed.fit,
             score_params=routed.score,
             error_score=search.error_score,
             return_train_score=search.return_train_score,
             verbose=search.verbose,
+            asked_to_stop=search.early_stopping != "auto",
             # Halves stand in for folds in expected_score_. A user's function isn't called again.
-            scores_halves=(len(splits) == 1 or self.timed) and _sklearn.is_library_scorer(scorer),
+            scores_halves=may_have_one_fold and _sklearn.is_library_scorer(scorer),
         )
 
-    def _starts(self) -> list[Settings]:
-        """Return the points to try after `initial_params`."""
-        search, space, optimizer = self._search, self.space, self.optimizer
-        if self.layout.built_in:
-            return self.layout.starts
-        if self.timed:
-            cheap = starting.cheap_points(space, CostModel(space, self.stops_early))
-            return cheap if self.resource is None else cheap[:1]
-        # When every point will be tried in full there is nothing to choose, and in GridSearchCV's
-        # order ties go to the same winner.
-        limits = optimizer.constraints, optimizer.patience, optimizer.target, search.max_time
-        in_full = not (self.racing or self.resource) and all(limit is None for limit in limits)
-        if in_full and space.size is not None and space.size <= (search.n_iter or space.size):
-            return starting.whole_grid(search.param_distributions)
-        return []
-
     def _optimizer(self) -> Optimizer:
-        search, chosen, goals = self._search, self._search.optimizer, self.objective.goals
-        by_name = isinstance(chosen, str)
-        if self.timed and not goals and by_name and chosen in ("auto", "screened"):
-            chosen = CostAwareDE(pop_size=_LEAST_STARTS)
+        search, goals = self._search, self.objective.goals
+        by_name = isinstance(search.optimizer, str)
         made = make_optimizer(
             self.space,
-            chosen,
+            self.schedule.optimizer(bool(goals)),
             max_evals=search.n_iter or (_LIKELY_CANDIDATES if by_name else None),
             maximize=[goal not in TIMES for goal in goals] or True,
             n_objectives=len(goals) or None,
@@ -201,10 +194,11 @@ class SearchPlan:
             made.set_params(max_evals=None)
             if search.optimizer not in ("auto", "screened"):
                 made.set_params(pop_size=_SMALL_POPULATION)
-        if self.layout.outside and made.constraints is not None:
-            made.set_params(constraints=starting.sparing(made.constraints, self.layout.outside))
+        if made.constraints is not self.search_space.constraints:
+            made.set_params(constraints=self.search_space.constraints)
         return made
 
-    def _ends_by_itself(self) -> bool:
-        limits = self.optimizer.patience, self.optimizer.max_evals, self.space.size
-        return any(limit is not None for limit in limits)
+
+def _respelled(params: Settings, spellings: dict[str, list[str]]) -> Settings:
+    """Of two searched names for one parameter, the later counts."""
+    return {each: value for name, value in params.items() for each in spellings.get(name, [name])}

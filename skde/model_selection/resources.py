@@ -4,10 +4,10 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import is_classifier
 
 from skde._checks import refusal
-from skde.model_selection._sklearn import count_rows, take_rows
+from skde.model_selection._sklearn import count_rows
+from skde.model_selection.folds.splits import has_classes
 
 _RANGE = 9  # the most resources over the least, by default
 _LEAST_ROWS = 30  # for each class, by default
@@ -38,7 +38,7 @@ def read_resource(search: Any, X: Any, y: Any) -> Resource | None:
             if not isinstance(value, str | Integral):
                 raise TypeError(refusal(argument, value, "a whole number of rows"))
         high = count_rows(X) if high == "auto" else high
-        by_class = is_classifier(search.estimator) and np.ndim(y) == 1
+        by_class = has_classes(search.estimator, y)
         least = min(_LEAST_ROWS * (len(np.unique(y)) if by_class else 2), high // 2)
     elif name not in (own := search.estimator.get_params()):
         allowed = "None, 'n_samples' or a parameter of the estimator"
@@ -53,24 +53,3 @@ def read_resource(search: Any, X: Any, y: Any) -> Resource | None:
     if not low < high:
         raise ValueError(refusal("min_resources", low, f"less than max_resources, which is {high}"))
     return Resource(name, low, high)
-
-
-def row_numbers(rows: Any) -> np.ndarray:
-    """Return one side of a split as numbers of rows, though a splitter may give a mask."""
-    rows = np.asarray(rows)
-    return np.flatnonzero(rows) if rows.dtype == bool else rows
-
-
-def subsample(train: Any, classes: Any, share: float) -> np.ndarray:
-    """Return that share of the rows `train`, in their order. A larger share holds a smaller one.
-
-    If `classes` has every row's class, each class keeps its share, and at least two rows.
-    """
-    train = row_numbers(train)
-    order = np.random.default_rng(0).permutation(len(train))
-    labels = np.zeros(len(train))
-    if np.ndim(classes) == 1:
-        labels = np.asarray(take_rows(classes, train))[order]
-    groups = (order[labels == label] for label in np.unique(labels))
-    chosen = [rows[: max(round(share * len(rows)), 2)] for rows in groups]
-    return train[np.sort(np.concatenate(chosen))]

@@ -15,7 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skde.core import Optimizer
 from skde.model_selection import _sklearn
-from skde.model_selection.candidates import configured
+from skde.model_selection.final_model import EnsembleOrRefit, Refit
+from skde.model_selection.folds.scoring import Predictions
 from skde.model_selection.plan import SearchPlan
 from skde.model_selection.run import SearchRun
 
@@ -45,7 +46,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
     optimizer : str or Optimizer, default="auto"
         A name in `skde.OPTIMIZERS`, or an instance, which is cloned.
     scoring, refit, cv, return_train_score
-        As in ``RandomizedSearchCV``. Every candidate meets the same folds.
+        As in ``RandomizedSearchCV``. Every candidate meets the same folds. With ``cv=None``, the
+        rows of a sorted table are shuffled if the search has the built-in space, early stopping,
+        an ensemble or a time budget.
     n_jobs : int, optional
         How many fits run at once; -1 is one per core.
     verbose : int, default=0
@@ -60,16 +63,18 @@ class DESearchCV(_sklearn.BaseSearchCV):
         Which of several metrics to follow. By default, the one that `refit` names. A list, which
         may hold ``"fit_time"`` and ``"score_time"``, asks for the best trade-offs between them.
     initial_params : dict or list of dicts, optional
-        Candidates to try first, whose values must lie in the space. Names left out have the
-        estimator's own values, in the space or not, so ``{}`` is the estimator as it stands.
+        Candidates to try first, such as an earlier `best_params_`. Values must lie in the ranges
+        that you wrote. Names left out have the estimator's own values, in the space or not, so
+        ``{}`` is the estimator as it stands.
     constraints : callable or list of callables, optional
         Each takes a candidate's dict. Only candidates for which all return ``<= 0`` are fitted.
     early_stopping : bool or "auto", default="auto"
         Whether each fit of a booster stops when the loss on half of its test rows stops falling,
-        which flatters its score a little. "auto" is on with the built-in space.
+        which flatters its score a little. "auto" is on with the built-in space, edited or not, and
+        for a booster that is set to stop and has no validation rows.
     ensemble : bool or int, default=False
-        Make `best_estimator_` an average of the best candidates' fold models, not a refit. A number
-        is the most candidates to combine.
+        Make `best_estimator_` an average of the best candidates' fold models, unless that is worse
+        than a refit. A number is the most candidates to combine.
     racing : bool or "auto", default="auto"
         Stop a candidate once its finished folds show that it won't beat the leader. "auto" is on
         with ``n_iter=None``.
@@ -226,13 +231,14 @@ class DESearchCV(_sklearn.BaseSearchCV):
         started = time.monotonic()
         X, y = indexable(X, y)
         routed = _sklearn.route(self, X, params)
-        plan = SearchPlan(self, X, y, routed)
+        plan = SearchPlan(self, X, y, routed, started)
+        final = (EnsembleOrRefit if self.ensemble else Refit)(self, plan)
 
         root = _sklearn.callback_context(self)
         begin = {"estimator": self, "X": X, "y": y, "metadata": routed.hooks["on_fit_task_begin"]}
         end = begin | {"metadata": routed.hooks["on_fit_task_end"]}
         root.call_on_fit_task_begin(**begin)
-        run = SearchRun(self, plan, root, routed.hooks, started)
+        run = SearchRun(self, plan, final, root, routed.hooks)
         with plan.settings.connected():
             try:
                 run.search()
@@ -244,7 +250,13 @@ class DESearchCV(_sklearn.BaseSearchCV):
             self._publish(run, run.stop_reason)
             run.callbacks.context.call_on_fit_task_end(estimator=self)
             if self.refit:
-                self._refit(run, root.subcontext(task_name="refit-with-best-params"), begin, end)
+                context = root.subcontext(task_name="refit-with-best-params")
+                best, started = run.outcomes.finished()[self.best_index_], time.time()
+                self.best_estimator_ = final.build(best, run.outcomes.working, context, begin)
+                self.refit_time_ = time.time() - started
+                if hasattr(self.best_estimator_, "feature_names_in_"):
+                    self.feature_names_in_ = self.best_estimator_.feature_names_in_
+                context.call_on_fit_task_end(**end)
         root.call_on_fit_task_end(**end)
         return self
 
@@ -274,10 +286,12 @@ class DESearchCV(_sklearn.BaseSearchCV):
         -------
         float
         """
-        search = self
+        search = copy.copy(self)
         if callable(self.refit) and getattr(self, "multimetric_", False):
-            search = copy.copy(self)
             search.refit = self._followed
+        if hasattr(self, "best_estimator_") and self.refit:
+            scorer = self.scorer_[search.refit] if isinstance(self.scorer_, dict) else self.scorer_
+            search.best_estimator_ = Predictions(self.best_estimator_, X).shown_to(scorer)
         return _sklearn.BaseSearchCV.score(search, X, y, **params)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -300,13 +314,20 @@ class DESearchCV(_sklearn.BaseSearchCV):
         for name in _NOT_ALWAYS_SET:
             self.__dict__.pop(name, None)
         work = run.plan.work
-        self.n_splits_ = len(work.splits)
+        self.n_splits_ = len(work.folds)
         self.scorer_ = _sklearn.unpack_scorer(work.scorer)
         self.multimetric_ = run.plan.objective.metrics is not None
         self.stop_reason_ = reason
         self.cv_results_ = results = run.table()
         self.history_ = run.history()
-        self._followed, self._distributions = run.plan.objective.name, run.plan.layout.distributions
+        self._followed = run.plan.objective.name
+        self._distributions = run.plan.search_space.distributions
+        # For reports, which show what was searched and not what early stopping made of it.
+        space = run.plan.space
+        self._searched = (
+            space.describe(),
+            [space.to_json(c.params) for c in run.outcomes.finished()],
+        )
         if run.plan.objective.goals:
             self.pareto_indices_ = run.pareto_indices()
         if self.refit or not self.multimetric_:
@@ -316,20 +337,3 @@ class DESearchCV(_sklearn.BaseSearchCV):
             self._expected_score = run.expected_score(self.best_index_)
             if not callable(self.refit):
                 self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
-
-    def _refit(
-        self, run: SearchRun, context: Any, begin: dict[str, Any], end: dict[str, Any]
-    ) -> None:
-        started = time.time()
-        if self.ensemble:
-            context.call_on_fit_task_begin(**begin)
-            self.best_estimator_ = run.ensemble()
-        else:
-            best = configured(run.plan.work.estimator, self.best_params_)
-            with context.propagate_callback_context(best):
-                context.call_on_fit_task_begin(**begin)
-                self.best_estimator_ = run.refit(best)
-        self.refit_time_ = time.time() - started
-        if hasattr(self.best_estimator_, "feature_names_in_"):
-            self.feature_names_in_ = self.best_estimator_.feature_names_in_
-        context.call_on_fit_task_end(**end)

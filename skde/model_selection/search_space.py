@@ -1,19 +1,30 @@
-"""Where a search looks, and where it begins."""
+"""Where a search looks, where it begins, and which of its parameters early stopping finds."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from skde._checks import refusal
+from skde.model_selection import constraints as limits
 from skde.model_selection import starting
-from skde.model_selection._sklearn import count_rows
-from skde.model_selection.candidates import Settings, feasible, read_space
+from skde.model_selection.candidates import Settings, configured, read_space, sample_models
 from skde.model_selection.folds.fitting import FoldScorer
-from skde.model_selection.models.boosters import booster_for
-from skde.model_selection.models.lookup import ranges_for
-from skde.model_selection.models.nesting import last_step
-from skde.model_selection.models.ranges import Data, Ranges
-from skde.model_selection.resources import Resource, row_numbers
-from skde.model_selection.stopping_policy import decide_stopping
+from skde.model_selection.models.lookup import ranges_for, spellings
+from skde.model_selection.models.ranges import Data, Ranges, nearest
+from skde.model_selection.resources import Resource
+from skde.model_selection.stopping_policy import StoppingPolicy
+from skde.model_selection.stored import StoredProblem
 from skde.space.text import stable_text
+
+
+def is_built_in(distributions: Any) -> bool:
+    """Whether a space is "auto", or a result of `default_space` that may have been edited."""
+    if isinstance(distributions, Mapping):
+        return any(map(_is_built_in_range, distributions.values()))
+    return isinstance(distributions, str) and distributions == "auto"
+
+
+def _is_built_in_range(dimension: Any) -> bool:
+    return getattr(dimension, "built_in", False) is True
 
 
 class SearchSpace:
@@ -24,76 +35,163 @@ class SearchSpace:
     distributions : dict or list of dicts
         `param_distributions`, or what "auto" stands for.
     space : DictSpace
-        It includes `outside`, the starting points that lie outside `distributions`.
+        What the optimizer searches. It includes the starting points that lie outside
+        `distributions`, and has one value for each of `rounds`.
+    rounds : dict
+        The parameters that are left to early stopping, each with the most that it may be.
     starts : list of dict
-        The built-in starting points, the estimator as it stands among them.
-    unstopped : dict or None
-        The estimator as it stands, where it is to be fitted without early stopping.
+        The built-in starting points, the cheapest first.
+    own : dict or None
+        The estimator as it stands, if that is a starting point too.
+    constraints : list of callables or None
+        The user's, as the optimizer is to apply them.
+    models : list of estimators
+        One of each kind in the space.
     """
 
     def __init__(
-        self, search: Any, work: FoldScorer, resource: Resource | None, timed: bool
+        self, search: Any, work: FoldScorer, resource: Resource | None, stored: StoredProblem
     ) -> None:
-        self._search, self._work = search, work
-        self.distributions = searched = search.param_distributions
-        self.built_in = isinstance(searched, str) and searched == "auto"
+        self._search, self._estimator, self._resource = search, work.estimator, resource
+        self._given = search.constraints or getattr(search.optimizer, "constraints", None)
+        self.distributions = search.param_distributions
         self.starts: list[Settings] = []
-        self.unstopped: Settings | None = None
-        if self.built_in:
-            self.distributions, starts = self._recipe(resource)
-            searched, self.starts = self._without_rounds(Ranges(self.distributions, starts))
-        space = read_space(searched)
+        self._unedited: set[str] = set()  # the names whose dimensions are the built-in ones
+        if is_built_in(self.distributions):
+            self._take_built_in(work)
+        space = read_space(self.distributions)
         if resource is not None and resource.name in space.labels:
             raise ValueError(f"resource={resource.name!r} can't be in param_distributions too.")
-        self._initial, outside = starting.initial_points(
-            search.initial_params, work.estimator, space
+        self.models = sample_models(work.estimator, space, self._given) or [work.estimator]
+        self.stopping = StoppingPolicy(work, self.models)
+        self._boosters = {b.prefix + b.rounds_name: b for b in self.stopping.boosters}
+        doubt = self._doubt(space)
+        self.stops_early = self.stopping.decide(
+            search.early_stopping, bool(self._unedited), stored.stops_early, doubt
         )
-        if self.built_in:
-            (own,), beyond = starting.initial_points({}, work.estimator, space)
-            self.starts.insert(int(timed), own)  # against the clock, the cheapest start goes first
-            outside += beyond
-            model = last_step(work.estimator)[1]
-            if (booster := booster_for(model)) is None or not booster.stopping_off(model):
-                self.unstopped = own
-        self.outside = list({stable_text(params): params for params in outside}.values())
-        self.space = starting.with_points(searched, self.outside) if outside else space
+        self._lay_out(exact=True)
+        if stored.rules_out(
+            self.space
+        ):  # earlier releases knew no edited space, and took 1 for 1.0
+            if isinstance(search.param_distributions, Mapping):
+                self.starts, self._unedited = [], set()
+            self._lay_out(exact=False)
+        self.models += [configured(work.estimator, params) for params in self._outside]
+        self.constraints = self._given
+        if self._given is not None and (self._outside or self.rounds):
+            special = [(params, self._own_rounds(params)) for params in self._outside]
+            self.constraints = limits.adapted(self._given, {} if doubt else self.rounds, special)
+        self._limits_rounds = self._given is not None and not doubt
 
-    def first(self, starts: list[Settings], constraints: Any) -> list[Settings]:
+    def first(self, starts: list[Settings]) -> list[Settings]:
         """Return `initial_params`, and then those of `starts` that meet the constraints."""
-        own, n_iter = starting.distinct(self._initial, self.space), self._search.n_iter
-        if n_iter is not None and len(own) > n_iter:
-            allowed = f"at least the {len(own)} candidates in initial_params"
+        given, n_iter = starting.distinct(self._initial, self.space), self._search.n_iter
+        if n_iter is not None and len(given) > n_iter:
+            allowed = f"at least the {len(given)} candidates in initial_params"
             raise ValueError(refusal("n_iter", n_iter, allowed))
-        for params in own:
-            if not feasible(params, constraints, self.space):
+        for params in given:
+            if not limits.feasible(params, self.constraints, self.space):
                 raise ValueError(
                     f"initial_params must meet the constraints, and {params} does not."
                 )
-        starts = [params for params in starts if feasible(params, constraints, self.space)]
-        return starting.distinct(own + starts, self.space)[:n_iter]
+        starts = [p for p in starts if limits.feasible(p, self.constraints, self.space)]
+        return starting.distinct(given + starts, self.space)[:n_iter]
 
-    def _recipe(self, resource: Resource | None) -> Ranges:
-        work = self._work
-        n_rows = min(len(row_numbers(train)) for train, _ in work.splits)
+    def is_own(self, params: Settings) -> bool:
+        """Whether a candidate is the estimator as it stands, which the search leaves as it is."""
+        return self.own is not None and self.space.same_params(params, self.own)
+
+    def within_constraints(self, params: Settings) -> Settings:
+        """Return a candidate with no more rounds than the constraints allow."""
+        for name, most in self.rounds.items() if self._limits_rounds else ():
+            if params.get(name) == most:
+                params = params | {name: limits.most_rounds(params, name, self._given, self.space)}
+        return params
+
+    def _take_built_in(self, work: FoldScorer) -> None:
+        resource, n_rows, given = self._resource, work.folds.least_training, self.distributions
         if resource is not None and resource.name == "n_samples":
             # No range asks for more than a third of the rows, which the fewest must still have.
-            n_rows = min(n_rows, int(3 * n_rows * resource.low / count_rows(work.X)))
-        space, starts = ranges_for(work.estimator, Data(work.X, work.y, n_rows))
+            n_rows = min(n_rows, int(3 * n_rows * resource.low / work.folds.n_rows))
+        try:
+            space, starts = ranges_for(work.estimator, Data(work.X, work.y, n_rows))
+        except ValueError:
+            if isinstance(given, str):
+                raise
+            space, starts = Ranges({}, [])  # the user has borrowed another model's ranges
         if resource is not None:
             starts = starts[:1]  # since each costs a candidate with all the resources
             for params in (space, *starts):
                 params.pop(resource.name, None)
-        return Ranges(space, starts)
+        self.distributions = given = space if isinstance(given, str) else given
+        self._unedited = {
+            name
+            for name in space.keys() & given.keys()
+            if _is_built_in_range(given[name])
+            or stable_text(given[name]) == stable_text(space[name])
+        }
+        if self._unedited:
+            self.starts = starting.moved_into(given, starts, work.estimator)
 
-    def _without_rounds(self, recipe: Ranges) -> Ranges:
-        """Fix the number of rounds at its most, if early stopping is to find it."""
-        estimator = self._work.estimator
-        prefix, model = last_step(estimator)
-        stops = decide_stopping(self._search, self._work, [estimator], built_in=True)
-        booster = booster_for(model) if stops else None
-        if booster is None or (name := prefix + booster.rounds_name(model)) not in recipe.space:
-            return recipe
-        most = max(recipe.space[name].high, estimator.get_params().get(name) or 0)
-        return Ranges(
-            recipe.space | {name: [most]}, [each | {name: most} for each in recipe.starts]
-        )
+    def _doubt(self, space: Any) -> str | None:
+        """Return what speaks against leaving the rounds to early stopping."""
+        for name in self._boosters.keys() & self._unedited if self._given is not None else ():
+            if limits.ask_for_rounds([*self.starts, *space.probes()], name, self._given, space):
+                return f"the constraints set a lower limit for {name}"
+        return None
+
+    def _lay_out(self, *, exact: bool) -> None:
+        """Fix the rounds, and add the starting points that lie outside."""
+        estimator, searched = self._estimator, self.distributions
+        stopped = self._boosters.keys() & self._unedited if self.stops_early else set()
+        own = estimator.get_params()
+        self.rounds = {name: max(searched[name].high, own.get(name) or 0) for name in stopped}
+        if self.rounds:
+            searched = {**searched, **{name: [most] for name, most in self.rounds.items()}}
+            self.starts = [start | self.rounds for start in self.starts]
+        space = read_space(searched)
+        given = [
+            self._as_searched(p, searched) for p in starting.listed(self._search.initial_params)
+        ]
+        try:
+            self._initial = [self._completed(params, space, exact) for params in given]
+        except ValueError as error:
+            raise ValueError(
+                f"initial_params must lie in param_distributions, but {error}"
+            ) from None
+        self.own = None
+        if self._unedited:
+            edited = {name: d for name, d in searched.items() if name not in self._unedited}
+            self.own = self._completed({}, space, exact)
+            if not starting.holds_values(edited, self.own):
+                self.own = None
+        points = self._initial if self.own is None else [*self._initial, self.own]
+        outside = (params for params in points if not starting.is_point(space, params))
+        self._outside = list({stable_text(params): params for params in outside}.values())
+        self.space = starting.with_points(searched, self._outside) if self._outside else space
+
+    def _completed(self, given: Settings, space: Any, exact: bool) -> Settings:
+        """The user didn't choose the built-in ranges, so a value may lie outside those."""
+        free = {name: value for name, value in given.items() if name in self._unedited}
+        return starting.completed(given, configured(self._estimator, free), space, exact)
+
+    def _as_searched(self, given: Settings, searched: Any) -> Settings:
+        """Take out of an earlier `best_params_` what the search had added to its candidate."""
+        own, labels = self._estimator.get_params(), read_space(searched).labels
+        added = {self._resource.name} if self._resource else set()
+        for name, names in spellings(self._estimator, labels).items():
+            added.update(names)
+            given = {name: given[names[0]]} | given if names[0] in given else given
+        for name, booster in self._boosters.items() if self.stops_early else ():
+            added |= {name, *(booster.prefix + each for each in booster.added_names())}
+            if name in given and given[name] != own.get(name) and isinstance(searched, Mapping):
+                given = given | (
+                    {name: nearest(given[name], searched[name])} if name in labels else {}
+                )
+        return {name: value for name, value in given.items() if name in labels or name not in added}
+
+    def _own_rounds(self, params: Settings) -> Settings:
+        """Return the rounds of the estimator as it stands, which its parameters may leave unset."""
+        if not self.is_own(params):
+            return {}
+        return {name: params.get(name) or b.default_rounds for name, b in self._boosters.items()}

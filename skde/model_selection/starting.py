@@ -1,66 +1,36 @@
-"""The candidates that come first: the user's, the estimator as it stands, and cheap ones."""
+"""The candidates that come first: the user's, the built-in ones, and the estimator as it stands."""
 
 import contextlib
-import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.model_selection import ParameterGrid
 
 from skde._checks import refusal
+from skde.model_selection._sklearn import takes_count_or_share
 from skde.model_selection.candidates import Settings, configured, read_space
-from skde.model_selection.clock.cost import CostModel
+from skde.model_selection.models.ranges import nearest
 from skde.space.dicts import DictSpace
 from skde.space.text import stable_text
 
-_DRAWN, _CHEAP = 24, [0, 3, 6, 9]  # random points, and the places by cost of those that are tried
 
-
-def initial_points(
-    initial_params: Any, estimator: Any, space: DictSpace
-) -> tuple[list[Settings], list[Settings]]:
-    """Return `initial_params` in full, and those that the estimator's values put outside."""
+def listed(initial_params: Any) -> list[Settings]:
+    """Return `initial_params` as a list."""
     given = [initial_params] if isinstance(initial_params, Mapping) else initial_params
     if given is None:
-        return [], []
+        return []
     if not isinstance(given, list | tuple) or not all(isinstance(p, Mapping) for p in given):
-        raise TypeError(
-            refusal("initial_params", initial_params, "a dict, a list of dicts or None")
-        )
-    try:
-        points = [_completed(params, estimator, space) for params in given]
-    except ValueError as error:
-        raise ValueError(f"initial_params must lie in param_distributions, but {error}") from None
-    outside = {stable_text(params): params for params in points if not _holds(space, params)}
-    return points, list(outside.values())
+        allowed = "a dict, a list of dicts or None"
+        raise TypeError(refusal("initial_params", initial_params, allowed))
+    return list(map(dict, given))
 
 
-def with_points(param_distributions: Any, points: list[Settings]) -> DictSpace:
-    """Return the space with further points, so that they are budgeted and journalled like any."""
-    listed = isinstance(param_distributions, list | tuple)
-    dicts = param_distributions if listed else [param_distributions]
-    return read_space([*dicts, *({name: [v] for name, v in params.items()} for params in points)])
+def completed(given: Settings, estimator: Any, space: DictSpace, exact: bool) -> Settings:
+    """Drop names that aren't searched and change nothing, and fill in those that are missing.
 
-
-def sparing(constraints: Any, outside: list[Settings]) -> list[Callable[[Settings], Any]]:
-    """Return constraints that pass a point outside the space if they can't read its values."""
-    texts = {stable_text(params) for params in outside}
-    functions = [constraints] if callable(constraints) else constraints
-    return [functools.partial(_unless_unreadable, function, texts) for function in functions]
-
-
-def _unless_unreadable(constraint: Callable[[Settings], Any], texts: set[str], params: Any) -> Any:
-    try:
-        return constraint(params)
-    except TypeError:  # arithmetic on a default such as None or "auto"
-        if stable_text(params) in texts:
-            return 0.0
-        raise
-
-
-def _completed(given: Mapping[str, Any], estimator: Any, space: DictSpace) -> Settings:
-    """Drop names that aren't searched and change nothing, and fill in those that are missing."""
+    With `exact`, an own value of 1 stays apart from 1.0 where one is a count and one a share.
+    """
     own = estimator.get_params()
     changed = {
         name: value
@@ -68,17 +38,24 @@ def _completed(given: Mapping[str, Any], estimator: Any, space: DictSpace) -> Se
         if name not in own or stable_text(value) != stable_text(own[name])
     }
     searched = {name: value for name, value in given.items() if name in space.labels}
-    if searched and _holds(space, changed | searched):
-        return space.locate(changed | searched)[1]
-    current = configured(estimator, searched).get_params()
-    params = {name: current[name] for name in space.labels if name in current} | changed
+    model = configured(estimator, searched)
+    params = changed | searched
+    if not (searched and _holds(space, params)):
+        current = model.get_params()
+        params = {name: current[name] for name in space.labels if name in current} | changed
     if _holds(space, params):
-        return space.locate(params)[1]
+        point = space.locate(params)[1]
+        ones = (name for name in point.keys() - changed.keys() if exact and _is_one(params[name]))
+        return point | {name: params[name] for name in ones if takes_count_or_share(model, name)}
     for probe in space.probes():
         if _holds(space, probe | changed):  # so only the estimator's own values lie outside
             point = space.locate(probe | changed)[1]
             return params | {name: point[name] for name in changed if name in point}
     return space.locate(next(space.probes()) | changed)[1]  # which raises, and names the fault
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value, int | float | np.number) and value == 1
 
 
 def _holds(space: DictSpace, params: Settings) -> bool:
@@ -88,10 +65,32 @@ def _holds(space: DictSpace, params: Settings) -> bool:
     return False
 
 
-def cheap_points(space: DictSpace, costs: CostModel) -> list[Settings]:
-    """Return a few scattered points that look cheap, the cheapest first."""
-    points = space.decode(np.random.default_rng(0).uniform(0.1, 0.9, (_DRAWN, space.n_dims)))
-    return [points[i] for i in np.argsort(costs.guess(points), kind="stable")[_CHEAP]]
+def is_point(space: DictSpace, params: Settings) -> bool:
+    """Whether the space has this very point, and not just one of equal value."""
+    return _holds(space, params) and all(
+        space.labels[name].same(value, params[name])
+        for name, value in space.locate(params)[1].items()
+        if _is_one(value)
+    )
+
+
+def holds_values(distributions: Settings, params: Settings) -> bool:
+    """Whether each of the dimensions holds the point's value for it."""
+    return all(nearest(params.get(n), d) == params.get(n) for n, d in distributions.items())
+
+
+def moved_into(distributions: Settings, starts: list[Settings], estimator: Any) -> list[Settings]:
+    """Return the nearest points of an edited space. New names keep the estimator's values."""
+    space, own = read_space(distributions), estimator.get_params()
+    points = ({n: nearest((own | s).get(n), d) for n, d in distributions.items()} for s in starts)
+    return [space.locate(params)[1] for params in points if _holds(space, params)]
+
+
+def with_points(param_distributions: Any, points: list[Settings]) -> DictSpace:
+    """Return the space with further points, so that they are budgeted and journalled like any."""
+    listed = isinstance(param_distributions, list | tuple)
+    dicts = param_distributions if listed else [param_distributions]
+    return read_space([*dicts, *({name: [v] for name, v in params.items()} for params in points)])
 
 
 def whole_grid(param_distributions: Any) -> list[Settings]:

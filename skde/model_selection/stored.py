@@ -1,26 +1,111 @@
-"""Checks the folds that a journal holds, which its own reader knows only as JSON."""
+"""A search's journal: the problem that it belongs to, and the folds that it holds."""
 
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any, cast
 
-from skde.journal import JournalError
+from skde.journal import Journal, JournalError
+from skde.journal import format as journal_format
+from skde.journal.contents import read_events
 from skde.journal.events import StoredTrial
-from skde.model_selection.folds.fitting import Fold
-from skde.model_selection.plan import SearchPlan
+from skde.journal.file import check_path
+from skde.journal.reader import Reader
+from skde.model_selection._sklearn import scorer_parts
+from skde.model_selection.folds.fitting import Fold, FoldScorer
+from skde.model_selection.folds.splits import Folds
+from skde.space import Space
+from skde.space.text import digest, stable_text
 
+# These change no score, and do change when a search moves to another machine.
+_INCIDENTAL = frozenset({"memory", "n_jobs", "verbose"})
+# The digests of fit parameters that a refit has changed, each with the digest that they had before.
+_BEFORE_USE: dict[str, str] = {}
 _NUMBER = (int, float)
 _NEEDED = dict.fromkeys(("fit_time", "score_time", "started", "finished"), _NUMBER) | {
     "status": str
 }
-_OPTIONAL = {"error": str, "predictions": str, "model_bytes": int, "halves": list, "stopped": dict}
+_OPTIONAL = {"error": str, "predictions": str, "model_bytes": int, "stopped": dict}
+_OPTIONAL |= {"halves": list, "last_round_halves": list, "spellings": dict}
 _STOPPED = {"name": str, "rounds": int, "most": int, "settings": dict}
 
 
-def checked_fold(trial: StoredTrial, k: int, plan: SearchPlan) -> Fold:
+class StoredProblem:
+    """What an existing journal says of its search.
+
+    Where skde chooses for the user, a resumed search keeps the choice that its journal was written
+    with, though this release or this call would choose otherwise.
+
+    Attributes
+    ----------
+    stops_early : bool or None
+        None for a journal that is yet to be written.
+    """
+
+    def __init__(self, path: Any) -> None:
+        self._digests: dict[str, Any] = {}
+        if path is not None and os.path.isfile(path := check_path(path, "journal")):
+            with closing(cast(Any, read_events(reader := Reader(path)))) as events:
+                next(events, None)
+            self._digests = reader.header["fingerprint"] if reader.header else {}
+        self.stops_early = "early stopping" in self._digests if self._digests else None
+
+    def rules_out(self, part: Folds | Space) -> bool:
+        """Whether the journal was written with other folds, or with another space."""
+        if not self._digests:
+            return False
+        if isinstance(part, Folds):
+            return self._digests.get("folds") != _digest(list(map(tuple, part.splits)))
+        return self._digests.get("space") != journal_format.digest(part.describe())
+
+
+def fingerprint(search: Any, plan: Any) -> dict[str, str]:
+    """Return a digest of each thing that scores depend on, under the name an error gives it."""
+    work = plan.work
+    followed = search.objective_metric or (search.refit if isinstance(search.refit, str) else None)
+    one_metric = search.scoring is None or isinstance(search.scoring, str)
+    parts: dict[str, Any] = {
+        "estimator": work.estimator,
+        "data": (work.X, work.y),
+        "folds": list(map(tuple, plan.folds.splits)),
+        "scoring": (scorer_parts(search.scoring), None if one_metric else followed),
+    }
+    if plan.stops_early:
+        parts["early stopping"] = True
+    if plan.objective.goals:
+        parts["objectives"] = plan.objective.goals
+    if plan.resource is not None:
+        parts["resource"] = tuple(plan.resource)
+    digests = {name: _digest(part) for name, part in parts.items()}
+    return digests | {"fit parameters": _digest_before_use(work)}
+
+
+@contextmanager
+def using_fit_params(search: Any, work: FoldScorer) -> Iterator[None]:
+    """Keep the journal's fingerprint as it is, though a fit changes a callback or the like."""
+    before = None if search.journal is None else _digest_before_use(work)
+    try:
+        yield
+    finally:
+        if before is not None:
+            _BEFORE_USE[_digest((work.fit_params, work.score_params))] = before
+
+
+def _digest_before_use(work: FoldScorer) -> str:
+    now = _digest((work.fit_params, work.score_params))
+    return _BEFORE_USE.get(now, now)
+
+
+def _digest(part: Any) -> str:
+    return digest(stable_text(part, _INCIDENTAL))
+
+
+def checked_fold(trial: StoredTrial, k: int, metrics: Any, folds: Folds, journal: Journal) -> Fold:
     """Return fold `k` of a stored trial, or raise `JournalError` if it is damaged."""
     fold = trial.parts[k]
-    if fault := _fault(fold, plan.objective.metrics) or (k >= len(plan.work.splits) and "part"):
+    if fault := _fault(fold, metrics) or (k >= len(folds) and "part"):
         raise JournalError(
-            f"The journal {plan.optimizer.journal} is damaged at line {trial.part_lines[k]}: "
+            f"The journal {journal.path} is damaged at line {trial.part_lines[k]}: "
             f"fold {k} of trial {trial.id} has no valid {fault!r}."
         )
     return cast(Fold, fold)
@@ -38,11 +123,13 @@ def _fault(fold: dict[str, Any], metrics: list[str] | None) -> str | None:
     kinds: dict[str, Any] = _NEEDED | {key: kind for key, kind in _OPTIONAL.items() if key in fold}
     if wrong := [key for key, kind in kinds.items() if not isinstance(fold.get(key), kind)]:
         return wrong[0]
-    stopped, halves = fold.get("stopped"), fold.get("halves", [None, None])
+    stopped, names = fold.get("stopped"), fold.get("spellings", {}).values()
+    halves = {key: fold.get(key, [None, None]) for key in ("halves", "last_round_halves")}
     sound = {
         "test": "test" in fold and are_scores(fold["test"]),
         "train": are_scores(fold.get("train")),
-        "halves": len(halves) == 2 and all(map(are_scores, halves)),
+        **{key: len(pair) == 2 and all(map(are_scores, pair)) for key, pair in halves.items()},
+        "spellings": all(isinstance(each, list) and {*map(type, each)} == {str} for each in names),
         "stopped": stopped is None
         or all(isinstance(stopped.get(k), t) for k, t in _STOPPED.items()),
         "error": bool(fold.get("error", "none").strip()),

@@ -18,7 +18,9 @@ from sklearn.svm import SVC
 from xgboost import XGBClassifier
 
 from skde import DESearchCV
-from skde.model_selection.models.boosters import Rows, booster_for
+from skde.model_selection.models.adapter import Rows
+from skde.model_selection.models.booster import StoppingRule
+from skde.model_selection.models.lookup import booster_in
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:X does not have valid feature")
 
@@ -80,7 +82,8 @@ def test_every_booster_serves_the_one_line_search(library):
 @pytest.mark.parametrize("library", ["lightgbm", "xgboost", "catboost", "exact"])
 def test_a_fit_ends_at_its_deadline(library):
     model, rows = BOOSTERS[library][0](), Rows(X, y, {})
-    assert booster_for(model).fit(model, rows, rows, deadline=0) <= 2
+    booster_in(model).fit(rows, rows, rule := StoppingRule(10, deadline=0, by_metric=False))
+    assert 1 <= rule.best <= rule.rounds <= 2
 
 
 def test_it_is_off_with_the_users_space():

@@ -132,7 +132,7 @@ def test_the_quick_log_loss_chooses_as_the_scorer_does():
 
 def test_selection_pairs_errors_that_cancel():
     outputs = [np.array([1.0, 1]), np.array([1.0, 1.1]), np.array([-2.0, -2])]
-    counts = select(
+    counts, _ = select(
         outputs, [np.ones(2, bool)] * 3, lambda average: -np.square(average).sum(), most=3
     )
     assert counts[0] == 2 * counts[2] > counts[1] == 0

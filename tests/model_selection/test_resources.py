@@ -5,7 +5,7 @@ from sklearn.datasets import make_classification
 from sklearn.neighbors import KNeighborsClassifier
 
 from skde import DESearchCV
-from skde.model_selection.resources import subsample
+from skde.model_selection.folds.splits import Folds
 from tests.model_selection.fakes import ROWS, Dial, assert_same_results, dial_search
 
 
@@ -57,7 +57,8 @@ def test_rows_as_the_resource_in_the_one_line_search():
 
 def test_a_subsample_keeps_every_class_and_lies_within_a_larger_one():
     train, classes = np.arange(10, 110), np.arange(110) > 105
-    small, large = (subsample(train, classes, share) for share in (0.1, 0.5))
+    folds = Folds([(train, np.arange(10))], classes, classes)
+    small, large = (folds.subsample(0, share, by_class=True) for share in (0.1, 0.5))
     assert classes[small].sum() == 2
     assert set(small) < set(large) < set(train)
 

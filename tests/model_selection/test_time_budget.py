@@ -155,7 +155,7 @@ def test_the_cost_model_learns_what_names_do_not_tell():
 def test_a_refit_that_would_be_late_gets_fewer_rounds():
     stopped = StoppingPoint(name="n_estimators", rounds=100, most=500, settings={})
     fold = {"started": 0.0, "finished": 4.0}
-    options = {"seconds": 10, "started": 0, "splits": [0], "spare": 0, "single_folds": False}
+    options = {"seconds": 10, "started": 0, "folds": [0], "spare": 0, "single_folds": False}
     budget = TimeBudget(None, None, refit_cost=2, **options)
     budget.note_result(Candidate(0, {}, 0, folds={0: fold}, status="complete", value=1))
     for now, rounds in (2.0, 200), (6.3, 100):

@@ -25,22 +25,18 @@ class FirstFolds:
 
     @property
     def over(self) -> bool:
-        """Whether every entrant has had its first fold, or has been refused it."""
+        """Whether each has had its first fold, or has been refused it."""
         return self._n_back >= self._size
 
     def enter(self, candidate: Candidate) -> bool:
-        """Give a candidate a place if one is free, and return whether it is in the heat."""
+        """Give a candidate a place if one is free, and return whether it has one."""
         if len(self._entered) < self._size:
             self._entered.add(candidate.id)
         return not self.over and candidate.id in self._entered
 
     def come_back(self, candidate: Candidate) -> None:
-        """Take back an entrant, with its first fold or without."""
+        """Take back a candidate that has a place, with its first fold or without."""
         self._n_back += 1
         if candidate.folds:
             self.waiting.append(candidate)
             self.waiting.sort(key=lambda each: -each.scores.get(0, -math.inf))
-
-    def abandon(self) -> None:
-        """End the heat and forget who waits, because they are about to be opened again."""
-        self._size, self.waiting = 0, []

@@ -26,7 +26,7 @@ class TimeBudget:
     ----------
     seconds, started : float
         The length of the budget, and its start on `time.monotonic`.
-    splits : list
+    folds : Folds
         The folds, which may become fewer.
     refit_cost : float
         How many folds' time the refit takes; 0 without one.
@@ -43,7 +43,7 @@ class TimeBudget:
         *,
         seconds: float,
         started: float,
-        splits: Sized,
+        folds: Sized,
         refit_cost: float,
         spare: float,
         single_folds: bool,
@@ -52,7 +52,7 @@ class TimeBudget:
         self.on_spent: Callable[[], Any] = lambda: None
         self.spent = False
         self._costs, self._space = costs, space
-        self._splits, self._refit_cost = splits, refit_cost
+        self._folds, self._refit_cost = folds, refit_cost
         self.leader: Candidate | None = None
         self._single_folds = single_folds
         self._n_results = self._n_refused = 0
@@ -64,7 +64,7 @@ class TimeBudget:
 
     @property
     def _n_folds(self) -> int:
-        return len(self._splits)
+        return len(self._folds)
 
     def affordable_folds(self, first: Candidate, n_workers: int) -> int:
         """Return how many folds leave time for several candidates like the first."""

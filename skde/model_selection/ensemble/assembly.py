@@ -7,80 +7,71 @@ from typing import Any
 
 import numpy as np
 
+from skde._typing import FloatArray
 from skde.execution import run_all
 from skde.execution.large_value import LostValueError
-from skde.model_selection.candidates import configured
-from skde.model_selection.ensemble.estimator import Ensemble
 from skde.model_selection.ensemble.pool import BestModels
 from skde.model_selection.ensemble.scoring import HeldOutScore
 from skde.model_selection.ensemble.selection import select
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.plan import SearchPlan
-from skde.model_selection.resources import row_numbers
+
+_ROUNDING = 1e-6  # of a score, since some models predict in single precision
 
 
-def assemble(
+def choose_members(
     plan: SearchPlan,
     pool: BestModels,
+    best: Candidate,
     folds: list[int],
+    most: int,
     deadline: float,
-    refitted: tuple[Candidate, Any] | None,
-) -> Ensemble:
-    """Return the ensemble of the pool's candidates on `folds`, the folds that work.
-
-    Predictions and models that an earlier run or a lost node took with it are fitted again.
-    `refitted` is a candidate with its model of all the rows, which joins without being chosen.
-    """
-    work, averaging = plan.work, plan.work.averaging
-    assert averaging is not None
-    chosen, own = _choose(plan, pool, folds, deadline)
-    wanted = [(c, k) for c in chosen for k in own[c]]
-    models = _fetch(pool, wanted)
-    _fit_again(plan, pool, lost := [key for key in wanted if key not in models])
-    models |= _fetch(pool, lost)
-    # Where training sets differ, as in a time series, a model counts by the rows that it saw.
-    parts = [
-        (c, models[c, k], chosen[c] * len(row_numbers(work.splits[k][0])) / len(own[c]))
-        for c, k in wanted
-        if (c, k) in models
-    ]
-    if refitted is not None:  # the fewer the folds, the more it adds
-        parts.append((*refitted, sum(weight for *_, weight in parts) / math.sqrt(len(folds))))
-    owners, fitted, weights = zip(*parts, strict=True)
-    shares: dict[Candidate, float] = dict.fromkeys(owners, 0.0)
-    for owner, weight in zip(owners, weights, strict=True):
-        shares[owner] += weight / sum(weights)
-    members = [configured(work.estimator, plan.final_params(c)) for c in shares]
-    ensemble = Ensemble(members, list(shares.values()), averaging.method)
-    return ensemble.adopt(fitted, weights, averaging.classes)
-
-
-def _choose(
-    plan: SearchPlan, pool: BestModels, folds: list[int], deadline: float
 ) -> tuple[dict[Candidate, int], dict[Candidate, list[int]]]:
-    """Return how many times each member was chosen, and the folds that each candidate has."""
-    work, averaging = plan.work, plan.work.averaging
+    """Return how many times each member was chosen, and which of `folds` each candidate has.
+
+    There are no members if their average does worse on these folds than `best` did.
+    """
+    work, averaging, metric = plan.work, plan.work.averaging, plan.objective.deciding
     assert averaging is not None
-    candidates = pool.best()
-    for candidate in candidates:
+    for candidate in pool.best():
         pool.load_saved(candidate)
-    own = {c: [k for k in folds if k in c.scores] for c in candidates}
+    own = {c: [k for k in folds if k in c.scores] for c in pool.best()}
     _fit_again(plan, pool, ((c, k) for c in own for k in own[c] if (c.id, k) not in pool.outputs))
     own = {c: [k for k in own[c] if (c.id, k) in pool.outputs] for c in own}
     if (first := next((c for c in own if own[c] == folds), None)) is None:
-        raise ValueError(f"No candidate has a score and a finite {averaging.method} on every fold.")
+        return {}, own
     candidates = [first, *(c for c in own if own[c] and c is not first)]
 
-    score = HeldOutScore(work, averaging, folds, plan.objective.deciding)
+    score = HeldOutScore(work, averaging, folds, metric)
     blank = {k: np.zeros_like(pool.outputs[first.id, k]) for k in folds}
-    outputs = [
-        score.essentials(np.concatenate([pool.outputs.get((c.id, k), blank[k]) for k in folds]))
-        for c in candidates
-    ]
-    lengths = [len(blank[k]) for k in folds]
+
+    def stacked(c: Candidate) -> FloatArray:  # one model may give a vector, and another a column
+        parts = [pool.outputs.get((c.id, k), blank[k]).reshape(blank[k].shape) for k in folds]
+        return score.essentials(np.concatenate(parts))
+
+    outputs, lengths = list(map(stacked, candidates)), [len(blank[k]) for k in folds]
     present = [np.repeat(np.isin(folds, own[c]), lengths) for c in candidates]
-    counts = select(outputs, present, score, plan.most_members, deadline)
+    counts, average = select(outputs, present, score, most, deadline)
+
+    def by_fold(output: FloatArray) -> float:
+        parts = zip(folds, np.split(output, np.cumsum(lengths)[:-1]), strict=True)
+        return float(np.mean([HeldOutScore(work, averaging, [k], metric)(p) for k, p in parts]))
+
+    # The selection does no worse than its first member, so either may show that it is good enough.
+    needed = np.mean([plan.objective.pick_deciding(best.folds[k]["test"]) for k in folds])
+    if not any(by_fold(each) >= needed - _ROUNDING * abs(needed) for each in (average, outputs[0])):
+        return {}, own
     return {c: int(n) for c, n in zip(candidates, counts, strict=True) if n}, own
+
+
+def fold_models(
+    plan: SearchPlan, pool: BestModels, wanted: list[tuple[Candidate, int]]
+) -> dict[tuple[Candidate, int], Any]:
+    """Return these models. Those that an earlier run or a lost node took along are fitted again."""
+    models = _fetch(pool, wanted)
+    _fit_again(plan, pool, lost := [key for key in wanted if key not in models])
+    models |= _fetch(pool, lost)
+    return {key: models[key] for key in wanted if key in models}
 
 
 def _fetch(

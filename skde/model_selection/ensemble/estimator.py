@@ -12,6 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skde._typing import FloatArray
+from skde.model_selection.models.adapter import class_columns
 
 
 class Ensemble(BaseEstimator):
@@ -29,7 +30,7 @@ class Ensemble(BaseEstimator):
     Attributes
     ----------
     estimators_ : list of estimators
-        The fitted models. From a search, one for each fold of each chosen candidate.
+        The fitted models. From a search, the chosen candidates' fold models or refits.
     weights_ : ndarray
         One for each of `estimators_`. They add up to 1.
     classes_ : ndarray
@@ -59,10 +60,13 @@ class Ensemble(BaseEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the average prediction, or the class with the highest average."""
+        check_is_fitted(self)
+        if len(self.estimators_) == 1 and self.method != "predict":  # it may have its own threshold
+            return np.ravel(self.estimators_[0].predict(X))
         average = self._average(X)
         if self.method == "predict":
             return average
-        return self.classes_[average.argmax(1) if average.ndim == 2 else (average > 0).astype(int)]
+        return likeliest(average, self.classes_)
 
     @available_if(lambda self: self.method == "predict_proba")
     def predict_proba(self, X: Any) -> FloatArray:
@@ -90,7 +94,10 @@ class Ensemble(BaseEstimator):
         classes = getattr(self, "classes_", None)
         total: Any = 0.0
         for model, weight in zip(self.estimators_, self.weights_, strict=True):
-            total = total + weight * output_of(model, X, self.method, classes)
+            output = weight * output_of(model, X, self.method, classes)
+            if np.ndim(total) and total.shape != output.shape:  # a vector and a column
+                total, output = total.ravel(), output.ravel()
+            total = total + output
         return total
 
     def __sklearn_tags__(self) -> Tags:
@@ -128,10 +135,13 @@ def output_of(model: Any, X: Any, method: str, classes: Any) -> FloatArray:
         if method == "predict_proba":  # for a model without probabilities, among others with them
             binary = output.ndim == 1
             output = expit(np.outer(output, [-1, 1])) if binary else softmax(output, axis=1)
-    if len(model.classes_) == len(classes):
+    output = class_columns(model, output, classes)
+    if len(model.classes_) >= len(classes):
         return output
-    output = np.outer(output, [-1, 1]) if output.ndim == 1 else output
-    lowest = 0.0 if method == "predict_proba" else output.min(axis=1, keepdims=True) - 1
-    full = np.zeros((len(output), len(classes))) + lowest
-    full[:, np.searchsorted(classes, model.classes_)] = output
-    return full
+    lowest = 0.0 if method == "predict_proba" else np.nanmin(output, axis=1, keepdims=True) - 1
+    return np.where(np.isin(classes, model.classes_), output, lowest)
+
+
+def likeliest(output: FloatArray, classes: np.ndarray) -> np.ndarray:
+    """Return the class with the highest probability or decision in each row."""
+    return classes[output.argmax(1) if output.ndim == 2 else (output > 0).astype(int)]

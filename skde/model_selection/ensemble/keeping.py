@@ -9,7 +9,7 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.execution.large_value import LargeValue
 from skde.model_selection.ensemble.estimator import output_of
-from skde.model_selection.folds.predictions import Predictions
+from skde.model_selection.folds.scoring import Predictions
 
 
 class FoldModel(NamedTuple):

@@ -37,10 +37,9 @@ class BestModels:
         self._folder = None if journal is None else Path(f"{os.fspath(journal)}.predictions")
         self._finished: list[Candidate] = []
 
-    def add(self, candidate: Candidate, k: int, fold: Fold, kept: FoldModel) -> Fold:
-        """Hold what was kept of a fold. Returns the fold with what the journal is to note."""
+    def add(self, candidate: Candidate, k: int, fold: Fold, kept: FoldModel) -> None:
+        """Hold a fold's model and predictions, and add to `fold` what the journal is to note."""
         self.outputs[candidate.id, k], self.models[candidate.id, k] = kept.output, kept.model
-        fold = fold.copy()
         fold["model_bytes"] = kept.model_bytes
         if self._folder is not None:
             name = f"{candidate.id}-{k}-{digest(kept.output.tobytes())}.npy"
@@ -48,7 +47,6 @@ class BestModels:
                 self._folder.mkdir(exist_ok=True)
                 np.save(self._folder / name, kept.output)
                 fold["predictions"] = name
-        return fold
 
     def admit(self, candidate: Candidate) -> None:
         """Rank a finished candidate, and let go of whatever is no longer among the best."""

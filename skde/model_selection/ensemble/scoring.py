@@ -7,15 +7,20 @@ import numpy as np
 from sklearn import config_context
 from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import log_loss
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.utils import get_tags
 
 from skde._typing import FloatArray
 from skde.model_selection import _sklearn
-from skde.model_selection.ensemble.estimator import GivenAverage
+from skde.model_selection.ensemble.estimator import GivenAverage, likeliest, output_of
 from skde.model_selection.ensemble.keeping import Averaging
 from skde.model_selection.folds.fitting import FoldScorer
-from skde.model_selection.models.nesting import class_name, last_step
-from skde.model_selection.resources import row_numbers
+from skde.model_selection.folds.splits import has_classes
+from skde.model_selection.models.adapter import Rows
+from skde.model_selection.models.lookup import predictor_in
+
+_CHECKED_ROWS, _LEAST_AGREEMENT = 1000, 0.9
+_WITH_THRESHOLD = FixedThresholdClassifier, TunedThresholdClassifierCV
 
 
 class HeldOutScore:
@@ -28,9 +33,8 @@ class HeldOutScore:
     def __init__(
         self, work: FoldScorer, averaging: Averaging, folds: Sequence[int], metric: str | None
     ) -> None:
-        rows = np.concatenate([row_numbers(work.splits[k][1]) for k in folds])
-        self.X, self.y = _sklearn.take_rows(work.X, rows), _sklearn.take_rows(work.y, rows)
-        self._params = _sklearn.rows_of_params(work.X, work.score_params, rows)
+        rows = np.concatenate([work.folds.test(k) for k in folds])
+        self.X, self.y, self._params = Rows(work.X, work.y, work.score_params).take(rows)
         self._preview = GivenAverage([], [], averaging.method).adopt([], [1], averaging.classes)
         self._scorer, self._metric = work.scorer, metric
         self._true_columns = None
@@ -78,7 +82,7 @@ def choose_averaging(work: FoldScorer, models: Sequence[Any], metric: str | None
     errors = []
     for averaging in averagings:
         try:
-            score = HeldOutScore(work, averaging, range(len(work.splits)), metric)
+            score = HeldOutScore(work, averaging, list(work.folds), metric)
             score(score.essentials(_perfect_output(averaging, score.y)))
         except Exception as error:
             errors.append(error)
@@ -90,11 +94,27 @@ def choose_averaging(work: FoldScorer, models: Sequence[Any], metric: str | None
     ) from errors[0]
 
 
+def predicts_by_its_output(model: Any, X: Any, averaging: Averaging) -> bool:
+    """Whether a fitted model predicts the likeliest class, and has no threshold of its own."""
+    method, classes = averaging
+    if classes is None:
+        return True
+    rows = np.random.default_rng(0).permutation(_sklearn.count_rows(X))[:_CHECKED_ROWS]
+    X = _sklearn.take_rows(X, rows)
+    own, implied = (
+        np.ravel(model.predict(X)),
+        likeliest(output_of(model, X, method, classes), classes),
+    )
+    # Class by class, since a threshold matters most where a class is rare.
+    either = ((own == label) | (implied == label) for label in classes)
+    return all(np.sum((own == implied)[rows]) >= _LEAST_AGREEMENT * rows.sum() for rows in either)
+
+
 def _obstacle(work: FoldScorer, models: Sequence[Any]) -> str | None:
     if work.y is None or not (all(map(is_classifier, models)) or all(map(is_regressor, models))):
         return "it needs a classifier or a regressor, and y"
     for model in models:
-        last = last_step(model)[1]
+        last = predictor_in(model).model
         name, params = type(last).__name__, last.get_params(deep=False)
         if get_tags(model).input_tags.pairwise:
             return "each fold's model needs its own columns of a precomputed kernel"
@@ -102,11 +122,11 @@ def _obstacle(work: FoldScorer, models: Sequence[Any]) -> str | None:
             return f"{name} has a score of its own. Set scoring"
         if not is_classifier(model):
             continue
-        if np.shape(work.y)[1:] not in ((), (1,)):
+        if not has_classes(model, work.y):
             return "y has several columns of classes"
         if not (hasattr(model, "predict_proba") or hasattr(model, "decision_function")):
             return f"{name} has neither predict_proba nor decision_function"
-        if "Threshold" in class_name(last):
+        if isinstance(last, _WITH_THRESHOLD):
             return f"{name} doesn't predict the likeliest class. Wrap it around the search instead"
         if params.get("decision_function_shape") == "ovo" and len(np.unique(work.y)) > 2:
             return "decision_function_shape='ovo' gives no column for each class"

@@ -18,8 +18,8 @@ def select(
     score: Callable[[FloatArray], float],
     most: int,
     deadline: float = math.inf,
-) -> IntArray:
-    """Return how many times each of `outputs` enters the average that scores best.
+) -> tuple[IntArray, FloatArray]:
+    """Return how many times each of `outputs` enters the best average, and that average.
 
     `outputs` are candidates' predictions for held-out rows, the best candidate's first. The
     others may be 0 for some rows, and `present` marks the rest. At most `most` of them are used.
@@ -28,7 +28,7 @@ def select(
     counts = np.zeros(len(outputs), np.int64)
     shares = [rows.reshape(-1, *[1] * (outputs[0].ndim - 1)).astype(float) for rows in present]
     counts[0], total, weight = 1, outputs[0], shares[0]
-    best, best_counts, best_size = score(total), counts.copy(), 1
+    best, best_size, found = score(total), 1, (counts.copy(), total)
     for size in range(2, _MOST_STEPS + 1):
         full = np.count_nonzero(counts) >= most
         scores = np.full(len(outputs), -math.inf)
@@ -43,7 +43,7 @@ def select(
         total, weight = total + outputs[chosen], weight + shares[chosen]
         if scores[chosen] >= best or math.isnan(best):
             best_size = size if scores[chosen] > best else best_size
-            best, best_counts = scores[chosen], counts.copy()
+            best, found = scores[chosen], (counts.copy(), total / weight)
         if size - best_size >= _PATIENCE or time.monotonic() > deadline:
             break
-    return best_counts
+    return found

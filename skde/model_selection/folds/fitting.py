@@ -1,7 +1,6 @@
 """The unit of work: one candidate, fitted and scored on one fold."""
 
 import contextlib
-import copy
 import math
 import os
 import pickle
@@ -9,20 +8,19 @@ import uuid
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 
 from sklearn import config_context, get_config
-from sklearn.base import clone, is_classifier
-from sklearn.model_selection import check_cv
+from sklearn.base import clone
 
 from skde.model_selection import _sklearn
 from skde.model_selection.ensemble.keeping import Averaging, FoldModel
 from skde.model_selection.folds.fit_params import copies_for_fold
-from skde.model_selection.folds.scoring import ErrorScore, FoldScoring, Scores, plain
+from skde.model_selection.folds.scoring import ErrorScore, FoldScoring, Predictions, Scores, plain
+from skde.model_selection.folds.splits import Folds, has_classes
 from skde.model_selection.folds.step_cache import cache_steps
-from skde.model_selection.models.boosters import Rows
-from skde.model_selection.models.stopping import EarlyStopping, StoppingPoint, halves
-from skde.model_selection.resources import row_numbers, subsample
+from skde.model_selection.models.adapter import Rows
+from skde.model_selection.models.stopping import EarlyStopping, StoppingPoint
 
 
 class Fold(TypedDict):
@@ -32,10 +30,12 @@ class Fold(TypedDict):
     test: Scores
     train: NotRequired[Scores]
     halves: NotRequired[list[Scores]]  # of the test rows: early stopping watches only the first
+    last_round_halves: NotRequired[list[Scores]]  # the same, with the rounds after the best
     fit_time: float
     score_time: float
     error: NotRequired[str]
     stopped: NotRequired[StoppingPoint]
+    spellings: NotRequired[dict[str, list[str]]]  # the names that each searched value was set under
     model_bytes: NotRequired[int]
     predictions: NotRequired[str]  # the name of a file beside the journal
     worker: NotRequired[str]
@@ -62,29 +62,6 @@ class FoldTask(NamedTuple):
     seconds: float = math.inf  # after which early stopping ends the fit in any case
 
 
-def list_splits(search: Any, X: Any, y: Any, params: dict[str, Any]) -> list[Any]:
-    """Draw the folds once, so that every candidate meets the same."""
-    cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
-    if search.journal is not None and getattr(cv, "random_state", 0) is None:
-        # A resumed search must meet the same folds, and without a seed any will do.
-        cv = copy.copy(cv)
-        cv.random_state = 0
-    n_splits = cv.get_n_splits(X, y, **params)
-    splits = list(cv.split(X, y, **params))
-    # Both messages open as scikit-learn's do, because programs match on them.
-    if len(splits) != n_splits:
-        raise ValueError(
-            "cv.split and cv.get_n_splits return inconsistent results. "
-            f"Expected {n_splits} splits, got {len(splits)}."
-        )
-    if not splits:
-        raise ValueError(
-            "No fits were performed. Was the CV iterator empty? Were there no candidates? "
-            "cv gave no splits; a generator is used up by its first search."
-        )
-    return splits
-
-
 def _warning_filters() -> list[bytes]:
     """Pickle each filter alone, since a worker may lack the module of its category."""
     pickled = []
@@ -101,13 +78,14 @@ class FoldScorer:
     estimator: Any
     X: Any
     y: Any
-    splits: list[Any]
+    folds: Folds
     scorer: Any
     fit_params: dict[str, Any]
     score_params: dict[str, Any]
     error_score: float | str
     return_train_score: bool
     verbose: int
+    asked_to_stop: bool  # whether early_stopping is True, and not "auto"
     averaging: Averaging | None = None
     scores_halves: bool = False  # of the first fold, even without early stopping
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells searches apart
@@ -118,29 +96,39 @@ class FoldScorer:
     def __call__(self, task: FoldTask) -> FoldResult:
         in_halves = task.stop_early or (self.scores_halves and task.fold == 0)
         scoring = FoldScoring(self.scorer, reuse=in_halves or self.averaging is not None)
+        halved: dict[str, Any] = {}
         with config_context(**self.config), self._drivers_warnings():
-            fold = self._fit_and_score(task, scoring)
+            model = clone(self.estimator)
+            if task.labels is not None:
+                cache_steps(model, self.token, (task.fold, task.share), task.labels)
+            if in_halves:
+                rows, halves = self.folds.test(task.fold), self.folds.halves(task.fold)
+                test = Rows(self.X, self.y, self.score_params).take(rows)
+
+            def inspect(uncut: Any) -> None:
+                whole = Predictions(uncut, test.X)
+                halved["last_round_halves"] = scoring.of_halves(whole, test, halves)
+
+            if task.stop_early:
+                given = self.fit_params.items()
+                per_row = {n: v for n, v in given if _sklearn.has_one_per_row(v, self.X)}
+                watched = Rows(self.X, self.y, per_row).take(rows[halves[0]])
+                model = EarlyStopping(model, watched, task.seconds, self.asked_to_stop, inspect)
+            fold = self._fit_and_score(model, task, scoring)
             if scoring.test is None or fold["test"] is None:
                 return FoldResult(fold, None)
-            test = self.splits[task.fold][1]
             if in_halves:
-                y = None if self.y is None else _sklearn.take_rows(self.y, test)
-                params = _sklearn.rows_of_params(self.X, self.score_params, test)
-                if scores := scoring.of_halves(y, params):
-                    fold["halves"] = scores
+                halved["halves"] = scoring.of_halves(scoring.test, test, halves)
+                fold.update(cast(Fold, {key: scores for key, scores in halved.items() if scores}))
             if self.averaging is None:
                 return FoldResult(fold, None)
             return FoldResult(fold, self.averaging.keep(scoring.test, measure=task.fold == 0))
 
-    def _fit_and_score(self, task: FoldTask, scoring: FoldScoring) -> Fold:
-        train, test = self.splits[task.fold]
-        model = clone(self.estimator)
-        if task.labels is not None:
-            cache_steps(model, self.token, (task.fold, task.share), task.labels)
+    def _fit_and_score(self, model: Any, task: FoldTask, scoring: FoldScoring) -> Fold:
+        train, test = self.folds.splits[task.fold]
         if task.share < 1:
-            train = subsample(train, self.y if is_classifier(model) else None, task.share)
-        if task.stop_early:
-            model = EarlyStopping(model, self._watched_rows(test), task.seconds)
+            by_class = has_classes(self.estimator, self.y)
+            train = self.folds.subsample(task.fold, task.share, by_class)
         result = _sklearn.fit_and_score(
             model,
             self.X,
@@ -154,7 +142,7 @@ class FoldScorer:
             score_params=copies_for_fold(self.score_params, self.X, self.y),
             return_train_score=self.return_train_score,
             return_times=True,
-            split_progress=(task.fold, len(self.splits)),
+            split_progress=(task.fold, len(self.folds)),
             error_score="raise" if self.raises else ErrorScore(self.error_score),
             **task.extra,
         )
@@ -171,16 +159,6 @@ class FoldScorer:
         if task.stop_early and model.stopped is not None:
             fold["stopped"] = model.stopped
         return fold
-
-    def _watched_rows(self, test: Any) -> Rows:
-        """Return the half of a fold's test rows on which a booster decides when to stop."""
-        rows = row_numbers(test)[halves(_sklearn.take_rows(self.y, test)).watched]
-        params = {
-            name.rpartition("__")[2]: _sklearn.take_rows(value, rows)
-            for name, value in self.fit_params.items()
-            if _sklearn.has_one_per_row(value, self.X)
-        }
-        return Rows(_sklearn.take_rows(self.X, rows), _sklearn.take_rows(self.y, rows), params)
 
     @property
     def raises(self) -> bool:

@@ -10,23 +10,34 @@ from skde.model_selection.folds.record import Candidate
 
 
 class FoldOutcomes:
-    """Judges a candidate by the results that had been told when it was asked.
+    """The candidates of a search, and the rules by which their folds' scores become results.
 
-    Which later results have arrived depends on timing, so they count only if `up_to_date` is set.
     A fold *works* once it has given any candidate a score. Failing one that doesn't work, such as
     a window with a single class, says nothing about a candidate.
 
     Attributes
     ----------
+    candidates : dict of int to Candidate
+        By trial id, in the order asked.
     told : list of Candidate
         In the order in which the optimizer learned of them.
     """
 
-    def __init__(self, splits: Sized, *, racing: bool, up_to_date: bool) -> None:
+    def __init__(self, folds: Sized, *, racing: bool) -> None:
+        self.candidates: dict[int, Candidate] = {}
         self.told: list[Candidate] = []
         self._told_ids: set[int] = set()
-        self._splits, self._racing, self._up_to_date = splits, racing, up_to_date
+        self._folds, self._racing = folds, racing
         self._working = [frozenset[int]()]  # after each number of results
+
+    def finished(self) -> list[Candidate]:
+        """Return the candidates that have a result, in the order asked."""
+        return [each for each in self.candidates.values() if each.status and each.folds]
+
+    @property
+    def busy(self) -> bool:
+        """Whether any fold is under way."""
+        return any(each.running for each in reversed(self.candidates.values()))
 
     @property
     def working(self) -> list[int]:
@@ -40,11 +51,13 @@ class FoldOutcomes:
             self.told.append(candidate)
             self._working.append(self._working[-1].union(candidate.scores))
 
-    def next_folds(self, candidate: Candidate) -> list[int]:
-        """Return the folds to fit next. If there are none, settle the status and the value."""
-        n_known = len(self.told) if self._up_to_date else candidate.n_told_before
+    def next_folds(self, candidate: Candidate, n_known: int) -> list[int]:
+        """Return the folds to fit next, judging by the first `n_known` results that were told.
+
+        If there are none, set the candidate's status and value.
+        """
         working = self._working[min(n_known, len(self.told))]
-        missing = [k for k in range(len(self._splits)) if k not in candidate.folds]
+        missing = [k for k in range(len(self._folds)) if k not in candidate.folds]
         baseline = self._baseline(candidate, n_known, sorted(working)) if missing else None
         if missing and baseline is None:
             return missing
@@ -65,7 +78,7 @@ class FoldOutcomes:
         return []
 
     def cut_short(self, candidate: Candidate) -> None:
-        """Settle a candidate for whose other folds there is no time, just behind the leader."""
+        """End a candidate that has no time for its other folds. It ranks behind the leader."""
         rivals = (each for each in self.told if each.resources == candidate.resources)
         leader = max((c for c in rivals if c.has_mean), key=lambda c: c.value, default=None)
         shared = [] if leader is None else sorted(candidate.scores.keys() & leader.scores.keys())
@@ -75,7 +88,7 @@ class FoldOutcomes:
             candidate.value = leader.value + min(float(gap), 0.0)
 
     def revise(self) -> None:
-        """Fail those who were excused a fold that has since proved to work."""
+        """Fail the candidates that failed a fold which others later passed."""
         for candidate in self.told:
             if (candidate.folds.keys() & self._working[-1]) - candidate.scores.keys():
                 candidate.value = math.nan

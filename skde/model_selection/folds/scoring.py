@@ -1,20 +1,91 @@
-"""Scoring a fold: its test rows as a whole, and then their halves."""
+"""Scoring a fold's model, which predicts once however many scores draw on the result."""
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
+from sklearn.utils import Tags, get_tags
 
-from skde.model_selection._sklearn import count_rows, rows_of_params, take_rows, with_scores_from
-from skde.model_selection.folds.predictions import Predictions, needs_only_predictions
-from skde.model_selection.models.stopping import EarlyStopping, halves
+from skde.model_selection import _sklearn
+from skde.model_selection.models.adapter import Rows, class_columns
+from skde.model_selection.models.lookup import predictor_in
+from skde.model_selection.models.stopping import EarlyStopping
 
 # One score, or one per metric. None stands where fitting or scoring raised.
 Scores: TypeAlias = float | dict[str, float | None] | None
 
+_METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
+
 
 class ErrorScore(float):
     """`error_score`, as a type that tells it from a real score of the same value."""
+
+
+class Predictions:
+    """Stands in for a fitted model before a scorer. Whatever rows it is given, it predicts `X`.
+
+    Its classes are sorted, as scikit-learn's metrics assume, even if the model's are not.
+    """
+
+    def __init__(self, model: Any, X: Any) -> None:
+        self.model, self.X = model, X
+        self.outputs: dict[str, Any] = {}
+        self.part: Any = slice(None)
+        classes = getattr(model, "classes_", None)
+        is_one_list = isinstance(classes, np.ndarray) and classes.ndim == 1
+        self._reorders = is_one_list and bool(np.any(classes[:-1] > classes[1:]))  # type: ignore[index]
+
+    def of_part(self, rows: np.ndarray) -> "Predictions":
+        """Return a stand-in for some of the rows, which shares the outputs."""
+        other = Predictions(self.model, self.X)
+        other.outputs, other.part = self.outputs, rows
+        return other
+
+    def shown_to(self, scorer: Any, *, reuse: bool = False) -> Any:
+        """Return what `scorer` is to be given: this, if that helps and is safe, or the model."""
+        helps = reuse or self._reorders
+        return self if helps and _needs_only_predictions(scorer, self.model) else self.model
+
+    def __sklearn_tags__(self) -> Tags:
+        return get_tags(self.model)
+
+    @property
+    def classes_(self) -> Any:
+        return np.sort(self.model.classes_) if self._reorders else self.model.classes_
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        mixin = ClassifierMixin if is_classifier(self.model) else RegressorMixin
+        return mixin.score(self, X, y, sample_weight)
+
+    def __getattr__(self, name: str) -> Callable[[Any], Any]:
+        if name not in _METHODS:
+            raise AttributeError(name)
+        method = getattr(self.model, name)
+
+        def output(X: Any) -> Any:
+            if name not in self.outputs:
+                self.outputs[name] = method(self.X)
+            whole = self.outputs[name]
+            if isinstance(whole, list):  # one array for each of several targets
+                return [each[self.part] for each in whole] if name != "predict" else whole
+            if self._reorders and name != "predict":
+                whole = class_columns(self.model, whole, self.classes_)
+            return whole[self.part]
+
+        output.__name__ = name
+        return output
+
+
+def _needs_only_predictions(scorer: Any, model: Any) -> bool:
+    scorers = _sklearn.unpack_scorer(scorer)
+    if isinstance(scorers, dict):
+        return all(_needs_only_predictions(each, model) for each in scorers.values())
+    if _sklearn.is_default_scorer(scorer):
+        own = getattr(type(predictor_in(model).model), "score", None)
+        return own in (ClassifierMixin.score, RegressorMixin.score)
+    return _sklearn.is_metric_scorer(scorer)
 
 
 class FoldScoring:
@@ -33,29 +104,24 @@ class FoldScoring:
     @property
     def scorer(self) -> Any:
         """The user's scorer, as scikit-learn is to call it."""
-        return with_scores_from(self._given, self._score)
+        return _sklearn.with_scores_from(self._given, self._score)
 
     def _score(self, scorer: Any, fitted: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
         predictions = Predictions(fitted.model if isinstance(fitted, EarlyStopping) else fitted, X)
         self.test = self.test or predictions  # the training rows are scored second
-        return _unmasked(scorer(self._shown(predictions), X, *args, **kwargs))
+        shown = predictions.shown_to(scorer, reuse=self._reuse)
+        return _unmasked(scorer(shown, X, *args, **kwargs))
 
-    def _shown(self, predictions: Predictions) -> Any:
-        reuse = self._reuse and needs_only_predictions(self._given, predictions.model)
-        return predictions if reuse else predictions.model
-
-    def of_halves(self, y: Any, params: dict[str, Any]) -> list[Scores] | None:
-        """Score each half of the test rows, whose targets are `y`. None if that can't be done."""
-        assert self.test is not None
-        X, scores = self.test.X, []
+    def of_halves(self, whole: Predictions, test: Rows, halves: list[np.ndarray]) -> list[Scores]:
+        """Score each half of the test rows. The list is empty if that can't be done."""
+        scores = []
         try:
-            for rows in halves(np.zeros(count_rows(X)) if y is None else y):
-                shown, own = self._shown(self.test.of_part(rows)), rows_of_params(X, params, rows)
-                data = [take_rows(each, rows) for each in (X, y) if each is not None]
-                score = self._given(shown, *data, **own)
-                scores.append(plain(_unmasked(score)))
+            for rows in halves:
+                shown, half = whole.of_part(rows).shown_to(self._given, reuse=True), test.take(rows)
+                data = [each for each in (half.X, half.y) if each is not None]
+                scores.append(plain(_unmasked(self._given(shown, *data, **half.params))))
         except Exception:  # half of the rows may be too few for the metric
-            return None
+            return []
         return scores
 
 

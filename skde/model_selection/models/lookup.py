@@ -1,16 +1,21 @@
-"""Finds the ranges for an estimator, wherever in it the model lies."""
+"""Finds each model's adapter, wherever in the estimator it lies, without importing its library."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
-from sklearn.pipeline import Pipeline
-
 from skde.model_selection.models import smooth, trees
-from skde.model_selection.models.nesting import class_name, last_step, wrapped
-from skde.model_selection.models.ranges import Data, Ranges
-from skde.space import Integer, Ordinal, Real
+from skde.model_selection.models.adapter import Adapter
+from skde.model_selection.models.booster import Booster
+from skde.model_selection.models.catboost import CatBoost
+from skde.model_selection.models.lightgbm import LightGBM
+from skde.model_selection.models.ranges import Data, Ranges, nearest
+from skde.model_selection.models.sklearn_boosters import GradientBoosting, HistGradientBoosting
+from skde.model_selection.models.wrappers import PipelineAdapter, TransformedTargetAdapter
+from skde.model_selection.models.xgboost import XGBoost
+from skde.space.dimensions import Dimension
 
+_LIBRARIES = ("sklearn", "lightgbm", "xgboost", "catboost")
 # A name stands for itself, and for itself followed by Classifier or Regressor.
 _FAMILIES: dict[Callable[[Any, Data], Ranges], tuple[str, ...]] = {
     smooth.logistic: ("LogisticRegression",),
@@ -28,20 +33,69 @@ _FAMILIES: dict[Callable[[Any, Data], Ranges], tuple[str, ...]] = {
     trees.tree: ("DecisionTree", "ExtraTree"),
     trees.forest: ("RandomForest", "ExtraTrees"),
     trees.adaboost: ("AdaBoost",),
-    trees.gradient_boosting: ("GradientBoosting",),
-    trees.histogram_boosting: ("HistGradientBoosting",),
-    trees.lightgbm: ("LGBM",),
-    trees.xgboost: ("XGB",),
-    trees.catboost: ("CatBoost",),
 }
-_BY_NAME = {
-    name + ending: family
-    for family, names in _FAMILIES.items()
-    for name in names
-    for ending in ("Classifier", "Regressor", "")
-    if name + ending != "CatBoost"  # the base class, which is neither
+_FAMILY_BY_NAME = {name: family for family, names in _FAMILIES.items() for name in names}
+_ADAPTERS: dict[str, type[Adapter]] = {
+    "LGBM": LightGBM,
+    "XGB": XGBoost,
+    "CatBoost": CatBoost,
+    "HistGradientBoosting": HistGradientBoosting,
+    "GradientBoosting": GradientBoosting,
+    "Pipeline": PipelineAdapter,
+    "TransformedTarget": TransformedTargetAdapter,
 }
-_TAKE_ANY_NAME = (trees.lightgbm, trees.xgboost, trees.catboost)
+
+
+class ScikitLearn(Adapter):
+    """A model of scikit-learn that has a built-in space, and needs nothing more."""
+
+    def ranges(self, data: Data) -> Ranges:
+        space, starts = _FAMILY_BY_NAME[_kind(self.model)](self.model, data)
+        return Ranges({name: space[name] for name in space if name in self.params}, starts)
+
+
+def _kind(model: Any) -> str:
+    """Return the name of the library's class that `model` is or extends, less its ending."""
+    known = (c.__name__ for c in type(model).__mro__ if c.__module__.split(".")[0] in _LIBRARIES)
+    name = next((name for name in known if not name.endswith("Mixin")), "")
+    # CatBoost's base class is neither a classifier nor a regressor.
+    return "" if name == "CatBoost" else name.removesuffix("Classifier").removesuffix("Regressor")
+
+
+def adapter_for(model: Any, prefix: str = "") -> Adapter:
+    """Return the adapter of one model or wrapper."""
+    kind = _kind(model)
+    return _ADAPTERS.get(kind, ScikitLearn if kind in _FAMILY_BY_NAME else Adapter)(model, prefix)
+
+
+def _inwards(estimator: Any) -> Iterator[Adapter]:
+    """Yield the adapter of `estimator`, and for as long as it wraps one model, that model's."""
+    yield (adapter := adapter_for(estimator))
+    while (name := adapter.inner) and name in (members := adapter.members()):
+        yield (adapter := adapter_for(members[name], f"{adapter.prefix}{name}__"))
+
+
+def predictor_in(estimator: Any) -> Adapter:
+    """Return the model whose predictions and score are the estimator's, such as a last step."""
+    return next(adapter for adapter in _inwards(estimator) if not adapter.transparent)
+
+
+def booster_in(estimator: Any) -> Booster | None:
+    """Return the booster that can be stopped early in a fit of `estimator`, if there is one."""
+    *_, last = _inwards(estimator)
+    return last if isinstance(last, Booster) and last.can_stop else None
+
+
+def spellings(estimator: Any, searched: Collection[str]) -> dict[str, list[str]]:
+    """Return the names to set for each searched name of `estimator` that has a synonym set."""
+    found, owners = {}, estimator.get_params() | {"": estimator}
+    for name in searched:
+        path, separator, own = name.rpartition("__")
+        prefix = path + separator
+        siblings = [other.removeprefix(prefix) for other in searched]
+        if (names := adapter_for(owners.get(path)).names_to_set(own, siblings)) != [own]:
+            found[name] = [prefix + each for each in names]
+    return found
 
 
 def default_space(estimator: Any, X: Any = None, y: Any = None) -> dict[str, Any]:
@@ -60,6 +114,7 @@ def default_space(estimator: Any, X: Any = None, y: Any = None) -> dict[str, Any
     -------
     dict
         A new dict of parameter names and dimensions, to edit and pass as `param_distributions`.
+        While it holds one of these ranges, a search keeps the starting points and early stopping.
 
     Raises
     ------
@@ -78,55 +133,33 @@ def default_space(estimator: Any, X: Any = None, y: Any = None) -> dict[str, Any
 
 def ranges_for(estimator: Any, data: Data) -> Ranges:
     """Return the space and the starting points, under the names that `estimator` takes."""
-    recipes = list(_recipes(estimator, "", data))
-    if not recipes:
-        prefix, model = last_step(estimator)
-        own = model.get_params(deep=False) if hasattr(model, "get_params") else {}
+    if not (found := list(_ranges(adapter_for(estimator), data))):
+        last = predictor_in(estimator)
+        prefix, names = last.prefix, [last.prefix + name for name in last.params]
         raise ValueError(
-            f"There is no built-in space for {type(model).__name__}. Write one as "
+            f"There is no built-in space for {type(last.model).__name__}. Write one as "
             f"param_distributions, such as {{'{prefix}rate': skde.Real(0.001, 1, log=True), "
             f"'{prefix}size': skde.Integer(1, 10), '{prefix}kind': ['a', 'b']}}, with names from "
-            f"{[prefix + name for name in own]}."
+            f"{names}."
         )
-    space = {name: dimension for each in recipes for name, dimension in each.space.items()}
-    starts: list[dict[str, Any]] = [{} for _ in range(max(len(each.starts) for each in recipes))]
-    for each in recipes:
+    space = {name: dimension for each in found for name, dimension in each.space.items()}
+    for dimension in space.values():
+        if isinstance(dimension, Dimension):  # so that an edited copy of the space is recognised
+            vars(dimension)["built_in"] = True
+    starts: list[dict[str, Any]] = [{} for _ in range(max(len(each.starts) for each in found))]
+    for each in found:
         for start, own in zip(starts, itertools.cycle(each.starts or [{}])):
-            start.update({name: _nearest(own.get(name), d) for name, d in each.space.items()})
+            start.update({name: nearest(own.get(name), d) for name, d in each.space.items()})
     return Ranges(space, starts)
 
 
-def _recipes(model: Any, prefix: str, data: Data) -> Iterator[Ranges]:
-    """Yield a recipe for each known model. A vote or a stack holds several."""
-    family = _BY_NAME.get(class_name(model))
-    if family is not None:
-        yield from _prefixed(family, model, prefix, data)
-    elif isinstance(model, Pipeline):
-        *earlier, (name, last) = model.steps
-        steps = [*data.steps, *(step for _, step in earlier if hasattr(step, "transform"))]
-        yield from _recipes(last, f"{prefix}{name}__", Data(data.X, data.y, data.n_rows, steps))
-    else:
-        y = None if class_name(model) == "TransformedTargetRegressor" else data.y
-        # Many wrappers fit on a part of the rows.
-        inner_data = Data(data.X, y, max(data.n_rows // 2, 1), data.steps)
-        for name, inner in wrapped(model):
-            yield from _recipes(inner, f"{prefix}{name}__", inner_data)
-
-
-def _prefixed(family: Any, model: Any, prefix: str, data: Data) -> Iterator[Ranges]:
-    space, starts = family(model, data)
-    names = [name for name in space if family in _TAKE_ANY_NAME or name in model.get_params()]
-    if names:
-        yield Ranges(
-            {prefix + name: space[name] for name in names},
-            [{prefix + name: start[name] for name in names} for start in starts],
-        )
-
-
-def _nearest(value: Any, dimension: Any) -> Any:
-    """Move a starting value into a dimension that the data or the user's settings have narrowed."""
-    if isinstance(dimension, Real | Integer):
-        ends: Any = dimension.low, dimension.high
-        return min(max(value, ends[0]), ends[1])
-    choices = list(dimension.values if isinstance(dimension, Ordinal) else dimension)
-    return value if value in choices else choices[0]
+def _ranges(adapter: Adapter, data: Data) -> Iterator[Ranges]:
+    """Yield the ranges of each known model. A vote or a stack holds several."""
+    if (own := adapter.ranges(data)) is None:
+        for name, member in adapter.members().items():
+            inner = adapter_for(member, f"{adapter.prefix}{name}__")
+            yield from _ranges(inner, adapter.data_for_members(data))
+    elif own.space:
+        names = {name: adapter.prefix + adapter.spelling(name) for name in own.space}
+        space, *starts = ({names[n]: each[n] for n in names} for each in (own.space, *own.starts))
+        yield Ranges(space, starts)

@@ -1,5 +1,7 @@
 """What a family of models gives a search, and what it may ask about the data."""
 
+import contextlib
+import dataclasses
 import functools
 import math
 import warnings
@@ -12,7 +14,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skde.model_selection._sklearn import count_rows, take_rows
-from skde.space import Real
+from skde.space import Integer, Real, as_space
 
 _SAMPLE = 500  # rows from which the scale of the features is estimated
 
@@ -25,13 +27,27 @@ class Ranges(NamedTuple):
 
 
 def ranges(space: dict[str, Any], *starts: Sequence[Any]) -> Ranges:
-    """Return a recipe whose starting points list their values in the order of `space`."""
+    """Return ranges whose starting points list their values in the order of `space`."""
     return Ranges(space, [dict(zip(space, start, strict=True)) for start in starts])
 
 
 def log(low: float, high: float) -> Real:
     """Return a dimension in which each factor of ten gets the same attention."""
     return Real(low, high, log=True)
+
+
+def nearest(value: Any, dimension: Any) -> Any:
+    """Return `value` if the dimension holds it, or else the nearest number, or else the middle."""
+    if getattr(dimension, "when", None):
+        dimension = dataclasses.replace(dimension, when=None)
+    space = as_space({"value": dimension})
+    with contextlib.suppress(ValueError):
+        return space.locate({"value": value})[1]["value"]
+    places = np.linspace(0, 1, 65)[:, None].repeat(space.n_dims, axis=1)
+    values = [params["value"] for params in space.decode(places)]
+    if all(isinstance(each, int | float | np.number) for each in (value, *values)):
+        return min(values, key=lambda each: abs(each - value))
+    return values[len(values) // 2 - 1]
 
 
 class Data:
@@ -50,6 +66,14 @@ class Data:
     def rows_at_most(self, most: int, share: float) -> int:
         """Return `most`, or that share of the rows if it is less."""
         return max(1, min(most, int(share * self.n_rows)))
+
+    def leaf_sizes(self, least: int = 1) -> Integer:
+        """Return the range for the fewest rows in a tree's leaf."""
+        return Integer(least, max(self.rows_at_most(100, 1 / 8), least + 1), log=True)
+
+    def leaves(self) -> Integer:
+        """Return the range for the most leaves of a tree."""
+        return Integer(3, max(self.rows_at_most(512, 1 / 12), 8), log=True)
 
     @functools.cached_property
     def target_scale(self) -> float:

@@ -2,17 +2,16 @@
 
 import math
 import time
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self, TypedDict
+from collections.abc import Callable, Sequence
+from typing import Any, NotRequired, Self, TypedDict
 
 import numpy as np
-from sklearn.base import BaseEstimator, is_classifier
-from sklearn.pipeline import Pipeline
+from sklearn.base import is_classifier
 from sklearn.utils import Tags, get_tags
 
-from skde.model_selection._sklearn import count_rows, take_rows
-from skde.model_selection.models.boosters import Rows, booster_for
-from skde.model_selection.models.nesting import last_step
+from skde.model_selection.models.adapter import Rows
+from skde.model_selection.models.booster import Booster, StoppingRule
+from skde.model_selection.models.lookup import adapter_for, booster_in
 
 _FITTING_SHARE = 0.8  # of a fold's time; the rest is for predicting
 
@@ -24,39 +23,36 @@ class StoppingPoint(TypedDict):
     rounds: int
     most: int  # how many it was allowed
     settings: dict[str, Any]  # other parameters that a refit without validation rows needs
-
-
-class Halves(NamedTuple):
-    """Positions in a fold's test rows: those that a fit may watch, and those that it never sees."""
-
-    watched: np.ndarray
-    unseen: np.ndarray
-
-
-def halves(y: Any) -> Halves:
-    """Deal out test rows in turn, in the order of their targets, so that the halves are alike."""
-    labels = np.asarray(y)
-    order = np.argsort(labels, kind="stable") if labels.ndim == 1 else np.arange(count_rows(y))
-    return Halves(np.sort(order[::2]), np.sort(order[1::2]))
+    failure: NotRequired[str]  # why the rounds are not those of early stopping
 
 
 class EarlyStopping:
-    """Stands in for `model` where scikit-learn fits a fold.
+    """Stands in for `model` where scikit-learn fits a fold. One without a booster fits as usual.
 
-    `validation` holds raw rows, which pass through the earlier steps of any pipelines. A model that
-    is no booster is fitted as usual.
+    Parameters
+    ----------
+    validation : Rows
+        Raw rows, with the fit parameters that have a value for each.
+    seconds : float
+        The time for the fold.
+    asked : bool
+        Whether the user set ``early_stopping=True``.
+    inspect : callable
+        Is shown the model while it still has the rounds after its best, if there are any.
 
     Attributes
     ----------
     stopped : StoppingPoint or None
-        Set by `fit`, if the model was a booster.
+        Set by `fit`, if there was a booster.
     """
 
-    def __init__(self, model: Any, validation: Rows, seconds: float) -> None:
+    def __init__(
+        self, model: Any, validation: Rows, seconds: float, asked: bool, inspect: Callable[..., Any]
+    ) -> None:
         self.model = model
         self.stopped: StoppingPoint | None = None
-        self._validation = validation
-        self._seconds = seconds
+        self._validation, self._seconds = validation, seconds
+        self._asked, self._inspect = asked, inspect
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self.model)
@@ -67,58 +63,49 @@ class EarlyStopping:
 
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
         deadline = time.monotonic() + _FITTING_SHARE * self._seconds
-        prefix, last = last_step(self.model)
-        if (booster := booster_for(last)) is None:
+        if (booster := booster_in(self.model)) is None:
             self.model.fit(X, y, **params)
             return self
-        name, off = booster.rounds_name(last), booster.stopping_off(last)
-        most = last.get_params().get(name) or booster.default_rounds
-        train, validation = _fit_earlier_steps(self.model, Rows(X, y, params), self._validation)
-        if is_classifier(last) and np.ndim(train.y) == 1:
-            validation = _of_known_classes(validation, train.y)
-        rounds = booster.fit(last, train, validation, deadline)
-        settings = {prefix + key: v for key, v in (off | booster.refit_settings(last)).items()}
-        self.stopped = StoppingPoint(
-            name=prefix + name, rounds=rounds, most=int(most), settings=settings
-        )
+        model, train, validation = self.model, Rows(X, y, params), self._validation
+        while model is not booster.model:
+            model, train, validation = adapter_for(model).fit_around(train, validation)
+        own = booster.own_patience(train.params)
+        rule = StoppingRule(own or booster.patience(), deadline, self._asked or bool(own))
+        train = train._replace(params=without_stopping(booster, train.params))
+        model.set_params(**booster.without_stopping())
+        name = booster.prefix + booster.rounds_name
+        self.stopped = point = StoppingPoint(name=name, rounds=0, most=booster.rounds, settings={})
+        try:
+            booster.fit(train, _usable(validation, train, model), rule)
+            if not rule.best:
+                raise ValueError("The metric was never a finite number.")
+        except Exception as error:  # a model that fits without validation rows must still fit
+            point["failure"] = f"{type(error).__name__}: {error}".strip().splitlines()[0]
+            rule.best = rule.rounds = min(booster.rounds, booster.default_rounds)
+            model.set_params(**booster.refit_settings() | {booster.rounds_name: rule.best})
+            model.fit(train.X, train.y, **train.params)
+        if rule.rounds > rule.best:
+            self._inspect(self.model)
+            booster.drop_rounds(rule.rounds - rule.best)
+        point["rounds"] = rule.best
+        point["settings"] = {booster.prefix + n: v for n, v in booster.refit_settings().items()}
         return self
 
 
-class _Receiver(BaseEstimator):
-    """Takes the place of a pipeline's last step, to see what would reach it."""
-
-    def __init__(self, step: Any) -> None:
-        self.step = step
-
-    def fit(self, X: Any, y: Any, **params: Any) -> Self:
-        self.rows_ = Rows(X, y, params)
-        return self
-
-    def get_metadata_routing(self) -> Any:
-        return self.step.get_metadata_routing()
+def without_stopping(booster: Booster, fit_params: dict[str, Any]) -> dict[str, Any]:
+    """Return the fit parameters without those that make the booster need validation rows."""
+    change = booster.fit_param_without_stopping
+    return {name: change(name.rpartition("__")[2], value) for name, value in fit_params.items()}
 
 
-def _fit_earlier_steps(model: Any, train: Rows, validation: Rows) -> tuple[Rows, Rows]:
-    """Fit all but the last step of any pipelines, and return the rows as that step gets them."""
-    while isinstance(model, Pipeline):
-        name, last = model.steps[-1]
-        model.steps = [*model.steps[:-1], (name, receiver := _Receiver(last))]
-        model.fit(train.X, train.y, **train.params)
-        model.steps[-1] = name, last
-        for _, step in model.steps[:-1]:
-            if hasattr(step, "transform"):  # which "passthrough" and resamplers lack
-                validation = validation._replace(X=step.transform(validation.X))
-        model, train = last, receiver.rows_
-    per_row = {name: value for name, value in validation.params.items() if name in train.params}
-    return train, validation._replace(params=per_row)
-
-
-def _of_known_classes(validation: Rows, y_train: Any) -> Rows:
-    known = np.flatnonzero(np.isin(validation.y, np.unique(y_train)))
-    if len(known) == len(validation.y):
+def _usable(validation: Rows, train: Rows, model: Any) -> Rows:
+    """Flatten a column of targets, and leave out the classes that training lacks."""
+    if np.shape(validation.y)[1:] == (1,):
+        validation = validation._replace(y=np.ravel(validation.y))
+    if not is_classifier(model) or np.ndim(validation.y) > 1:
         return validation
-    params = {name: take_rows(value, known) for name, value in validation.params.items()}
-    return Rows(take_rows(validation.X, known), take_rows(validation.y, known), params)
+    known = np.isin(validation.y, np.unique(train.y))
+    return validation if known.all() else validation.take(np.flatnonzero(known))
 
 
 def refit_params(folds: Sequence[StoppingPoint], growth: float, share: float) -> dict[str, Any]:
