@@ -322,12 +322,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self.history_ = run.history()
         self._followed = run.plan.objective.name
         self._distributions = run.plan.search_space.distributions
-        # For reports, which show what was searched and not what early stopping made of it.
-        space = run.plan.space
-        self._searched = (
-            space.describe(),
-            [space.to_json(c.params) for c in run.outcomes.finished()],
-        )
+        # For reports: the space and each candidate, as the optimizer knew them.
+        candidates = [(c.params, c.value if c.has_mean else None) for c in run.outcomes.finished()]
+        self._searched = run.plan.search_space.searched, candidates
         if run.plan.objective.goals:
             self.pareto_indices_ = run.pareto_indices()
         if self.refit or not self.multimetric_:

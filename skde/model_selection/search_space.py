@@ -34,9 +34,10 @@ class SearchSpace:
     ----------
     distributions : dict or list of dicts
         `param_distributions`, or what "auto" stands for.
+    searched : dict or list of dicts
+        The same, with one value for each of `rounds`.
     space : DictSpace
-        What the optimizer searches. It includes the starting points that lie outside
-        `distributions`, and has one value for each of `rounds`.
+        What the optimizer searches: `searched`, and the starting points that lie outside it.
     rounds : dict
         The parameters that are left to early stopping, each with the most that it may be.
     starts : list of dict
@@ -149,7 +150,7 @@ class SearchSpace:
         if self.rounds:
             searched = {**searched, **{name: [most] for name, most in self.rounds.items()}}
             self.starts = [start | self.rounds for start in self.starts]
-        space = read_space(searched)
+        self.searched, space = searched, read_space(searched)
         given = [
             self._as_searched(p, searched) for p in starting.listed(self._search.initial_params)
         ]

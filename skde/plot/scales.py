@@ -24,7 +24,8 @@ class Scale:
     """Places a parameter's values on a horizontal axis.
 
     Numbers in a range stand at their own value. Choices are evenly spaced: from 0, or to the right
-    of the range if one dict gives the name a range and another gives it choices.
+    of the range if one dict gives the name a range and another gives it choices. A 0 that a search
+    tried beside a logarithmic range is to its left.
     """
 
     def __init__(self, descriptions: Sequence[Description], values: Sequence[Any]) -> None:
@@ -46,7 +47,10 @@ class Scale:
         ends += [quartile for d in ranges for quartile in d.get("quartiles", ())]
         span = numbers + [end for end in ends if end > 0 or not self._log]
         self._span = (float(min(span)), float(max(span))) if span else None
-        self._slots = {key: i for i, key in enumerate(choices)}
+        unlisted = set(choices) - set(map(_key, listed))
+        left = [key for key in choices if key in unlisted and span and key[0] in (int, float)]
+        choices = [*left, *(key for key in choices if key not in left)]
+        self._slots = {key: i - len(left) for i, key in enumerate(choices)}
 
     def place(self, values: Sequence[Any]) -> FloatArray:
         """Return the positions of values. Equal choices are spread a little, to be told apart."""
@@ -59,7 +63,8 @@ class Scale:
 
     def apply(self, ax: Axes) -> None:
         """Set the scale, the limits and the ticks."""
-        ticks = self._beyond(np.arange(len(self._slots), dtype=float)).tolist()
+        slots = np.array(list(self._slots.values()), dtype=float)
+        ticks = self._beyond(slots).tolist()
         labels = _labels([value for _, value in self._slots])
         if self._span is None:
             ax.set_xlim(-0.5, len(ticks) - 0.5)
@@ -70,7 +75,8 @@ class Scale:
             low, high = self._span
             inner = [tick for tick in ax.get_xticks() if low <= tick <= high]
             inner = inner[:: 1 + len(inner) // 4]
-            ax.set_xlim(right=self._beyond(np.array(len(ticks) - 0.5)).item())
+            left, right = self._beyond(slots[[0, -1]] + [-0.5, 0.5]).tolist()
+            ax.set_xlim(left if slots[0] < 0 else None, right if slots[-1] >= 0 else None)
             ticks, labels = inner + ticks, [f"{tick:g}" for tick in inner] + labels
         step = 1 + (len(ticks) - 1) // _MAX_TICKS
         crowded = len(labels) * (max(map(len, labels)) + 1) > 34
@@ -102,7 +108,8 @@ class Scale:
         if self._span is None:
             return slots
         low, high = np.log(self._span) if self._log else self._span
-        positions = high + 0.3 * (high - low or 1.0) * (slots + 1)
+        step = 0.3 * (high - low or 1.0)
+        positions = np.where(slots <= -0.5, low + step * slots, high + step * (slots + 1))
         return np.exp(positions) if self._log else positions
 
 

@@ -36,7 +36,7 @@ def parameters(
     run : DESearchCV, Optimizer or path
         A fitted search, a fitted optimizer, or a journal.
     names : list, optional
-        The parameters to draw; in a box, indices. By default all, up to 30.
+        The parameters to draw; in a box, indices. By default those that are searched, up to 30.
     objective : int or str
         Which one, if there are several.
     ax : matplotlib.axes.Axes, or an array or list of them, optional
@@ -60,7 +60,8 @@ def parameters(
     if not len(found.order):
         raise ValueError(f"{found.name} has no result to draw: no trial has finished.")
     j, by_name = found.objective(objective), {each.name: each for each in found.parameters}
-    chosen = _chosen(names, list(by_name))
+    searched = [name for name, each in by_name.items() if each.is_searched or names is not None]
+    chosen = _chosen(names, searched or list(by_name))
     axes = _new_axes(len(chosen)) if ax is None else _given_axes(ax, len(chosen))
     marks: dict[str, Any] = {}
     for panel, name in zip(axes, chosen, strict=True):
@@ -126,7 +127,8 @@ def _draw(ax: Axes, run: RunView, parameter: Parameter, objective: int) -> dict[
         )  # fmt: skip
     complete = np.flatnonzero(run.having("complete"))
     if len(complete):
-        best = rows == complete[np.argmin(values[complete] * run.signs[objective])]
+        lowest = complete[np.argmin(values[complete] * run.signs[objective])]
+        best = rows == (run.best_rows[0] if len(run.signs) == 1 else lowest)
         star: dict[str, Any] = {"marker": "*", "color": "white", "edgecolors": "black", "zorder": 4}
         marks["best"] = ax.scatter(x[best], y[best], s=130, label="best", **star)
     ax.set_ymargin(0.05 if scored.all() else 0.1)

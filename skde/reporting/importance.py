@@ -28,11 +28,12 @@ def importance(run: RunView, objective: int = 0) -> Importance:
     """
     rows = run.order[run.having("complete", "infeasible", "raced_out")[run.order]]
     rows = rows[np.isfinite(run.values[rows, objective])]
-    if len(rows) < FEWEST_TRIALS or not run.parameters:
+    parameters = [each for each in run.parameters if each.is_searched]
+    if len(rows) < FEWEST_TRIALS or not parameters:
         raise ValueError(f"It takes {FEWEST_TRIALS} results to tell, and there are {len(rows)}.")
-    rows = _thinned(rows, int(np.clip(_MOST_CELLS // len(run.parameters), 200, _MOST_TRIALS)))
+    rows = _thinned(rows, int(np.clip(_MOST_CELLS // len(parameters), 200, _MOST_TRIALS)))
     y = _tamed(run.values[rows, objective])
-    x = np.column_stack([_feature(parameter, rows) for parameter in run.parameters])
+    x = np.column_stack([_feature(parameter, rows) for parameter in parameters])
     if not np.ptp(y) or not np.ptp(x, axis=0).any():
         raise ValueError("The results are all the same, or all from one point.")
     from sklearn.ensemble import ExtraTreesRegressor
@@ -48,7 +49,7 @@ def importance(run: RunView, objective: int = 0) -> Importance:
         effects[j] = np.mean((forest.predict(changed) - before) ** 2)
     shares = effects / (effects.sum() or 1.0)
     order = np.argsort(-shares, kind="stable").tolist()
-    return Importance({run.parameters[j].label: float(shares[j]) for j in order}, forest.oob_score_)
+    return Importance({parameters[j].label: float(shares[j]) for j in order}, forest.oob_score_)
 
 
 def _thinned(rows: IntArray, most: int) -> IntArray:

@@ -50,7 +50,7 @@ def page_data(answers: Summary) -> dict[str, Any]:
         "best": run.best_rows.tolist(),
         "curves": [_curve(run, j) for j in range(len(run.signs))],
         "importances": [list(shares.items())[:15] for shares in importances],
-        "ranked": [parameter.label for parameter in ranked[:most]],
+        "ranked": [parameter.label for parameter in ranked[:most] if parameter.is_searched],
         "workers": _workers(answers),
     }
 

@@ -53,6 +53,11 @@ class Parameter:
         return [choice for own in self.descriptions for choice in own.get("choices", ())]
 
     @property
+    def is_searched(self) -> bool:
+        """Whether the space lets it vary. A booster's rounds differ between trials even if not."""
+        return any(not _is_fixed(own) or own != self.descriptions[0] for own in self.descriptions)
+
+    @property
     def is_range(self) -> bool:
         """Whether it is a number from a range, and never one of listed choices."""
         return not self.choices and self.column.dtype != object
@@ -95,20 +100,42 @@ class Parameter:
         if not self.is_range:
             return self.codes[0]
         numbers = self.column.astype(np.float64)
-        with np.errstate(all="ignore"):  # a search may try a value outside its space
-            return np.log(numbers) if self.log else numbers
+        if not self.log:
+            return numbers
+        # A search may try a value outside its space, such as a penalty of 0.
+        return np.log(np.where(numbers <= 0, (self.bounds[0] or math.nan) / 3, numbers))
 
 
 def parameters_of(space: Description, table: Columns) -> list[Parameter]:
     """Return the parameters of a table whose choices are in their JSON form."""
     found: dict[Any, Parameter] = {}
-    for base, descriptions in dimensions(space).items():
+    for base, descriptions in _without_starting_points(space).items():
         for description in descriptions:
             for index, own in elements(description).items():
                 name = element_name(base, index)
                 column = table[f"param_{name}"]
                 found.setdefault(name, Parameter(base, index, [], column)).descriptions.append(own)
     return list(found.values())
+
+
+def _is_fixed(description: Description) -> bool:
+    if "choices" in description:
+        return len(description["choices"]) == 1
+    return description["low"] is not None and description["low"] == description["high"]
+
+
+def _without_starting_points(space: Description) -> dict[Any, list[Description]]:
+    """Return each name's descriptions, less the lone numbers that a search adds to its space.
+
+    A starting point that lies outside the space is a further dict, with one value for each name.
+    """
+    found, (first, *others) = dimensions(space), space.get("spaces", [space])
+    if others and all(_is_fixed(d) for part in others for d in part["dimensions"].values()):
+        for name, own in first["dimensions"].items():
+            is_number = "choices" not in own or type(own["choices"][0]) in (int, float)
+            if is_number and not all(map(_is_fixed, first["dimensions"].values())):
+                found[name] = [own]
+    return found
 
 
 def point(parameters: Sequence[Parameter], row: int) -> Any:

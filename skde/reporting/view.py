@@ -56,6 +56,8 @@ class RunView:
         The fidelity at which a result can be the best.
     believed : list of Best, optional
         What a noisy run recommends, in place of the best results.
+    chosen : ndarray, optional
+        The rows that a search itself has picked, such as by its `refit`.
     """
 
     name: str
@@ -68,6 +70,7 @@ class RunView:
     high: float | None = None
     noisy: bool = False
     believed: list[Best] | None = None
+    chosen: IntArray | None = None
     budget: int | None = None
     equality_tol: float = 1e-4
 
@@ -144,6 +147,8 @@ class RunView:
     @cached_property
     def best_rows(self) -> IntArray:
         """The best result, or the front from the best in the first objective to the worst."""
+        if self.chosen is not None:
+            return self.chosen
         if self.believed is not None:
             return np.array([best.row for best in self.believed], np.int64)
         if len(self.signs) == 1:

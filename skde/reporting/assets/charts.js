@@ -58,10 +58,12 @@ function axis(column, rows = []) {
 
 function dots(name, rows, x, y, marker) {
   const spread = (row) => (x.labels ? (((row * 0.618034) % 1) - 0.5) * 0.4 : 0);
+  // A logarithmic axis has no place for 0, which a search may try beside its range.
+  const place = (cell) => (x.log && cell <= 0 ? x.bounds[0] / 3 : cell);
   const line = (column, row) => `${plain(column.name)}: ${plain(cellText(column, row), 80)}`;
   return {
     name, mode: "markers", marker, customdata: rows, hoverinfo: "text",
-    x: rows.map((row) => x.cells[row] + spread(row)),
+    x: rows.map((row) => place(x.cells[row]) + spread(row)),
     y: rows.map((row) => y.cells[row]),
     text: rows.map((row) => [ids, states, x, y].map((column) => line(column, row)).join("<br>")),
   };
