@@ -1,14 +1,17 @@
 """Cheap constraints: functions of the parameters, which run before any evaluation."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray, Params
+from skde.numerics.blas import one_thread
 from skde.numerics.frame import Frame
 from skde.numerics.repair import repair
+from skde.problem.linear import LinearRegion
 from skde.space import Space
 
 MAX_FAILED_REPAIRS = 4  # more than have succeeded
@@ -54,6 +57,14 @@ class Constraints:
                 row += [result] if isinstance(result, float) else _numbers(result).ravel().tolist()
             rows.append(row if not rows or len(row) == len(rows[0]) else [np.nan] * len(rows[0]))
         return np.array(rows, np.float64).clip(-1e150)
+
+    @cached_property
+    def linear(self) -> LinearRegion | None:
+        """The region within those that are linear, if it is a small part of the space."""
+        if not 0 < self.space.n_dims <= MAX_SLOPED:
+            return None
+        with one_thread(), np.errstate(all="ignore"):
+            return LinearRegion.find(self.values, self.space)
 
     def repaired(self, x: FloatArray, bounded: bool = True) -> FloatArray:
         """Return a copy of `x` with rows moved to feasible points nearby, as far as that works."""

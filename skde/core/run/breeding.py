@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from skde._typing import BoolArray, FloatArray
+from skde._typing import BoolArray, FloatArray, IntArray
 from skde.core.offspring import Kind, Offspring
 from skde.core.parts import Breed
 from skde.core.population import Population
@@ -21,7 +21,11 @@ def starting_points(
     trial_filter: TrialFilter, box: FloatArray, init: str | FloatArray, n: int, resumed: bool
 ) -> Offspring:
     """Return `n` points of a design, or all of the user's. Refused ones are replaced."""
-    x = sample(trial_filter.rng, n, box, init) if isinstance(init, str) else init
+    x = (
+        trial_filter.folded(sample(trial_filter.rng, n, box, init))
+        if isinstance(init, str)
+        else init
+    )
     taken: set[bytes] = set()
     admitted = trial_filter.admit(x, taken)
     if not (isinstance(init, str) or admitted.all()):
@@ -65,6 +69,7 @@ def admitted_offspring(
         offspring = breed(population, targets)
         if trial_filter.seen is not None and attempt >= _PLAIN_ATTEMPTS and attempt % 2:
             _perturb(offspring.x, population, 1 + attempt // 4)
+        offspring.x = trial_filter.folded(offspring.x)
         if attempt == _REPAIR_AT and population.constraints and 2 * len(targets) > population.size:
             offspring.x = population.constraints.repaired(offspring.x, population.bounded)
         admitted = trial_filter.admit(offspring.x, taken)
@@ -75,6 +80,17 @@ def admitted_offspring(
         if not len(targets):
             break
     return Offspring.join(parts)
+
+
+def folding(trial_filter: TrialFilter, breed: Breed) -> Breed:
+    """Return `breed` for a proposer, with its trials moved within the linear constraints."""
+
+    def folded(population: Population, targets: IntArray) -> Offspring:
+        offspring = breed(population, targets)
+        offspring.x = trial_filter.folded(offspring.x)
+        return offspring
+
+    return breed if trial_filter.constraints is None else folded
 
 
 def _perturb(x: FloatArray, population: Population, count: int) -> None:

@@ -72,6 +72,11 @@ class TrialFilter:
             self.seen.add(keys[row])
         return stop
 
+    def folded(self, x: FloatArray) -> FloatArray:
+        """Return `x` with its rows moved within the linear constraints, where that pays."""
+        region = self.constraints and self.constraints.linear
+        return region.move_in(x) if region else x
+
     def admit(self, x: FloatArray, taken: set[bytes]) -> BoolArray:
         """Mark the rows that may be handed out, and add their keys to those already `taken`."""
         admitted = np.ones(len(x), bool)
@@ -126,7 +131,7 @@ class TrialFilter:
             return
         box = np.array([self.space.low, self.space.high])
         for attempt in range(_RANDOM_ROUNDS):
-            yield sample(self.rng, n + 4 * attempt, box)
+            yield self.folded(sample(self.rng, n + 4 * attempt, box))
         if self.constraints is not None and not self.can_run_out:
             yield from self._feasible(self.constraints, n)
         if self.can_run_out:

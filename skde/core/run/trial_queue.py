@@ -10,7 +10,7 @@ from skde.core.config import RunConfig
 from skde.core.offspring import Generation, Kind, Offspring, Span
 from skde.core.parts import Breed, LocalSearch, Parts
 from skde.core.population import Population
-from skde.core.run.breeding import admitted_offspring, starting_points
+from skde.core.run.breeding import admitted_offspring, folding, starting_points
 from skde.core.run.pending import PendingTrials
 from skde.core.run.trial_filter import TrialFilter
 from skde.operators.selection import BEFORE, LOG_ROWS, NOBODY
@@ -138,6 +138,7 @@ class TrialQueue:
         ready, offspring = self._is_ready(population), None
         n_random = population.size - population.n_filled or population.size
         if self.parts.proposer is not None:
+            breed = folding(self._filter, breed)
             offspring, n_random = self.parts.proposer.propose(population, breed), 1
         elif ready and self._filter.active:
             offspring = admitted_offspring(self._filter, population, breed)

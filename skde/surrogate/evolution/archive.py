@@ -58,6 +58,7 @@ class Archive:
     def __init__(self, population: Population) -> None:
         self._space, self._bounded = population.space, population.bounded
         self._low, self._high = population.box
+        self._region = None if population.constraints is None else population.constraints.linear
         self._width = np.where(self._high > self._low, self._high - self._low, 1.0)
         self.merit, self._n = Merit(0, 0), 0
         self._points, self._rows = np.empty((64, len(self._low))), np.empty((64, 2))
@@ -70,9 +71,20 @@ class Archive:
         self._n = 0
 
     def to_box(self, points: FloatArray) -> FloatArray:
-        """Return the coordinates of points of the unit cube."""
+        """Return the coordinates of points of the unit cube, within the linear constraints."""
         x = self._low + points * (self._high - self._low)
-        return x.clip(self._low, self._high) if self._bounded else x
+        x = x.clip(self._low, self._high) if self._bounded else x
+        return self._region.move_in(x, mirror=False, solve=True) if self._region else x
+
+    def clipped_in(self, point: FloatArray) -> FloatArray:
+        """Return the point of the unit cube that `to_box` really takes."""
+        return self.to_cube(self.to_box(point)) if self._region else point
+
+    def mirrored_in(self, points: FloatArray) -> FloatArray:
+        """Return random points within the linear constraints, without piling them on the edge."""
+        if self._region is None:
+            return points
+        return self.to_cube(self._region.move_in(self._low + points * self._width, solve=True))
 
     def to_cube(self, x: FloatArray) -> FloatArray:
         """Undo `to_box`."""

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.space import Space
+from skde.core import Population
 
 FIRST_STEP, _WIDEST = 0.18, 0.35  # standard deviations, as shares of the box
 _WIDENING = 1.1
@@ -31,8 +31,11 @@ class Distribution:
         The largest standard deviation.
     """
 
-    def __init__(self, space: Space, bounded: bool, centre: FloatArray, step: float) -> None:
+    def __init__(self, population: Population, centre: FloatArray, step: float) -> None:
+        space, bounded, cheap = population.space, population.bounded, population.constraints
         free = (space.low < space.high) & (space.levels != 1)
+        if cheap is not None and cheap.linear is not None:  # `Archive.to_box` computes these
+            free[cheap.linear.dependent] = False
         self.ordered = np.flatnonzero(free & ~space.categorical)
         self.centre, self.step, self.bounded = centre.copy(), step, bounded
         self._chances = {

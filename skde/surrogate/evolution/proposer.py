@@ -113,6 +113,7 @@ class Evolution(Proposer):
     def _draw(self, population: Population, distribution: Distribution) -> FloatArray:
         """Return a generation's coordinates, the most promising first."""
         points, model = distribution.draw(population.rng, self._size(population)), self._model
+        points = self.archive.mirrored_in(points)
         if model is not None and self.agreement > _HELPFUL:
             if not self._n_new:
                 points[-1] = self._model_optimum(model)
@@ -122,7 +123,7 @@ class Evolution(Proposer):
     def _model_optimum(self, model: Model) -> FloatArray:
         fit = model.fit
         z = least_within(fit.slopes()[0], fit.curvatures()[0], 1.5 * math.sqrt(fit.n_dims))
-        return model.locate(z)
+        return self.archive.clipped_in(model.locate(z))
 
     # Taking in
 
@@ -198,7 +199,7 @@ class Evolution(Proposer):
         points, merits = archive.points(n)[order], archive.merits(n)[order]
         stands_out = len(order) > 3 and merits[1] - merits[0] > 2 * (merits[-1] - merits[1])
         centre = points[0] if stands_out else _centre(points)
-        self.distribution = Distribution(population.space, population.bounded, centre, FIRST_STEP)
+        self.distribution = Distribution(population, centre, FIRST_STEP)
         self._n_new, self._due = 0, self._size(population)
 
     def put_off_start(self) -> None:
@@ -215,7 +216,7 @@ class Evolution(Proposer):
         points = archive.points(n)[order]
         centre = _centre(points)
         centre[population.space.categorical] = points[0, population.space.categorical]
-        self.distribution = Distribution(population.space, population.bounded, centre, FIRST_STEP)
+        self.distribution = Distribution(population, centre, FIRST_STEP)
         with one_thread():
             self.distribution.narrow_to(points)
         self._n_new, self._due = 0, self._size(population)
@@ -225,7 +226,7 @@ class Evolution(Proposer):
         if population.budget - population.n_evals >= 20 * size:
             self.n_restarts += 1
             centre = 0.2 + 0.6 * np.random.default_rng(self._n_steps).random(space.n_dims)
-            self.distribution = Distribution(space, population.bounded, centre, FIRST_STEP)
+            self.distribution = Distribution(population, centre, FIRST_STEP)
             self.archive.clear()
             self._begin()
             self._due = size
@@ -251,7 +252,7 @@ class Evolution(Proposer):
         self, population: Population, distribution: Distribution, model: Model, size: int
     ) -> None:
         archive = self.archive
-        points = distribution.draw(np.random.default_rng(self._n_steps), size)
+        points = archive.mirrored_in(distribution.draw(np.random.default_rng(self._n_steps), size))
         archive.merit.rescale(outputs := model.predict(points))
         archive.merit.learn(outputs)
         points[-1] = self._model_optimum(model)
