@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sklearn.base import clone
-
 from skde._checks import refusal
 from skde.model_selection.constraints import feasible
+from skde.model_selection.models.lookup import unfitted_copy
 from skde.space import as_space
 from skde.space.dicts import DictSpace
 from skde.space.labels import plain_key
@@ -30,7 +29,7 @@ def read_space(param_distributions: Any) -> DictSpace:
 
 def configured(estimator: Any, params: Mapping[str, Any]) -> Any:
     """Return an unfitted copy of `estimator` that holds copies of `params`."""
-    return clone(estimator).set_params(**clone(dict(params), safe=False))
+    return unfitted_copy(estimator).set_params(**{n: unfitted_copy(v) for n, v in params.items()})
 
 
 def sample_models(estimator: Any, space: DictSpace, constraints: Any) -> list[Any]:

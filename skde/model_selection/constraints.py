@@ -17,7 +17,9 @@ def feasible(params: Settings, constraints: Any, space: DictSpace) -> bool:
     return constraints is None or not Constraints(constraints, space).violation(params)
 
 
-def adapted(constraints: Any, rounds: Mapping[str, int], special: Iterable[Any]) -> list[Any]:
+def adapted(
+    constraints: Constraints, rounds: Mapping[str, int], special: Iterable[Any]
+) -> list[Any]:
     """Return the constraints as the optimizer is to apply them.
 
     `rounds` has the parameters that early stopping finds, with their values in the space. A fit can
@@ -25,8 +27,9 @@ def adapted(constraints: Any, rounds: Mapping[str, int], special: Iterable[Any])
     pairs each point that holds the estimator's own values with the values that it is judged by.
     """
     judged_by = {stable_text(params): values for params, values in special}
-    functions = [constraints] if callable(constraints) else constraints
-    return [functools.partial(_apply, function, dict(rounds), judged_by) for function in functions]
+    return [
+        functools.partial(_apply, each, dict(rounds), judged_by) for each in constraints.functions
+    ]
 
 
 def _apply(constraint: Callable[..., Any], rounds: Settings, special: Any, params: Settings) -> Any:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from sklearn.base import clone
-
 from skde.core import Optimizer
 from skde.execution import RunSettings
 from skde.model_selection import _sklearn
@@ -13,7 +11,7 @@ from skde.model_selection.folds.fitting import FoldScorer, FoldTask
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.folds.splits import Folds, draw_folds
 from skde.model_selection.metric import TIMES, Objective
-from skde.model_selection.models.lookup import booster_in, spellings
+from skde.model_selection.models.lookup import booster_in, spellings, unfitted_copy
 from skde.model_selection.models.stopping import refit_params
 from skde.model_selection.resources import read_resource
 from skde.model_selection.schedule import Schedule
@@ -160,7 +158,7 @@ class SearchPlan:
         search, scorer = self._search, _sklearn.make_scorer(self._search)
         may_have_one_fold = len(self.folds) == 1 or self.schedule.depends_on_timing
         return FoldScorer(
-            estimator=clone(search.estimator),
+            estimator=unfitted_copy(search.estimator),
             X=X,
             y=y,
             folds=self.folds,

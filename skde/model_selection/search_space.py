@@ -13,6 +13,7 @@ from skde.model_selection.models.ranges import Data, Ranges, nearest
 from skde.model_selection.resources import Resource
 from skde.model_selection.stopping_policy import StoppingPolicy
 from skde.model_selection.stored import StoredProblem
+from skde.problem.constraints import Constraints
 from skde.space.text import stable_text
 
 
@@ -81,7 +82,8 @@ class SearchSpace:
         self.constraints = self._given
         if self._given is not None and (self._outside or self.rounds):
             special = [(params, self._own_rounds(params)) for params in self._outside]
-            self.constraints = limits.adapted(self._given, {} if doubt else self.rounds, special)
+            checked = Constraints(self._given, self.space)
+            self.constraints = limits.adapted(checked, {} if doubt else self.rounds, special)
         self._limits_rounds = self._given is not None and not doubt
 
     def first(self, starts: list[Settings]) -> list[Settings]:

@@ -76,7 +76,8 @@ def is_point(space: DictSpace, params: Settings) -> bool:
 
 def holds_values(distributions: Settings, params: Settings) -> bool:
     """Whether each of the dimensions holds the point's value for it."""
-    return all(nearest(params.get(n), d) == params.get(n) for n, d in distributions.items())
+    values = ((params.get(name), dimension) for name, dimension in distributions.items())
+    return all(np.all(nearest(value, dimension) == value) for value, dimension in values)
 
 
 def moved_into(distributions: Settings, starts: list[Settings], estimator: Any) -> list[Settings]:

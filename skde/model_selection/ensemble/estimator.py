@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit, softmax
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import ClassifierTags, RegressorTags, Tags, get_tags
 from sklearn.utils.metaestimators import available_if
@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skde._typing import FloatArray
 from skde.model_selection.models.adapter import class_columns
+from skde.model_selection.models.lookup import unfitted_copy
 
 
 class Ensemble(BaseEstimator):
@@ -44,7 +45,7 @@ class Ensemble(BaseEstimator):
 
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
         """Fit each of `estimators` anew on all the rows, with the fit parameters `params`."""
-        models = [clone(estimator).fit(X, y, **params) for estimator in self.estimators]
+        models = [unfitted_copy(estimator).fit(X, y, **params) for estimator in self.estimators]
         return self.adopt(models, self.weights, None if self.method == "predict" else np.unique(y))
 
     def adopt(self, models: Sequence[Any], weights: Sequence[float], classes: Any) -> Self:

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 
 from sklearn import config_context, get_config
-from sklearn.base import clone
 
 from skde.model_selection import _sklearn
 from skde.model_selection.ensemble.keeping import Averaging, FoldModel
@@ -20,6 +19,7 @@ from skde.model_selection.folds.scoring import ErrorScore, FoldScoring, Predicti
 from skde.model_selection.folds.splits import Folds, has_classes
 from skde.model_selection.folds.step_cache import cache_steps
 from skde.model_selection.models.adapter import Rows
+from skde.model_selection.models.lookup import unfitted_copy
 from skde.model_selection.models.stopping import EarlyStopping, StoppingPoint
 
 
@@ -98,7 +98,7 @@ class FoldScorer:
         scoring = FoldScoring(self.scorer, reuse=in_halves or self.averaging is not None)
         halved: dict[str, Any] = {}
         with config_context(**self.config), self._drivers_warnings():
-            model = clone(self.estimator)
+            model = unfitted_copy(self.estimator)
             if task.labels is not None:
                 cache_steps(model, self.token, (task.fold, task.share), task.labels)
             if in_halves:

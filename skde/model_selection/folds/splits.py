@@ -14,7 +14,7 @@ from sklearn.model_selection import check_cv
 
 from skde.model_selection._sklearn import count_rows, take_rows
 
-_MOST_ROWS, _MOST_COLUMNS = 2000, 500  # that are examined for signs of an order
+_MOST_ROWS, _MOST_COLUMNS = 1000, 500  # that are examined for signs of an order
 _LEAST_SHIFT, _FALSE_ALARMS = 0.5, 1e-3  # in standard deviations; and for all columns together
 _LEAST_TRAINING = 0.45  # of the rows, for a fold's model to stand in for a refit
 
@@ -165,7 +165,10 @@ def _row_numbers(rows: Any) -> np.ndarray:
 
 def _codes(values: Any) -> np.ndarray:
     """Return each row's place among the sorted distinct values of the first column."""
-    table = values.toarray() if sparse.issparse(values) else np.asarray(values)
+    try:
+        table = values.toarray() if sparse.issparse(values) else np.asarray(values)
+    except ValueError:  # sequences of different lengths
+        return np.zeros(len(values), int)
     column = table.reshape(len(table), -1)[:, 0]
     if column.dtype == object:
         try:

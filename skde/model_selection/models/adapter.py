@@ -1,7 +1,7 @@
 """What the search asks of any model. The defaults suit one that it knows nothing about."""
 
 import functools
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +19,8 @@ class Rows(NamedTuple):
 
     def take(self, rows: Any) -> "Rows":
         """Return some of the rows."""
-        y = None if self.y is None else take_rows(self.y, rows)
-        return Rows(take_rows(self.X, rows), y, rows_of_params(self.X, self.params, rows))
+        X, y = (None if each is None else take_rows(each, rows) for each in (self.X, self.y))
+        return Rows(X, y, rows_of_params(self.X, self.params, rows))
 
 
 class Adapter:
@@ -40,6 +40,10 @@ class Adapter:
     def params(self) -> dict[str, Any]:
         """The model's parameters, as they were when first read."""
         return self.model.get_params(deep=False) if hasattr(self.model, "get_params") else {}
+
+    def rebuilt(self, copy: Callable[[Any], Any]) -> Any:
+        """Return an unfitted copy of a model that `clone` refuses, or None. `copy` copies parts."""
+        return None
 
     def ranges(self, data: Data) -> Ranges | None:
         """Return the model's own built-in space and starting points, if it has any."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from skde.model_selection.models.adapter import Rows
@@ -29,6 +29,10 @@ class CatBoost(Booster):
     @property
     def can_stop(self) -> bool:  # type: ignore[override]
         return not self.value("eval_fraction")  # with which it holds out rows by itself
+
+    def rebuilt(self, copy: Callable[[Any], Any]) -> Any:
+        # get_params gives copies, so `clone` refuses any model with a list such as cat_features.
+        return type(self.model)(**self.params)
 
     def names_to_set(self, name: str, searched: Collection[str]) -> list[str]:
         given = [n for n in self.names_of(name) if n == name or n in self.params]
@@ -84,12 +88,15 @@ class CatBoost(Booster):
             baseline=validation.params.get("baseline"),
             **{name: known.get(name) for name in _KINDS_OF_COLUMNS},
         )
-        given = {"eval_set": pool, "early_stopping_rounds": rule.patience, "use_best_model": False}
+        # Only symmetric trees can be dropped later. With others, the fit itself must drop them.
+        drops = known.get("grow_policy", "SymmetricTree") != "SymmetricTree"
+        given = {"eval_set": pool, "early_stopping_rounds": rule.patience, "use_best_model": drops}
         if rule.deadline < math.inf and known.get("task_type") != "GPU":
             given["callbacks"] = [*(train.params.get("callbacks") or ()), StopAtDeadline()]
         model.fit(train.X, train.y, **train.params | given)
-        rule.best = model.best_iteration_ + 1
-        rule.rounds = max(map(len, model.evals_result_["validation"].values()))
+        rule.best = rule.rounds = model.best_iteration_ + 1
+        if not drops:
+            rule.rounds = max(map(len, model.evals_result_["validation"].values()))
 
     def drop_rounds(self, n: int) -> None:
         self.model.shrink(self.model.tree_count_ - n)

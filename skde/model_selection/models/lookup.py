@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
+from sklearn.base import clone
+
 from skde.model_selection.models import smooth, trees
 from skde.model_selection.models.adapter import Adapter
 from skde.model_selection.models.booster import Booster
@@ -66,6 +68,16 @@ def adapter_for(model: Any, prefix: str = "") -> Adapter:
     """Return the adapter of one model or wrapper."""
     kind = _kind(model)
     return _ADAPTERS.get(kind, ScikitLearn if kind in _FAMILY_BY_NAME else Adapter)(model, prefix)
+
+
+def unfitted_copy(value: Any) -> Any:
+    """Return a clone of an estimator, or a copy of any other value."""
+    try:
+        return clone(value, safe=False)
+    except RuntimeError:
+        if (rebuilt := adapter_for(value).rebuilt(unfitted_copy)) is None:
+            raise
+        return rebuilt
 
 
 def _inwards(estimator: Any) -> Iterator[Adapter]:

@@ -13,6 +13,7 @@ from skde.model_selection.models.adapter import Rows
 from skde.model_selection.models.booster import Booster, StoppingRule
 from skde.model_selection.models.lookup import adapter_for, booster_in
 
+_UNSTOPPED_ROUNDS = 100  # the most for a fit that fails with validation rows
 _FITTING_SHARE = 0.8  # of a fold's time; the rest is for predicting
 
 
@@ -81,7 +82,7 @@ class EarlyStopping:
                 raise ValueError("The metric was never a finite number.")
         except Exception as error:  # a model that fits without validation rows must still fit
             point["failure"] = f"{type(error).__name__}: {error}".strip().splitlines()[0]
-            rule.best = rule.rounds = min(booster.rounds, booster.default_rounds)
+            rule.best = rule.rounds = min(booster.rounds, _UNSTOPPED_ROUNDS)
             model.set_params(**booster.refit_settings() | {booster.rounds_name: rule.best})
             model.fit(train.X, train.y, **train.params)
         if rule.rounds > rule.best:

@@ -1,5 +1,6 @@
 """Estimators that preprocess the features or the target for one model inside them."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,10 @@ class PipelineAdapter(Adapter):
     def __init__(self, model: Any, prefix: str = "") -> None:
         super().__init__(model, prefix)
         self.inner = model.steps[-1][0]
+
+    def rebuilt(self, copy: Callable[[Any], Any]) -> Any:
+        steps = [(name, copy(step)) for name, step in self.model.steps]
+        return type(self.model)(**self.params | {"steps": steps})
 
     def members(self) -> dict[str, Any]:
         return dict(self.model.steps[-1:])
