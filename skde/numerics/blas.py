@@ -14,7 +14,7 @@ _lock = threading.RLock()  # the thread count belongs to the process, so callers
 @cache
 def _libraries() -> list[Any]:
     """Find the BLAS libraries once: the scan takes longer than an ask."""
-    import scipy.linalg
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which is found only once loaded)
 
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
