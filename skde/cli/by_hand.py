@@ -1,45 +1,46 @@
-"""``skde ask`` and ``skde tell``. Any number of them may run at once."""
+"""``skde ask``, ``tell`` and ``retry``. Any number of them may run at once."""
 
 import itertools
 import json
-import math
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from skde._checks import check_int
+from skde.cli import words
 from skde.cli.entry import NOTHING_LEFT, say
 from skde.cli.study import Study, find
-from skde.command.errors import suggest
-from skde.command.outputs import Outputs
-from skde.command.text import read_number
-from skde.journal import Journal
-from skde.journal.contents import read_events
-from skde.journal.reader import Reader
-from skde.results import Result, ResultFields, Results
+from skde.command.rereading import read_again
+from skde.core import Optimizer
+from skde.core.session.amending import Correction, row_of
+from skde.results.trials import own_id
 
-_FAILED = ("failed", "fail", "nan", "none", "null", "inf", "-inf", "infinity", "-infinity")
 _MOST_REPLAYED = 600  # lines, which is 300 trials: to fit a model for each takes about a second
 
 
-def ask(study: str, n: int) -> int:
-    """Print up to `n` trials, each as a line of JSON."""
-    from skde.optimizers import make_optimizer
+def open_study(study: Study, allow_changes: bool, skip_replay: bool = True) -> Optimizer:
+    """Return the study's optimizer, with all that its journal holds."""
+    with study.placing_errors():
+        optimizer = study.optimizer(allow_changes)
+        optimizer.__skde_start__(skip_replay=skip_replay, goals=study.goals)
+        if study.outputs is not None and study.outputs.formulas.each:
+            read_again(optimizer, study.outputs, study.rules, None)
+    return optimizer
 
+
+def ask(study: str, n: int, allow_changes: bool) -> int:
+    """Print up to `n` trials, each as a line of JSON."""
     found, n = Study(find(study)), check_int("-n", n, 1)
     with found.placing_errors():
-        optimizer = make_optimizer(**found.arguments()[0])
-        config = optimizer.__skde_start__(hurry=_is_long(found.journal)).config
-        for point in found.starting_points(config.space):
-            optimizer.enqueue(point)
-    trials = [] if optimizer.done else list(optimizer.ask_batch(n))
+        is_long = _is_long(found.journal)
+    optimizer = open_study(found, allow_changes, skip_replay=is_long)
+    problem = optimizer.__skde_session__().run.problem
+    trials = list(optimizer.ask_batch(0 if optimizer.done else n))
     for trial in trials:
-        line = {"id": trial.id, "params": config.space.to_json(trial.params)}
+        line = {"id": trial.id, "params": problem.space.to_json(trial.params)}
         if derived := found.rules.derived_json(trial.params):
             line["derived"] = derived
-        line |= {"seed": trial.seed} if config.noisy else {}
-        print(json.dumps(line | ({"fidelity": trial.fidelity} if config.fidelity else {})))
+        line |= {"seed": trial.seed} if problem.noisy else {}
+        print(json.dumps(line | ({"fidelity": trial.fidelity} if problem.fidelity else {})))
     if not trials:
         say(f"There is nothing more to ask ({optimizer.stop_reason_ or 'max_evals'}).")
     return 0 if trials else NOTHING_LEFT
@@ -52,74 +53,51 @@ def _is_long(journal: Path) -> bool:
         return next(itertools.islice(lines, _MOST_REPLAYED, None), None) is not None
 
 
-def tell(study: str, id: int, values: list[str]) -> int:
-    """Append one result to the journal. That needs no optimizer."""
-    found = Study(find(study))
-    with found.placing_errors():
-        journal, outputs = _open(found), found.outputs
-    with journal.turn():
-        asked = {trial.id: trial for kind, trial in journal.unread if kind == "ask"}
-        if id not in asked:
+def tell(
+    study: str, id: int, values: list[str], correct: bool, set: list[str], allow_changes: bool
+) -> int:
+    """Tell one result, or correct it. Telling the same one again is harmless."""
+    found = _with_trials(study)
+    optimizer = open_study(found, allow_changes)
+    session: Any = optimizer.__skde_session__()
+    with session.journal:
+        session.catch_up(optimizer)
+        if not correct and not 0 <= id < session.run.pending.n_asked:
             raise ValueError(f"Trial {id} was never asked. skde status lists the pending trials.")
-        computes = outputs is not None and outputs.formulas.each
-        with found.placing_errors():
-            parameters = found.rules.values(asked[id].params) if computes else {}
-        results = _results(values, journal.fields, outputs, parameters)
-        if (earlier := asked[id].results) is None:
-            journal.store([id], results, held=False)
-        elif not _is_same(earlier, results):
-            raise ValueError(f"Trial {id} was already told {asked[id].value}, and that stands.")
+        trials, known = session.all_trials()
+        row = row_of(trials, trial_id := own_id(id), session.run)
+        settings = words.read_settings(set, session.run.space)
+        point = session.moved(optimizer, trial_id, settings) if settings else None
+        params = known[row] if point is None else point.params
+        if correct and words.is_withdrawal(values):
+            results = None
+        else:
+            results = words.read_result(values, session.fields, found, params)
+        if correct:
+            session.correct(optimizer, [Correction(trial_id, results, point)])
+        elif session.run.awaits(id):
+            session.tell_results(optimizer, [id], results, point)
+        elif not session.was_told(trials[row : row + 1], known[row], results, params):
+            raise ValueError(
+                f"Trial {id} was already told another result, and that stands. To replace it, use "
+                "skde tell --correct."
+            )
     return 0
 
 
-def _open(study: Study) -> Journal:
-    """Return the journal as its own header describes it."""
-    reader = Reader(study.journal)
-    if study.journal.exists():
-        next(read_events(reader), None)
-    if reader.header is None or reader.events is None:
-        raise ValueError(f"No trial was asked yet: {study.journal} is empty or missing.")
-    fields = ResultFields(reader.events.fields.signs.tolist())
-    fields.equality_tol = study.data.get("equality_tol", fields.equality_tol)
-    return Journal(study.journal, reader.events.space, fields, reader.header["fingerprint"])
+def retry(study: str, ids: list[int], allow_changes: bool) -> None:
+    """Let failed trials be tried again."""
+    found = _with_trials(study)
+    n = len(open_study(found, allow_changes).retry(ids or "failed"))
+    command = "run" if "command" in found.data else "ask"
+    again = f"The next skde {command} tries {n:,} trial{'s' * (n > 1)} again."
+    say(again if n else "There is no failed trial to try again.")
 
 
-def _results(
-    words: list[str], fields: ResultFields, outputs: Outputs | None, parameters: dict[str, Any]
-) -> Results:
-    """Read numbers for the goals and NAME=NUMBER for any output, or a failure and its reason."""
-    words, k = [word for word in words if word != "--"], len(fields.signs)
-    pairs = [word.rpartition("=") for word in words]
-    if words and words[0].lower() in _FAILED[:2]:
-        return _failure(fields, " ".join(words[1:]))
-    if any(text.strip().lower() in _FAILED for _, _, text in pairs):
-        return _failure(fields, f"it was told {' '.join(words)}")
-    bare = [read_number(text) for name, _, text in pairs if not name]
-    named = {name: read_number(text) for name, _, text in pairs if name}
-    if len(bare) != k and (bare or outputs is None):
-        raise ValueError(f"Give {k} value{'s' * (k > 1)} or 'failed', got {len(bare)} values.")
-    if outputs is None:
-        return fields.one(Result(bare if k > 1 else bare[0], info=named or None))
-    for name in named.keys() - outputs.each.keys():
-        raise ValueError(f"There is no output {name!r}. {suggest(name, outputs.each)}")
-    named = dict(zip((goal.name for goal in outputs.goals), bare, strict=False)) | named
-    named = outputs.with_computed(named, parameters)
-    if undefined := [name for name, value in named.items() if math.isnan(value)]:
-        return _failure(fields, f"the expression of the output {undefined[0]!r} is undefined")
-    if missing := [f"{name}=NUMBER" for name in outputs.needed if name not in named]:
-        raise ValueError(f"The study also needs {' '.join(missing)}.")
-    return fields.one(outputs.result(named))
-
-
-def _failure(fields: ResultFields, reason: str) -> Results:
-    results = fields.one(math.nan)
-    results.annotate([{"error": reason} if reason else {}])
-    return results
-
-
-def _is_same(first: Results, second: Results) -> bool:
-    def numbers(results: Results) -> Any:
-        limits = [each for each in (results.constraints, results.equalities) if each is not None]
-        return np.concatenate([results.values, *map(np.sort, limits)], axis=None)
-
-    return np.array_equal(numbers(first), numbers(second), equal_nan=True)
+def _with_trials(study: str) -> Study:
+    found = Study(find(study))
+    with found.placing_errors():
+        journal = found.journal
+    if not journal.is_file() or not journal.stat().st_size:
+        raise ValueError(f"No trial was asked yet: {journal} is empty or missing.")
+    return found

@@ -24,6 +24,7 @@ _COMMANDS = {
     "run": ("running", "run or resume a study"),
     "ask": ("by_hand", "print the next trial, for a scheduler or a laboratory"),
     "tell": ("by_hand", "report the result of a trial"),
+    "retry": ("by_hand", "let failed trials be tried again"),
     "status": ("viewing", "say how a run is going"),
     "best": ("viewing", "print the best parameters and their value"),
     "export": ("viewing", "write the trials as CSV"),
@@ -41,13 +42,18 @@ def _parser() -> argparse.ArgumentParser:
         for name, (_, text) in _COMMANDS.items()
     }
     sub["init"].add_argument("study", nargs="?", default="study.toml", help="by default study.toml")
-    for name in ("check", "run", "ask", "tell"):
+    for name in ("check", "run", "ask", "tell", "retry"):
         sub[name].add_argument("study", metavar="STUDY", help="a TOML file")
     for name in ("status", "best", "export", "report"):
         sub[name].add_argument("study", metavar="STUDY", help="a TOML file, or any journal")
-    sub["run"].add_argument(
-        "--allow-changes", action="store_true", help="go on though the command or a file changed"
-    )
+    for name in ("run", "ask", "tell", "retry"):
+        text = "go on though the study has changed, and judge its results again"
+        sub[name].add_argument("--allow-changes", action="store_true", help=text)
+    sub["retry"].add_argument("ids", metavar="ID", type=int, nargs="*", help="by default, all")
+    text = "replace the result that was told, or withdraw it with the value 'none'"
+    sub["tell"].add_argument("--correct", action="store_true", help=text)
+    text = "what a parameter really was"
+    sub["tell"].add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=text)
     sub["ask"].add_argument("-n", type=int, default=1, help="how many trials, one on each line")
     sub["tell"].add_argument("id", metavar="ID", type=int, help="as ask printed it")
     # A remainder, or -1e-3 would be taken for an option.
@@ -63,6 +69,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _options_first(arguments: Sequence[str]) -> list[str]:
+    """Move the options of ``tell`` before its values, which take in all the words that follow."""
+    if not arguments or arguments[0] != "tell":
+        return list(arguments)
+    options, others, words = ["tell"], [], iter(arguments[1:])
+    for word in words:
+        if word.partition("=")[0] in ("--correct", "--allow-changes", "--set"):
+            options += [word, next(words, "")] if word == "--set" else [word]
+        elif word != "--":
+            others.append(word)
+    return options + others
+
+
 def say(message: str) -> None:
     """Print a message for people. What a program printed cannot steer their terminal."""
     print(printable(message), file=sys.stderr)
@@ -76,7 +95,7 @@ def printable(text: str) -> str:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    options = vars(_parser().parse_args(arguments or ["--help"]))
+    options = vars(_parser().parse_args(_options_first(arguments) or ["--help"]))
     name = options.pop("command")
     with _stopping_like_ctrl_c() as received, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"skde: warning: {message}")

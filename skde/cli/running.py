@@ -8,20 +8,22 @@ from skde.cli.entry import FAILED, printable, say
 from skde.cli.study import Study, find
 from skde.cli.viewing import print_best
 from skde.command.evaluator import explain
+from skde.core import Optimizer
 from skde.execution import RunSettings
 from skde.optimizers import make_optimizer
+from skde.problem.definition import Problem
+from skde.problem.goals import Goals
 from skde.reporting.sources import read_run
 from skde.reporting.summary import Summary
+from skde.results import ResultFields
 
 
 def check(study: str) -> int:
     """Run one feasible point on this machine. The journal stays as it is."""
     found = Study(find(study))
     with found.placing_errors():
-        making, running = found.arguments()
-        command = found.command()
-        config = _checked(making, running)
-        space, fidelity = config.space, config.fidelity and config.fidelity[1]
+        problem, command = _checked(found)[2], found.command()
+        space, fidelity = problem.space, problem.top
         params = found.point_to_check(space)
         runner = command.runner(space, fidelity)
     for name, value in (space.to_json(params) | found.rules.derived_json(params)).items():
@@ -34,37 +36,44 @@ def check(study: str) -> int:
         say(f"skde: The trial failed: {explain(command, attempt)}")
         return FAILED
     for name, value in attempt.values.items():
-        print(printable(f"output {name} = {value!r}{_role(command.outputs.each[name], value)}"))
+        role = _role(command.outputs.goals, name, value, problem.equality_tol)
+        print(printable(f"output {name} = {value!r}{role}"))
     say(f"The study works. The files of this trial are in {attempt.folder}")
     return 0
 
 
-def _checked(making: dict[str, Any], running: dict[str, Any]) -> Any:
-    """Check the arguments before anything is written, and return the run's configuration."""
+def _checked(
+    study: Study, allow_changes: bool = False
+) -> tuple[Optimizer, dict[str, Any], Problem]:
+    """Return the optimizer, the arguments of `fit` and the problem. Nothing is written yet."""
+    making, given = study.arguments()
+    # A thread that waits costs far less than a worker process.
+    running: dict[str, Any] = {} if "backend" in given else {"backend": "threads", "n_jobs": 1}
+    running |= {"verbose": 1, **given}
     RunSettings(**{key: value for key, value in running.items() if key != "on_error"})
-    return make_optimizer(**making | {"journal": None}).__skde_session__().config
+    problem = make_optimizer(**making | {"journal": None}).__skde_session__().run.problem
+    return study.optimizer(allow_changes), running, problem
 
 
-def _role(output: Any, value: float) -> str:
-    roles = [f"to {output.goal}"] * bool(output.goal)
-    for word, limit, sign in ("at least", output.min, -1), ("at most", output.max, 1):
-        if limit is not None:
-            roles.append(f"{word} {limit:g}: {'missed' if sign * (value - limit) > 0 else 'met'}")
-    return f" ({'; '.join(roles)})" * bool(roles)
+def _role(goals: Goals, name: str, value: float, equality_tol: float) -> str:
+    """Say what is asked of an output, and whether its value meets that."""
+    for demand in goals.demands:
+        if demand.name == name:
+            alone = Goals((demand._replace(goal="minimize"),)).result({name: value})
+            missed = ResultFields(equality_tol=equality_tol).one(alone).violations
+            return f" ({demand}{'' if missed is None else ': missed' if missed[0] else ': met'})"
+    return ""
 
 
 def run(study: str, allow_changes: bool) -> int:
     """Run or resume a study, and print its best."""
     found = Study(find(study))
     with found.placing_errors():
-        making, running = found.arguments()
-        command = found.command(allow_changes)
-        if "backend" not in running:  # a thread that waits costs far less than a worker process
-            running = {"backend": "threads", "n_jobs": 1} | running
-        config = _checked(making, running)
-        command.runner(config.space, config.fidelity and config.fidelity[1], here=False)
-        optimizer = make_optimizer(**making, x0=found.starting_points(config.space) or None)
-        optimizer.fit(command, **{"verbose": 1} | running)
+        optimizer, running, _ = _checked(found, allow_changes)
+        optimizer.fit(found.command(), **running)
     result = read_run(optimizer)
+    if optimizer.stop_reason_ == "failures":
+        say(f"skde: Stopped by a streak of failures. {Summary(result).trials()}")
+        return FAILED
     say(f"Done ({optimizer.stop_reason_}). {Summary(result).trials()}")
     return print_best(result, found)

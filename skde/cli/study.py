@@ -15,20 +15,28 @@ from skde.command.errors import SettingError, check_table, suggest
 from skde.command.inputs import locate
 from skde.command.outputs import Outputs
 from skde.command.rules import ParameterRules
-from skde.journal.contents import read_events
-from skde.journal.reader import Reader
+from skde.problem.definition import Problem
+from skde.problem.goals import Goals
 from skde.space import Categorical, Integer, Ordinal, Real, as_space
 from skde.space.axes import is_number
-from skde.space.described import dimensions
 
 if TYPE_CHECKING:
     from skde.command.command import Command
+    from skde.core import Optimizer
 
 _OF_COMMAND = ["templates", "files", "links", "constraints", "fail_pattern", "retry_on"]
 _OF_COMMAND += ["eval_timeout", "folder", "keep"]
 _OWN = ("command", "parameters", "outputs", "optimizer", "x0", *_OF_COMMAND)
 # These take Python objects, or have no meaning for a program.
-_NOT_PLAIN = ("self", "space", "constraints", "objective", "args", "vectorized", "callback")
+_NOT_PLAIN = (
+    "self",
+    "space",
+    "constraints",
+    "objective",
+    "args",
+    "vectorized",
+    "callback",
+)
 _RANGE = ("low", "high", "log", "step", "shape")
 _LIMITS = ("low", "high", "min", "max")
 _TYPES = {"real": Real, "integer": Integer, "categorical": Categorical, "ordinal": Ordinal}
@@ -92,20 +100,14 @@ class Study(TomlFile):
         if not isinstance(table, dict) or len(table) == len(self.derived):
             allowed = "a table with a line such as x = { low = 0, high = 1 }"
             raise SettingError(refusal("[parameters]", table, allowed), "parameters")
-        unordered = self._unordered_in_journal()
-        searched = {name: own for name, own in table.items() if name not in self.derived}
-        return {name: _dimension(name, own, name in unordered) for name, own in searched.items()}
+        return {n: _dimension(n, own) for n, own in table.items() if n not in self.derived}
 
-    def _unordered_in_journal(self) -> set[str]:
-        """Return the parameters that the journal has as categorical.
-
-        An earlier release took a list of numbers as unordered, and its runs go on that way.
-        """
-        reader = Reader(self.journal)
-        if self.journal.is_file():
-            next(read_events(reader), None)
-        described = dimensions(reader.header["space"]) if reader.header else {}
-        return {name for name, own in described.items() if own[0]["kind"] == "categorical"}
+    @property
+    def previous_values(self) -> dict[str, Any]:
+        """What the parameters were before they were searched, where the study says so."""
+        table, given = self.data["parameters"], self.data.get("previous_values", {})
+        check_table(given, self.space, "previous_values")
+        return given | {name: table[name]["was"] for name in self.space if "was" in table[name]}
 
     def named_paths(self) -> list[Path]:
         """Return the existing files and folders that it names, and the folder of its attempts."""
@@ -141,13 +143,36 @@ class Study(TomlFile):
             message = f"There is no optimizer {name!r}. {suggest(str(name), names)}"
             raise SettingError(message, "optimizer")
         making = {key: data[key] for key in (*common, "optimizer") if key in data}
-        for key, value in self.outputs.directions.items() if self.outputs else ():
+        for key, value in self.outputs.goals.directions.items() if self.outputs else ():
             if making.setdefault(key, value) != value:
                 raise SettingError(f"{key} contradicts the goals in [outputs]. Leave it out.", key)
         making |= {"space": self.space, "journal": self.journal}
+        if self.previous_values:
+            making["previous_values"] = self.previous_values
         if self.rules.can_rule_out:
             making["constraints"] = self.rules
         return making, {key: data[key] for key in running if key in data and key not in _OWN}
+
+    def optimizer(self, allow_changes: bool = False) -> "Optimizer":
+        """Return its optimizer, checked, which has not yet opened the journal."""
+        from skde.optimizers.minimize import make_optimizer, start_from
+
+        making = self.arguments()[0] | ({"allow_changes": True} if allow_changes else {})
+        made = make_optimizer(**making)
+        return start_from(made, self.starting_points(made.__skde_config__().space) or None)
+
+    def problem(self) -> Problem:
+        """Return its problem. That needs no optimizer, and says nothing of the program."""
+        defaults = {"maximize": False, "n_objectives": 1, "equality_tol": 1e-4, "noisy": False}
+        arguments = defaults | self.data | (self.goals.directions if self.goals else {})
+        arguments |= {"space": self.space, "fidelity": self.data.get("fidelity"), "boundary": ""}
+        arguments["constraints"] = self.rules if self.rules.can_rule_out else None
+        return Problem.of(arguments | {"previous_values": self.previous_values}, goals=self.goals)
+
+    @property
+    def goals(self) -> Goals | None:
+        """What it asks of its outputs, if it names any."""
+        return self.outputs.goals if self.outputs else None
 
     def starting_points(self, space: Any) -> list[Any]:
         """Return the points of `x0`, checked against the study's `Space`."""
@@ -170,7 +195,7 @@ class Study(TomlFile):
                 return params
         return make_optimizer(space, "de", constraints=self.rules, random_state=0).ask().params
 
-    def command(self, allow_changes: bool = False) -> "Command":
+    def command(self) -> "Command":
         """Return its objective."""
         from skde.command.command import Command  # ask and tell start sooner without it
 
@@ -184,7 +209,6 @@ class Study(TomlFile):
             outputs=self.data.get("outputs", {}),
             derived=self.derived,
             base=self.path.parent,
-            allow_changes=allow_changes,
             **settings,
         )
 
@@ -197,14 +221,14 @@ def _texts(data: Any) -> Iterator[str]:
             yield from _texts(item)
 
 
-def _dimension(name: str, settings: Any, stays_unordered: bool) -> Any:
+def _dimension(name: str, settings: Any) -> Any:
     key = "parameters", name
-    check_table(settings, (*_RANGE, "choices", "type", "when", "expression"), *key)
+    check_table(settings, (*_RANGE, "choices", "type", "when", "expression", "was"), *key)
     kind = settings.get("type", "categorical" if "choices" in settings else "real")
     if not isinstance(kind, str) or kind not in _TYPES:
         message = f"parameters.{name} has no type {kind!r}. {suggest(str(kind), _TYPES)}"
         raise SettingError(message, *key, "type")
-    own = {k: value for k, value in settings.items() if k != "type"}
+    own = {k: value for k, value in settings.items() if k not in ("type", "was")}
     listed = kind in ("categorical", "ordinal")
     needed, unwanted = ({"choices"}, {*_RANGE}) if listed else ({"low", "high"}, {"choices"})
     if needed - own.keys() or unwanted & own.keys():
@@ -216,6 +240,6 @@ def _dimension(name: str, settings: Any, stays_unordered: bool) -> Any:
     if not isinstance(choices, list) or not all(isinstance(c, str | int | float) for c in choices):
         allowed = "a list of texts, numbers or booleans"
         raise SettingError(refusal(f"parameters.{name}.choices", choices, allowed), *key)
-    if "type" not in settings and not stays_unordered and all(map(is_number, choices)):
+    if "type" not in settings and all(map(is_number, choices)):
         return Ordinal(sorted(choices), **own)
     return _TYPES[kind](choices, **own)

@@ -11,11 +11,14 @@ from typing import Any
 from skde.cli.entry import FAILED, printable, say
 from skde.cli.study import Study, find
 from skde.command.text import marked_encoding
-from skde.journal import read_journal
+from skde.journal.comparing import compare
+from skde.journal.events import Events
+from skde.journal.judging import Comparison
+from skde.problem.changes import listed
 from skde.reporting.export import write_csv
 from skde.reporting.overwriting import check_target
 from skde.reporting.page import write_page
-from skde.reporting.sources import read_run
+from skde.reporting.sources import read_journal_events, view_journal
 from skde.reporting.summary import Summary
 from skde.reporting.view import Best, RunView
 
@@ -27,7 +30,7 @@ class _Source:
 
     def __init__(self, given: str) -> None:
         self.path = self.journal = find(given)
-        self.study = None
+        self.study, self._warned = None, ""
         with open(self.path, "rb") as file:
             start = file.read(4096)
         text = start.decode(marked_encoding(start), "replace").lstrip("\ufeff \t\r\n")
@@ -46,15 +49,39 @@ class _Source:
         return check_target(output, self.path, self.journal, inputs=inputs)
 
     def read(self) -> RunView:
-        run = read_run(self.existing())
+        """Return the run. Where the study has changed since, it is judged as the study now says."""
+        events = read_journal_events(self.existing())
+        compared = None if self.study is None else self._compare(self.study, events)
+        run = view_journal(self.journal, events, compared)
         if self.study is not None:
             budget = self.study.data.get("max_evals")
             run.budget = int(budget) if isinstance(budget, int | float) else None
-            with self.study.placing_errors():
-                outputs = self.study.outputs
-            if outputs is not None and len(outputs.goals) == len(run.signs):
-                run.quantities = [goal.name for goal in outputs.goals]
+            if (
+                run.stop_reason == "max_evals"
+                and run.high is None
+                and events.n_asked < (run.budget or 0)
+            ):
+                run.stop_reason = None
         return run
+
+    def _compare(self, study: Study, events: Events) -> Comparison | None:
+        try:
+            with study.placing_errors():
+                compared = compare(self.journal, events, study.problem(), allow_changes=True)
+        except ValueError as error:
+            self._warn(f"The results are shown as the journal has them, since: {error}")
+            return None
+        if any(change.permission for change in compared.changes):
+            self._warn(
+                f"The study has changed: {listed(compared.changes)}. The results are shown as it "
+                "now stands. To go on with it, add --allow-changes to the next run or ask."
+            )
+        return compared
+
+    def _warn(self, message: str) -> None:
+        if message != self._warned:
+            say(f"skde: warning: {message}")
+        self._warned = message
 
 
 def status(study: str) -> None:
@@ -98,7 +125,7 @@ def _as_json(run: RunView, best: Best) -> dict[str, Any]:
 def export(study: str, output: str | None) -> None:
     """Write the table as CSV."""
     source = _Source(study)
-    table = read_journal(source.existing())
+    table = source.read().table
     if output in (None, "-"):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(newline="")

@@ -62,7 +62,8 @@ class Command(Job):
     base : path
         The folder that relative paths start from.
     allow_changes : bool
-        Whether to go on with a journal whose results came from another command or other files.
+        Whether to go on with a journal whose results came from another command, other files or
+        other goals and limits. It is the same as the optimizer's argument of that name.
 
     Attributes
     ----------
@@ -139,11 +140,17 @@ class Command(Job):
         attempt = runner.run_with_retries(params, trial_id=trial_id, seed=seed, fidelity=fidelity)
         if attempt.values is None:
             return Result(None, info={"error": attempt.error})
-        return self.outputs.result(attempt.values)
+        return self.outputs.goals.result(attempt.values)
 
-    def __skde_constraints__(self, space: Any) -> list[ParameterRules]:
-        rules = self.rules.on(as_space(space))
-        return [rules] if rules.can_rule_out else []
+    def __skde_problem__(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Add to an optimizer's `arguments`, and return what it adds to the `Problem`."""
+        rules, given = self.rules.on(as_space(arguments["space"])), arguments["constraints"]
+        listed = [given] if callable(given) else [] if given is None else given
+        if rules.can_rule_out and isinstance(listed, list | tuple) and rules not in listed:
+            arguments["constraints"] = [*listed, rules]
+        if self.allow_changes:
+            arguments["allow_changes"] = True
+        return {"goals": self.outputs.goals, "program": self.describe()}
 
-    def __skde_evaluator__(self, session: Any, settings: Any) -> AbstractContextManager[Any]:
-        return evaluating(self, session, settings)
+    def __skde_evaluator__(self, optimizer: Any, settings: Any) -> AbstractContextManager[Any]:
+        return evaluating(self, optimizer, settings)

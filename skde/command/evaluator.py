@@ -5,25 +5,20 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from skde.command import folders, retrying
 from skde.command.attempt import Attempt, Runner
-from skde.command.errors import SettingError
 from skde.command.job import Job
 from skde.command.keeping import KeptFolders
+from skde.command.rereading import read_again
 from skde.execution import ObjectiveEvaluator, RunSettings
 from skde.execution.protocols import BatchLike, Finished, Outcome, Task
-from skde.journal import JournalError
 
 if TYPE_CHECKING:
     from skde.core.session.session import Session
 
 FIRST_FAILURES = 5  # with no success, after which the setup is taken to be wrong
-NOTE = "command"
 
 
 class ProgramFails(RuntimeError):
@@ -31,18 +26,17 @@ class ProgramFails(RuntimeError):
 
 
 @contextlib.contextmanager
-def evaluating(
-    command: Job, session: "Session", settings: RunSettings
-) -> Iterator[ObjectiveEvaluator]:
+def evaluating(command: Job, optimizer: Any, settings: RunSettings) -> Iterator[ObjectiveEvaluator]:
     """Check a command against the run, and yield its evaluator. No program outlasts the block."""
-    config = session.config
-    if [sign < 0 for sign in config.signs] != [g.goal == "maximize" for g in command.outputs.goals]:
-        wanted = ", ".join(f"{name}={value}" for name, value in command.directions.items())
-        raise ValueError(f"The goals of this Command need the arguments {wanted}.")
+    session: Session = optimizer.__skde_session__()
+    problem = session.run.problem
     here = settings.backend in (None, "serial", "threads", "processes")
-    runner = command.runner(config.space, config.fidelity and config.fidelity[1], here=here)
+    runner = command.runner(problem.space, problem.top, here=here)
     if session.journal is not None:
-        _note_command(command, session)
+        mending = not _has_succeeded(session)
+        read_again(optimizer, command.outputs, runner.rules, command.folder)
+        if mending:  # the setup was wrong, and not the points
+            session.retry(optimizer, None)
     command.folder.mkdir(parents=True, exist_ok=True)
     runner.landmark = command.folder / f".{runner.launcher.mark.lower()}"
     runner.landmark.touch()
@@ -62,8 +56,8 @@ class CommandEvaluator(ObjectiveEvaluator):
 
     def __init__(self, command: Job, runner: Runner, session: "Session") -> None:
         super().__init__(runner)
-        staged = session.config.fidelity is not None
-        self.prepare(session.fields, noisy=session.config.noisy, staged=staged)
+        problem = session.run.problem
+        self.prepare(session.fields, noisy=problem.noisy, staged=problem.fidelity is not None)
         self._command, self._runner = command, runner
         self._open: dict[int, Task] = {}
         self._n_retries: Counter[int] = Counter()
@@ -113,7 +107,7 @@ class CommandEvaluator(ObjectiveEvaluator):
             attempt.folder = self._runner.unpack(attempt, trial_id)
         if attempt.values is not None:
             self._has_succeeded, self._untold[trial_id] = True, attempt.folder
-            result = self._command.outputs.result(attempt.values)
+            result = self._command.outputs.goals.result(attempt.values)
             return super().receive(task, outcome._replace(value=result))
         if trial_id in self._first_ids:
             self._first_failures.append(attempt)
@@ -151,40 +145,5 @@ def _is_sound(result: Any) -> bool:
 
 
 def _has_succeeded(session: "Session") -> bool:
-    told = np.isin(session.run.columns()["status"], ["complete", "added"]).any()
-    return bool(told) or any(map(_is_sound, session.untold().values()))
-
-
-def _note_command(command: Job, session: "Session") -> None:
-    """Write the command to the journal, unless the results there came from another."""
-    assert session.journal is not None
-    path: Path = session.journal.path
-    now, before = command.describe(), session.journal.notes.get(NOTE)
-    columns = session.run.columns()
-    stored = [n.partition("_")[2] for n in columns if n.startswith(("constraint_", "equality_"))]
-    if "complete" in columns["status"] and sorted(stored) != sorted(command.outputs.limit_names()):
-        raise SettingError(
-            f"The results in {path} have the constraints {stored}, but the outputs now give "
-            f"{command.outputs.limit_names()}. Restore them, or give this run another journal.",
-            "outputs",
-        )
-    if now == before:
-        return
-    if isinstance(before, dict) and _has_succeeded(session) and not command.allow_changes:
-        raise JournalError(
-            f"Since the results in {path} were made, {' and '.join(_changes(before, now))} "
-            "changed, so new results may not compare with them. Restore it, give this run another "
-            "journal, or go on with --allow-changes (in Python, allow_changes=True)."
-        )
-    session.journal.note(NOTE, now)
-
-
-def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    changes = ["the command"] * (before.get("command") != now["command"])
-    changes += ["fail_pattern"] * (before.get("fail_pattern") != now.get("fail_pattern"))
-    for key, kind in ("files", "the file"), ("outputs", "the output"), ("derived", "the parameter"):
-        old = before[key] if isinstance(before.get(key), dict) else {}
-        new = now.get(key, {})
-        names = [name for name in old | new if old.get(name) != new.get(name)]
-        changes += [f"{kind} {name}" for name in names]
-    return changes[:10] or ["the order of the goals"]
+    states = session.run.trials().states(session.fields.signs)
+    return "complete" in states or any(map(_is_sound, session.untold().values()))

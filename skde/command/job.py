@@ -39,7 +39,7 @@ class Job:
     @property
     def directions(self) -> dict[str, Any]:
         """The arguments `maximize` and `n_objectives` that its goals call for."""
-        return self.outputs.directions
+        return self.outputs.goals.directions
 
     def __post_init__(self) -> None:
         for name, output in self.outputs.each.items():
@@ -110,7 +110,6 @@ class Job:
             "command": self.command,
             "files": self.inputs.digests(),
             "outputs": self.outputs.describe(),
-            "goals": [goal.name for goal in self.outputs.goals],
         }
         used = self._used([*map(Template, self.command), *self.inputs.templates.values()])
         optional = {

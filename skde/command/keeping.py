@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skde.core.noise.samples import key_of
+from skde.problem.identity import point_key, point_keys
 
 if TYPE_CHECKING:
     from skde.core.session.session import Session
@@ -26,9 +26,8 @@ class KeptFolders:
 
     def asked(self, trial_id: int, params: Any) -> None:
         """Note a trial's point."""
-        config = self._session.config
-        if config.noisy:
-            self._points[trial_id] = key_of(config.space, config.locate(params)[0])
+        if (problem := self._session.run.problem).noisy:
+            self._points[trial_id] = point_key(problem.space, params)
 
     def told(self, trial_id: int, folder: Path | None) -> None:
         """Take in a trial's folder, or None after a failure, and remove those that are beaten."""
@@ -44,8 +43,8 @@ class KeptFolders:
     def finish(self) -> None:
         """Under noise, leave only the folders of the answer."""
         run = self._session.run
-        if run.repeats is not None and (answer := run.repeats.recommend(run.population)):
-            trials = {self._repeats.get(key_of(run.space, x)) for x in answer.x}
+        if run.problem.noisy and len(x := run.answer().x):
+            trials = set(map(self._repeats.get, point_keys(run.space, x)))
             if trials and None not in trials:
                 self._keep_only(trials)
 

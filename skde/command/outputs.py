@@ -1,4 +1,4 @@
-"""What is read from a run of the program, and how it makes up a `Result`."""
+"""What is read from a run of the program."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from skde.command.json_log import values_in_json
 from skde.command.messages import Messages, compile_pattern
 from skde.command.note import AttemptNote
 from skde.command.text import read_number
-from skde.results import Result
+from skde.problem.goals import Goals
 from skde.space.labels import composed
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
@@ -123,9 +123,7 @@ class Outputs:
     Attributes
     ----------
     each : dict of str to Output
-    goals : list of Output
-    needed : list of str
-        The names of the goals and of the outputs that have limits.
+    goals : Goals
     formulas : Formulas
         The outputs that are expressions.
     files : list of str
@@ -140,21 +138,13 @@ class Outputs:
             raise SettingError(refusal("outputs", settings, allowed), "outputs")
         self.each = {name: Output.of(name, own) for name, own in settings.items()}
         outputs = self.each.values()
-        self.goals = [output for output in outputs if output.goal]
-        self.needed = [o.name for o in outputs if o.goal or (o.min, o.max) != (None, None)]
-        if not self.goals:
+        self.goals = Goals.of({output.name: vars(output) for output in outputs})
+        if not self.goals.objectives:
             message = 'At least one output needs goal = "minimize" or goal = "maximize".'
             raise SettingError(message, "outputs")
         self.formulas = Formulas({o.name: o.expression for o in outputs if o.expression}, "outputs")
         self.files = list(dict.fromkeys([STDOUT, STDERR, *(output.file for output in outputs)]))
         self.failures = Messages(fail_pattern, "fail_pattern")
-
-    @property
-    def directions(self) -> dict[str, Any]:
-        """The arguments `maximize` and `n_objectives` that the goals call for."""
-        maximize = [goal.goal == "maximize" for goal in self.goals]
-        n = len(maximize)
-        return {"maximize": maximize if n > 1 else maximize[0], "n_objectives": n}
 
     def read(self, folder: Path, note: AttemptNote | None = None) -> dict[str, float]:
         """Return the value of each, or raise `AttemptFailed`. `note` is the folder's own."""
@@ -193,31 +183,18 @@ class Outputs:
         self.formulas.check_names([*parameters, *map(composed, self.each)])
         self.with_computed({n: 1.0 for n, o in self.each.items() if not o.expression}, parameters)
 
-    def result(self, values: Mapping[str, float]) -> Result:
-        """Return the result of these values. Those that are only recorded may be missing."""
-        goals = [values[goal.name] for goal in self.goals]
-        constraints, equalities = {}, {}
-        for name, output in self.each.items():
-            if output.min is not None and output.min == output.max:
-                equalities[name] = values[name] - output.min
-                continue
-            if output.min is not None:
-                constraints[f"{name}_min"] = output.min - values[name]
-            if output.max is not None:
-                constraints[f"{name}_max"] = values[name] - output.max
-        value = goals if len(goals) > 1 else goals[0]
-        return Result(value, constraints=constraints, equalities=equalities, info=dict(values))
-
-    def limit_names(self) -> list[str]:
-        """Return the names of the constraints and equalities of each result."""
-        result = self.result(dict.fromkeys(self.each, math.nan))
-        return [*result.constraints, *result.equalities]
-
     def describe(self) -> dict[str, Any]:
-        """Return, as JSON data, the settings of the outputs that steer the search."""
-        steering, described = self.formulas.needed_for(map(composed, self.needed)), {}
+        """Return how each output is read or computed, as JSON data."""
+
+        def reading(output: Output) -> dict[str, Any]:
+            own = {key: getattr(output, key) for key in ("name", *_OF_READING)}
+            own["pattern"] = output.pattern and output.pattern.pattern
+            return own | ({"expression": output.expression} if output.expression else {})
+
+        described = {name: reading(output) for name, output in self.each.items()}
         for name, output in self.each.items():
-            if composed(name) in steering:
-                own = {**vars(output), "pattern": output.pattern and output.pattern.pattern}
-                described[name] = {k: v for k, v in own.items() if k != "expression" or v}
+            if output.expression:  # it changes with the outputs that it is computed from
+                used = self.formulas.needed_for([composed(name)]) - {composed(name)}
+                each = self.each.items()
+                described[name]["uses"] = {n: reading(o) for n, o in each if composed(n) in used}
         return described

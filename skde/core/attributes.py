@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skde._typing import FloatArray, Params
-from skde.core.fidelity.scheduler import AnyRun
-from skde.core.noise.answers import Estimates
+from skde.core.run.run import Run
 from skde.core.session.session import Session
 from skde.core.trial import Trial
+from skde.problem.answer import Answer
 
 
 class WrongKindOfRun(ValueError, AttributeError):
@@ -37,15 +37,11 @@ class Attributes:
         def _learned(self) -> Mapping[str, float]: ...
 
     @property
-    def done(self) -> bool:
-        """Whether there is nothing more to ask. Pending trials can still be told."""
-        return self.__skde_session__().run.stop_reason() is not None
-
-    @property
     def stop_reason_(self) -> str | None:
         """Why the run is done, or None.
 
-        One of "max_evals", "target", "patience", "tol", "exhausted", "max_time" and "callback".
+        One of "max_evals", "target", "patience", "tol", "exhausted", "max_time", "callback" and
+        "failures".
         """
         return self.__skde_session__().run.stop_reason()
 
@@ -53,30 +49,28 @@ class Attributes:
     def best_params_(self) -> Params:
         """The best point so far, or with `noisy` the one believed best. None until there is one."""
         run = self.__skde_session__().run
-        answer, ids = _answer(run, several=False)
-        return run.params_of(ids[0], answer.x[0]) if ids else None
+        return next(iter(_points(run, _answer(run, several=False))), None)
 
     @property
     def best_value_(self) -> float:
         """Its value, or with `noisy` an estimate of its mean. NaN until there is one."""
         run = self.__skde_session__().run
-        answer, ids = _answer(run, several=False)
-        return run.config.signs[0] * float(answer.values[0, 0]) if ids else math.nan
+        values = _answer(run, several=False).values
+        return run.problem.signs[0] * float(values[0, 0]) if len(values) else math.nan
 
     @_overridable
     def best_value_error_(self) -> float:
         """The standard error of `best_value_` with `noisy`, or NaN if unknown. Otherwise 0."""
-        answer, ids = _answer(self.__skde_session__().run, several=False)
-        return float(answer.errors[0, 0]) if ids else math.nan
+        errors = _answer(self.__skde_session__().run, several=False).errors
+        return float(errors[0, 0]) if len(errors) else math.nan
 
     @property
     def best_violation_(self) -> float:
         """Its violation, which is 0 as soon as any result was feasible."""
         run = self.__skde_session__().run
-        answer, ids = _answer(run, several=run.history.front is not None)
-        if ids or run.history.best_x is None:
-            return float(answer.violations[0]) if ids else math.nan
-        return float(run.history.best[1])
+        if len(violations := run.answer().violations):
+            return float(violations[0])
+        return math.nan if run.history.best_x is None else float(run.history.best[1])
 
     @_overridable
     def pareto_params_(self) -> Any:
@@ -85,16 +79,14 @@ class Attributes:
         An ``(n, D)`` array or a list of dicts, from the best in the first objective to the worst.
         """
         run = self.__skde_session__().run
-        answer, ids = _answer(run, several=True)
-        points = [run.params_of(ids[i], answer.x[i]) for i in np.lexsort(answer.values.T[::-1])]
+        points = _points(run, _answer(run, several=True))
         return points if run.space.named else np.reshape(points, (-1, run.space.n_dims))
 
     @_overridable
     def pareto_values_(self) -> FloatArray:
         """Their values, a row for each."""
         run = self.__skde_session__().run
-        values = _answer(run, several=True)[0].values
-        return values[np.lexsort(values.T[::-1])] * run.fields.signs
+        return _answer(run, several=True).values * run.fields.signs
 
     @property
     def n_evals_(self) -> int:
@@ -138,29 +130,18 @@ class Attributes:
         return columns
 
 
-def _answer(run: AnyRun, several: bool) -> tuple[Estimates, list[Any]]:
-    """Return the best point or the front, and the id of each row's trial where it has one."""
-    history, k = run.history, len(run.config.signs)
-    if several and history.front is None:
+def _answer(run: Run, several: bool) -> Answer:
+    """Return the best point or the front, whichever the problem has."""
+    if (k := len(run.problem.signs)) == 1 and several:
         raise WrongKindOfRun("With n_objectives=1 there is no Pareto front. Use best_params_.")
-    if not several and history.front is not None:
+    if k > 1 and not several:
         raise WrongKindOfRun(
             f"With n_objectives={k} there is no single best point. "
             "Use pareto_params_ and pareto_values_."
         )
-    if run.repeats is not None and (answer := run.repeats.recommend(run.population)) is not None:
-        return answer, [None] * len(answer.x)
-    error = math.nan if run.config.noisy else 0.0
-    if (front := history.front) is not None:
-        if front.thinned:
-            warnings.warn(
-                f"The Pareto front has outgrown {front.limit:,} results, and only a part of it, "
-                "spread over a grid, is kept. A journal keeps every result.",
-                stacklevel=4,
-            )
-        values = front.objectives.reshape(-1, k)
-        errors = np.full_like(values, error)
-        return Estimates(front.x, values, errors, np.zeros(len(values))), front.ids.tolist()
-    x = np.empty((0, 0)) if history.best_x is None else history.best_x[None]
-    best = Estimates(x, history.best[None, :1], np.array([[error]]), history.best[1:])
-    return best, [history.best_id] * len(x)
+    return run.answer()
+
+
+def _points(run: Run, answer: Answer) -> list[Params]:
+    ids: list[Any] = getattr(answer, "ids", None) or [None] * len(answer.x)
+    return list(map(run.record.params_of, ids, answer.x))

@@ -1,51 +1,150 @@
-"""The rules that end a run. Only `target` depends on the objective's offset or scale."""
+"""How much a run may spend, and why it stops. A new stop rule is a class in this file."""
 
-from dataclasses import dataclass
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skde._checks import check_int, check_number
-from skde.core.members import Members
-from skde.results.history import History
-from skde.space import Space
+from skde._checks import check_int, check_number, refusal
+from skde.problem.definition import Problem
+
+if TYPE_CHECKING:
+    from skde.core.run.run import Run
+
+EVALS_PER_DIMENSION = 10_000
 
 
-@dataclass
-class Limits:
-    """The stopping rules, checked. None switches a rule off."""
+class StopRule(ABC):
+    """A reason to ask no more. `name` is that of its argument, and the `stop_reason_`."""
 
-    max_evals: int | None
-    target: float | None
-    patience: int | None
-    tol: float | None
+    name: str
 
-    def __post_init__(self) -> None:
-        if self.max_evals is not None:
-            self.max_evals = check_int("max_evals", self.max_evals, 1)
-        if self.target is not None:
-            self.target = check_number("target", self.target)
-        if self.patience is not None:
-            self.patience = check_int("patience", self.patience, 1)
-        if self.tol is not None:
-            self.tol = check_number("tol", self.tol, 0)
+    @abstractmethod
+    def __init__(self, value: Any, problem: Problem) -> None:
+        """Check the argument's value."""
 
-    def reached_target(self, history: History, sign: float) -> bool:
-        """Whether a feasible result is at least as good as the target."""
-        best = history.best
-        return self.target is not None and bool(best[1] == 0 and best[0] <= sign * self.target)
-
-    def stalled(self, history: History, population: Members, space: Space) -> str | None:
-        """Name the rule by which the search has stopped making progress, if there is one."""
-        if self.patience is not None and history.n_evals - history.best_at >= self.patience:
-            return "patience"
-        if self.tol is not None and population.n_filled == population.size:
-            return "tol" if spread(population, space) <= self.tol else None
-        return None
+    @abstractmethod
+    def holds(self, run: "Run") -> bool:
+        """Whether the run, as it now stands, is to stop. It must change nothing."""
 
 
-def spread(population: Members, space: Space) -> float:
-    """Return the members' widest range in any coordinate, as a share of the box."""
-    x = space.snap(population.x) if space.discrete else population.x
-    extent = np.fmax.reduce(x) - np.fmin.reduce(x)  # NaN where no member uses the coordinate
-    width = space.high - space.low
-    return float(np.max(extent / np.where(width > 0, width, np.inf), initial=0, where=extent > 0))
+class Target(StopRule):
+    """The best result is feasible and good enough. Under noise, it must be more than luck."""
+
+    name = "target"
+
+    def __init__(self, value: Any, problem: Problem) -> None:
+        self._target = problem.signs[0] * check_number("target", value)
+        if len(problem.signs) > 1:
+            raise ValueError(refusal("target", value, "None with several objectives"))
+
+    def holds(self, run: "Run") -> bool:
+        value, violation = run.history.best
+        if not (violation == 0 and value <= self._target):
+            return False
+        return run.repeats is None or run.repeats.is_sure_of(run.population, self._target)
+
+
+class Patience(StopRule):
+    """So many results at the highest fidelity have brought no better best."""
+
+    name = "patience"
+
+    def __init__(self, value: Any, problem: Problem) -> None:
+        self._most = check_int("patience", value, 1)
+
+    def holds(self, run: "Run") -> bool:
+        return run.history.n_stalled >= self._most and not run.scheduler.has_promotions
+
+
+class Tolerance(StopRule):
+    """In every coordinate, the members span at most a share of the box."""
+
+    name = "tol"
+
+    def __init__(self, value: Any, problem: Problem) -> None:
+        self._share = check_number("tol", value, 0)
+
+    def holds(self, run: "Run") -> bool:
+        population, space = run.population, run.space
+        if population.n_filled < population.size or run.scheduler.has_promotions:
+            return False
+        if run.problem.fidelity is not None and run.history.best_x is None:
+            return False
+        x = space.snap(population.x) if space.discrete else population.x
+        extent = np.fmax.reduce(x) - np.fmin.reduce(x)  # NaN where no member uses the coordinate
+        shares = extent / np.where(space.high > space.low, space.high - space.low, np.inf)
+        return bool(np.max(shares, initial=0, where=extent > 0) <= self._share)
+
+
+_GOALS: tuple[type[StopRule], ...] = (Target,)  # these come before a spent budget
+_STALLS: tuple[type[StopRule], ...] = (Patience, Tolerance)
+
+# The only arguments of an optimizer that can change in mid-run.
+ARGUMENTS = frozenset(["max_evals", *(rule.name for rule in _GOALS + _STALLS)])
+
+
+class Budget:
+    """The limit on evaluations, the stop rules, and any order to stop from outside.
+
+    With `finite`, there is a limit even without `max_evals`.
+
+    Attributes
+    ----------
+    limit : float
+        How many full evaluations may be handed out.
+    horizon : int
+        How many to plan for: `max_evals`, or else 10,000 per dimension.
+    rules : dict of str to StopRule
+        Those that are switched on.
+    halted : str or None
+        The reason that was given to `halt`.
+    """
+
+    def __init__(self, arguments: Mapping[str, Any], problem: Problem, finite: bool) -> None:
+        self._problem, self.finite = problem, finite
+        self.update(arguments)
+
+    def update(self, arguments: Mapping[str, Any]) -> None:
+        """Take new values of `ARGUMENTS`, or refuse them and change nothing."""
+        given = arguments["max_evals"]
+        max_evals = None if given is None else check_int("max_evals", given, 1)
+        self.rules = {
+            rule.name: rule(arguments[rule.name], self._problem)
+            for rule in _GOALS + _STALLS
+            if arguments[rule.name] is not None
+        }
+        self.horizon = max_evals or EVALS_PER_DIMENSION * max(self._problem.space.n_dims, 1)
+        self.limit: float = self.horizon if self.finite or max_evals else math.inf
+        self.halted: str | None = None
+
+    def halt(self, reason: str | None) -> None:
+        """End the asking for an outside reason, such as the clock. None undoes that."""
+        self.halted = reason
+
+    def refund(self) -> None:
+        """Give back the cost of a trial that will never be evaluated."""
+        self.limit += 1
+
+    def follow(self, whole: "Budget", n_points: float) -> None:
+        """Become the plan for `n_points`, which is what the `whole` budget is expected to buy."""
+        self.rules, self.limit = whole.rules, n_points
+        if n_points < math.inf:
+            self.limit = self.horizon = int(n_points)
+
+    def stop_reason(self, run: "Run") -> str | None:
+        """Return why nothing more is to be asked, or None."""
+        if run.to_retry:
+            return self.halted
+        if self.rules and (reached := self._first_that_holds(_GOALS, run)):
+            return reached
+        if self.halted and run.pending:  # it cut the run short, even if all was handed out
+            return self.halted
+        ended = run.scheduler.end() or self.halted
+        return ended or (self._first_that_holds(_STALLS, run) if self.rules else None)
+
+    def _first_that_holds(self, kinds: tuple[type[StopRule], ...], run: "Run") -> str | None:
+        names = (kind.name for kind in kinds if kind.name in self.rules)
+        return next((name for name in names if self.rules[name].holds(run)), None)

@@ -167,7 +167,7 @@ class Generation:
         return output_rows(objectives, self.violation, *vectors, equality_tol)
 
     def _vectors(self, field: str) -> FloatArray:
-        matrix, names = getattr(Results.join(self._results), field), self._fields.names
+        matrix, names = (Results.join(self._results).vectors or {}).get(field), self._fields.names
         width = len(names[field]) if names else 0
         return np.full((len(self), width), np.nan) if matrix is None else matrix
 

@@ -1,5 +1,6 @@
 """The base class of every algorithm: the public face of a run."""
 
+import contextlib
 import dataclasses
 import inspect
 import operator
@@ -12,17 +13,22 @@ import numpy as np
 from skde._checks import check_int, refusal
 from skde._estimator import BaseEstimator
 from skde._typing import Params
+from skde.core import budget
 from skde.core.algorithm import Algorithm
 from skde.core.attributes import Attributes
-from skde.core.budget import Limits
 from skde.core.config import RunConfig, draw_seed
-from skde.core.session.driver import drive
+from skde.core.session.amending import Correction
+from skde.core.session.driver import drive, retry_after_outage
+from skde.core.session.journalled import JournalSession
 from skde.core.session.session import Given, Session
 from skde.core.trial import Batch, Trial
 from skde.execution import ObjectiveEvaluator, RunSettings
-from skde.problem.constraints import with_those_of
+from skde.problem.definition import Problem
+from skde.results.trials import own_id
 
-_NEWER = {"n_objectives", "noisy", "fidelity", "equality_tol"}
+# A variant from an earlier release may have declared a newer argument's name for its own use.
+_SINCE_PARTS = {"n_objectives", "noisy", "fidelity", "equality_tol"}
+_SINCE_REVISIONS = {"allow_changes", "previous_values"}
 _constructor = dataclasses.dataclass(kw_only=True, eq=False, repr=False)
 
 
@@ -71,11 +77,17 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     target : float, optional
         Stop once a value is at least this good.
     patience : int, optional
-        Stop after this many evaluations without a better best.
+        Stop after this many evaluations without a better best. With `fidelity`, only those at the
+        highest count.
     tol : float, optional
         Stop once the members span at most this share of the box in every coordinate.
     journal : path, optional
         A file that keeps every trial, and from which a later run resumes.
+    allow_changes : bool
+        Whether to go on with a journal whose problem was another: other bounds, choices,
+        parameters or direction. Its results are judged again.
+    previous_values : dict, optional
+        What each newly searched parameter was in the journal's results.
     random_state : int, Generator or RandomState, optional
         The seed.
 
@@ -105,6 +117,8 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     patience: int | None = None
     tol: float | None = None
     journal: str | os.PathLike | None = None
+    allow_changes: bool = False
+    previous_values: Mapping[Any, Any] | None = None
     random_state: Any = None
 
     # The constructor sets neither: a run starts when it is first needed. Python mangles these
@@ -128,16 +142,27 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         By default the algorithm's natural step, which for most is one generation.
         """
         n = n if n is None else check_int("n", n, 0)
-        return (self.__session or self.__skde_session__()).ask_batch(self, n)
+        return self.__skde_session__().ask_batch(self, n)
 
-    def tell(self, trial_or_id: Trial | int, value: Any, violation: float = 0.0) -> None:
+    def tell(
+        self, trial_or_id: Trial | int, value: Any, violation: float = 0.0, *, params: Params = None
+    ) -> None:
         """Report a trial's value or `Result`: in any order, late, or never.
 
         It has failed if the value is None, NaN or masked, `inf` when minimizing, or `-inf` when
-        maximizing. A `violation` above 0 says by how much the point proved infeasible.
+        maximizing. A `violation` above 0 says by how much the point proved infeasible. `params`
+        are what was really run, if that differs; in a dict, only the names that differ are needed.
         """
-        session = self.__session or self.__skde_session__()
-        session.tell(self, _trial_id(trial_or_id), value, violation)
+        trial_id = trial_or_id.id if type(trial_or_id) is Trial else _trial_id(trial_or_id)
+        if params is None:
+            return (self.__session or self.__skde_session__()).tell(
+                self, trial_id, value, violation
+            )
+        session = self.__skde_session__()
+        results = session.held.read_one(trial_id, value, violation)
+        return session.tell_results(
+            self, [trial_id], results, session.moved(self, trial_id, params)
+        )
 
     def tell_batch(self, batch: Any, values: Any, violations: Any = None) -> None:
         """Report the results of a `Batch`, or of a sequence of trials or ids, as `tell` does.
@@ -150,29 +175,68 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
             ids = [_trial_id(trial) for trial in batch]
         else:
             raise TypeError(refusal("batch", batch, "a Batch, or a sequence of trials or ids"))
-        (self.__session or self.__skde_session__()).tell_batch(self, ids, values, violations)
+        self.__skde_session__().tell_batch(self, ids, values, violations)
 
     def enqueue(self, params: Params) -> None:
         """Try this point next. In a finite space, a point that was tried is not tried again."""
-        config = self.__skde_session__().config
-        x, exact = config.locate(params)
-        if config.constraints is not None and (violation := config.constraints.violation(exact)):
-            allowed = f"a point that meets the constraints (its violation is {violation:g})"
-            raise ValueError(refusal("params", params, allowed))
-        self.__give(Given(x, exact))
+        problem = self.__skde_session__().run.problem
+        self.__give(Given(problem.locate_feasible(params, "params").params))
 
     def add_result(self, params: Params, value: Any, violation: float = 0.0) -> None:
         """Take in a value or a `Result` from elsewhere. It costs no budget."""
         session = self.__skde_session__()
-        x, exact = session.config.locate(params)
+        exact = session.run.problem.locate(params).params
         results = session.fields.one(value, violation, earlier=True)
-        told = 0.0 if results.told_violations is None else float(results.told_violations[0])
-        self.__give(Given(x, exact, (session.fields.split(results)[0], told)))
+        self.__give(Given(exact, session.fields.as_told(results)))
+
+    @property
+    def done(self) -> bool:
+        """Whether there is nothing more to ask. Pending trials can still be told."""
+        run = (self.__session or self.__skde_session__()).run
+        return run.budget.stop_reason(run) is not None
 
     def __give(self, given: Given) -> None:
         self.__skde_session__().give(self, given)
+        self.__skde_give_later__([given])
+
+    def __skde_give_later__(self, given: list[Given]) -> None:
+        """Hand checked points to every run that starts from now on."""
         self.__given = self.__given or []
-        self.__given.append(given)
+        self.__given += given
+
+    def correct(
+        self,
+        trial_or_id: Trial | int,
+        result: Any,
+        violation: float = 0.0,
+        *,
+        params: Params = None,
+    ) -> None:
+        """Replace a trial's result with a value or a `Result`, or withdraw it with None.
+
+        Added results have the ids -1, -2 and so on, in the order of `results_`. `params` are as
+        for `tell`. A journal keeps the old result too. The algorithm starts anew from all results.
+        """
+        session, trial_id = self.__skde_session__(), own_id(_trial_id(trial_or_id))
+        results = (
+            None if result is None else session.fields.one(result, violation, earlier=trial_id < 0)
+        )
+        point = None if params is None else session.moved(self, trial_id, params)
+        session.correct(self, [Correction(trial_id, results, point)])
+        if trial_id < 0 and session.journal is None:  # `fit` adds them again
+            self.__given = session.given_as_they_stand(self.__given or [])
+
+    def retry(self, ids: Any = "failed") -> list[int]:
+        """Let failed trials be tried again, at no cost to the budget. Returns their ids.
+
+        `ids` is "failed" for all of them, or one or more trials or ids. `ask` and `fit` then hand
+        them out first, under the same ids.
+        """
+        if isinstance(ids, str) and ids != "failed":
+            raise ValueError(refusal("ids", ids, "'failed', or one or more trials or ids"))
+        listed = None if isinstance(ids, str) else ids if np.iterable(ids) else [ids]
+        own = None if listed is None else [own_id(_trial_id(trial)) for trial in listed]
+        return self.__skde_session__().retry(self, own)
 
     def fit(
         self,
@@ -192,7 +256,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     ) -> Self:
         """Start afresh, or resume the journal, and evaluate `objective` until `done`.
 
-        Points enqueued and results added before the call are kept.
+        Points enqueued and results added before the call are kept. After `retry`, the run goes on.
 
         Parameters
         ----------
@@ -239,62 +303,78 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
             callback=callback,
             verbose=verbose,
         )
-        session = self.__skde_start__(to_end=True, objective=objective)
-        config = session.config
-        evaluator.prepare(session.fields, noisy=config.noisy, staged=config.fidelity is not None)
-        if hasattr(type(objective), "__skde_evaluator__") and not (args or vectorized):
-            with objective.__skde_evaluator__(session, settings) as own:  # type: ignore[attr-defined]
-                drive(self, own, settings)
-        else:
+        is_program = hasattr(type(objective), "__skde_evaluator__") and not (args or vectorized)
+        session = self.__skde_start__(driven=True, objective=objective if is_program else None)
+        problem = session.run.problem
+        evaluator.prepare(session.fields, noisy=problem.noisy, staged=problem.fidelity is not None)
+        with contextlib.ExitStack() as stack:
+            if is_program:
+                own = objective.__skde_evaluator__(self, settings)  # type: ignore[attr-defined]
+                evaluator = stack.enter_context(own)
+            retry_after_outage(self)
             drive(self, evaluator, settings)
-        failed = session.run.history.n_evals and session.run.history.best_x is None
-        cut_off = ("callback",) if config.fidelity is None else ("callback", "max_time")
-        if failed and self.stop_reason_ not in cut_off:
-            raise RuntimeError(
-                f"All {self.n_evals_} evaluations failed: each raised an error, timed out, or "
-                "returned None, NaN or an infinite value."
-            )
+        history = session.run.history
+        cut_off = ("callback",) if problem.fidelity is None else ("callback", "max_time")
+        if history.n_evals and history.best_x is None and self.stop_reason_ not in cut_off:
+            raise RuntimeError(session.why_no_answer())
         return self
 
     def __skde_session__(self) -> Session:
-        """Return the session under way, or start one."""
-        return self.__session or self.__skde_start__()
+        """Return the session under way, up to date with every `tell`, or start one."""
+        session = self.__session or self.__skde_start__()
+        if session.postponed.values:
+            session.flush(self)
+        return session
+
+    def __skde_config__(
+        self, finite: bool = False, objective: Any = None, **more: Any
+    ) -> RunConfig:
+        """Check the arguments. `more` holds other fields of the `Problem`.
+
+        An `objective` such as a `Command` may bring fields and arguments of its own.
+        """
+        arguments = self.__arguments()
+        if hasattr(type(objective), "__skde_problem__") and self.space is not None:
+            more |= objective.__skde_problem__(arguments)
+        problem = Problem.of(arguments, **more)
+        return RunConfig(arguments, problem, budget.Budget(arguments, problem, finite), self._sizes)
 
     def __skde_start__(
-        self,
-        *,
-        to_end: bool = False,
-        problem: Mapping[str, Any] | None = None,
-        hurry: bool = False,
-        objective: Any = None,
+        self, *, driven: bool = False, endless: bool = False, skip_replay: bool = False, **more: Any
     ) -> Session:
-        """Check the arguments and begin a run, from the journal if there is one.
+        """Begin a run, from the journal if there is one.
 
-        With `to_end` it has a budget in any case, and is meant for `driver.drive`. `problem`
-        joins the journal's fingerprint. With `hurry`, asks that fit a model are not replayed.
+        One that is `driven` is meant for `driver.drive`, and has a budget unless it is `endless`.
+        `skip_replay` loads the results without refitting a model for each. `more` is as for
+        `__skde_config__`.
         """
-        constraints = with_those_of(objective, self.constraints, self.space)
-        config = RunConfig(self.__arguments() | {"constraints": constraints}, self._sizes, to_end)
+        last = self.__session and self.__skde_session__()
+        if last is not None and last.journal is None and last.run.to_retry:
+            last.driven, last.run.budget.finite = driven, driven
+            last.run.budget.update(self.__arguments())
+            return last
+        config, self.__session = self.__skde_config__(driven and not endless, **more), None
         # Reading an attribute starts a run too, and that must not use up a generator's draw.
-        last, self.__session = self.__session, None
         unused = last is not None and not last.run.pending.n_asked and self.random_state is not None
         seed = last.run.seed if last is not None and unused else draw_seed(self.random_state)
-        session = Session(self, config, seed, self.journal, problem, hurry, to_end)
+        if self.journal is None:
+            session = Session(self, config, seed, driven)
+        else:
+            session = JournalSession(self, config, seed, driven, self.journal, skip_replay)
         for given in self.__given or ():
             session.give(self, given)
         self.__session = session
         return session
 
     def __arguments(self) -> dict[str, Any]:
-        """Return the common arguments.
-
-        A variant from before `_make_parts` may have declared one of the newer names for itself.
-        """
+        """Return the common arguments, without those that a variant has for its own use."""
         arguments = {field.name: getattr(self, field.name) for field in _COMMON}
+        newer = _SINCE_PARTS | _SINCE_REVISIONS
         for cls in type(self).__mro__:
-            if "_make_parts" in vars(cls) or cls.__module__.startswith("skde."):
+            if cls.__module__.startswith("skde."):
                 break
-            own = _NEWER & inspect.get_annotations(cls).keys()
+            newer = _SINCE_REVISIONS if "_make_parts" in vars(cls) else newer
+            own = newer & inspect.get_annotations(cls).keys()
             arguments |= {name: getattr(Optimizer, name) for name in own}
         return arguments
 
@@ -304,11 +384,10 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         A run under way goes on if only `max_evals`, `target`, `patience` or `tol` change.
         Any other change ends it, and a new space also drops enqueued points and added results.
         """
-        session = self.__session
-        if session is not None and params.keys() <= Limits.__dataclass_fields__.keys():
-            session.config.set_limits(self.__arguments() | params)
-            session.run.halted = None
-            if session.run.pending.n_asked:
+        if self.__session is not None and params.keys() <= budget.ARGUMENTS:
+            run = self.__skde_session__().run
+            run.budget.update(self.__arguments() | params)
+            if run.pending.n_asked:
                 return super().set_params(**params)
         super().set_params(**params)
         self.__session = None
@@ -317,7 +396,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
-        return self.__session is not None and self.__session.run.history.best_x is not None
+        return self.__session is not None and self.__skde_session__().run.history.best_x is not None
 
 
 _COMMON = dataclasses.fields(Optimizer)  # type: ignore[arg-type]

@@ -27,6 +27,9 @@ class Part:
                 f"{type(self).__name__} compares single values. Use optimizer='auto' or 'gde3'."
             )
 
+    def observe_outside(self, population: Population, outcomes: Generation) -> None:
+        """See results at points outside the space. They may inform a model, and nothing else."""
+
 
 class Selection(Part):
     """Decides which results become members.

@@ -6,11 +6,13 @@ import numpy as np
 
 from skde._checks import check_int
 from skde._typing import BoolArray, FloatArray, IntArray
+from skde.core.budget import Budget
 from skde.core.config import MAX_CELLS, RunConfig
 from skde.core.members import Members
 from skde.core.run.pending import PendingTrials
 from skde.core.run.trial_filter import TrialFilter
 from skde.operators.selection import WORST
+from skde.problem.answer import Answer
 from skde.results.history import History
 
 
@@ -32,22 +34,27 @@ class Population(Members):
     equality_tol : float
     constraints : Constraints or None
         The user's cheap constraints.
+    answer : callable
+        Returns the run's answer as it now stands.
     """
 
     def __init__(
         self,
         config: RunConfig,
+        budget: Budget,
         history: History,
         pending: PendingTrials,
         trial_filter: TrialFilter,
         on_change: Callable[["Population", IntArray | None], None],
+        answer: Callable[[], Answer],
     ) -> None:
         super().__init__(config.space, config.pop_size, config.boundary, trial_filter.rng)
-        self.space, self.bounded = config.space, config.boundary is not None
-        self.first_size, self.constraints = config.pop_size, config.constraints
-        self.n_objectives, self.equality_tol = len(config.signs), config.equality_tol
-        self.noisy, self.seems_exact = config.noisy, not config.noisy
-        self._config, self._history, self._pending = config, history, pending
+        problem, self.answer = config.problem, answer
+        self.space, self.bounded = problem.space, problem.bounded
+        self.first_size, self.constraints = config.pop_size, problem.constraints
+        self.n_objectives, self.equality_tol = len(problem.signs), problem.equality_tol
+        self.noisy, self.seems_exact = problem.noisy, not problem.noisy
+        self._budget, self._history, self._pending = budget, history, pending
         self._filter, self._on_change = trial_filter, on_change
 
     # How far the run has come
@@ -65,22 +72,22 @@ class Population(Members):
     @property
     def n_stalled(self) -> int:
         """How many results have come since the best one."""
-        return self._history.n_evals - self._history.best_at
+        return self._history.n_stalled
 
     @property
     def budget(self) -> float:
         """How many trials may be handed out; infinite in an ask/tell loop without `max_evals`."""
-        return self._config.budget
+        return self._budget.limit
 
     @property
     def horizon(self) -> int:
         """The evaluations to plan for: `max_evals`, or else 10,000 per dimension."""
-        return self._config.horizon
+        return self._budget.horizon
 
     @property
     def progress(self) -> float:
         """The share of the horizon that is spent, from 0 to 1."""
-        return min(self._history.n_evals / self._config.horizon, 1.0)
+        return min(self._history.n_evals / self._budget.horizon, 1.0)
 
     @property
     def best_so_far(self) -> tuple[FloatArray | None, FloatArray]:
@@ -90,7 +97,7 @@ class Population(Members):
     @property
     def may_restart(self) -> bool:
         """False if the user has set `tol`, and so wants the run to end when it has converged."""
-        return self._config.limits.tol is None
+        return "tol" not in self._budget.rules
 
     def pending_points(self) -> list[FloatArray]:
         """Return the coordinates of the trials that await their results, in the order asked."""

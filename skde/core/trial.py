@@ -1,7 +1,7 @@
 """What `ask` and `ask_batch` hand out."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,7 +58,9 @@ class Batch:
 
     __slots__ = ("_run_seed", "fidelities", "id_range", "params")
 
-    def __init__(self, ids: range, params: Any, run_seed: int = 0, fidelities: Any = None) -> None:
+    def __init__(
+        self, ids: Sequence[int], params: Any, run_seed: int = 0, fidelities: Any = None
+    ) -> None:
         self.id_range = ids
         self.params = params
         self.fidelities = fidelities
@@ -66,7 +68,10 @@ class Batch:
 
     @property
     def ids(self) -> IntArray:
-        return np.arange(self.id_range.start, self.id_range.stop, self.id_range.step)
+        ids = self.id_range
+        return (
+            np.arange(ids.start, ids.stop, ids.step) if type(ids) is range else np.array(ids, int)
+        )
 
     @property
     def seeds(self) -> IntArray:

@@ -1,11 +1,10 @@
-"""The run loop's short cut for whole generations in the calling thread, with no journal.
+"""The run loop's short cut for whole generations in the calling thread.
 
 A cheap objective costs less than a task's bookkeeping, so here there are no tasks.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from itertools import takewhile
 from time import time as clock
 from typing import Any
@@ -14,14 +13,27 @@ import numpy as np
 
 from skde.execution.interrupts import InterruptGuard
 from skde.execution.objective import VALUES, ObjectiveEvaluator, error_text
+from skde.execution.progress import Watch
 from skde.execution.protocols import AskTell, Store
 from skde.execution.trials import note_params
 from skde.results import ResultError
 
-# Given how many results were just told, it returns a reason to stop, or None.
-AfterTell = Callable[[int], str | None]
-
 _FLOAT = np.dtype(np.float64)
+
+
+def direct_calls(
+    evaluator: ObjectiveEvaluator, guard: InterruptGuard, watch: Watch, store: Store | None
+) -> "_Calls | None":
+    """Return the short cut that suits a run, or None if it needs the loop."""
+    overridden = () if store is None else store.overridden
+    on_disk = store is not None and store.on_disk
+    if "tell" in overridden:
+        return None
+    if evaluator.vectorized:
+        return None if on_disk else _Vectorized(evaluator, guard, watch, store)
+    if not (on_disk or watch.wants_tells):
+        return _Pointwise(evaluator, guard, watch, store)
+    return None if overridden or store is None else _OneByOne(evaluator, guard, watch, store)
 
 
 class _Calls(ABC):
@@ -37,9 +49,15 @@ class _Calls(ABC):
         The trials that were being evaluated then.
     """
 
-    def __init__(self, evaluator: ObjectiveEvaluator, guard: InterruptGuard) -> None:
+    def __init__(
+        self,
+        evaluator: ObjectiveEvaluator,
+        guard: InterruptGuard,
+        watch: Watch,
+        store: Store | None,
+    ) -> None:
         self.evaluator, self.objective, self.guard = evaluator, evaluator.function, guard
-        self.for_store = False  # whether a session, which is quicker with arrays, gets the values
+        self.watch, self.store = watch, store
         self.values: Any = []
         self.n_results, self.culprits = 0, slice(None)
         self.ends: list[float] = []
@@ -54,14 +72,13 @@ class _Calls(ABC):
     def times(self, n: int) -> tuple[Any, Any]:
         """Return when the first `n` evaluations of the last generation started and finished."""
 
-    def run(
-        self, optimizer: AskTell, store: Store | None, after_tell: AfterTell | None
-    ) -> str | None:
-        """Ask, evaluate and tell until the optimizer is done, or `after_tell` gives a reason."""
-        self.for_store = store is not None
+    def run(self, optimizer: AskTell) -> str | None:
+        """Ask, evaluate and tell until the optimizer is done. Returns any other reason to stop."""
+        store, watch = self.store, self.watch
+        watched = watch.wants_tells or watch.is_timed
         while not optimizer.done:
             plain = False
-            if store is not None and after_tell is None and store.has_fast_path(optimizer):
+            if store is not None and not watched and store.has_fast_path():
                 batch = store.run_generations(optimizer, self.evaluate, self.evaluator.vectorized)
                 if batch is None:
                     continue
@@ -74,7 +91,7 @@ class _Calls(ABC):
             elif self._tell(optimizer, store, batch) < len(batch):
                 return "max_time"
             del batch  # the next generation then reuses memory that is still in the cache
-            if after_tell is not None and (reason := after_tell(self.n_results)):
+            if watched and (reason := watch.after_generation(self.n_results)):
                 return reason
         return None
 
@@ -101,7 +118,7 @@ class _Calls(ABC):
         return n
 
 
-class Vectorized(_Calls):
+class _Vectorized(_Calls):
     """Calls the objective once per generation."""
 
     def evaluate(self, params: Any, times: list[float]) -> Any:
@@ -139,17 +156,8 @@ class Vectorized(_Calls):
         return self.ends[0], self.ends[1]
 
 
-class Pointwise(_Calls):
-    """Calls the objective once per trial, for as long as `in_time` allows if it is given."""
-
-    def __init__(
-        self,
-        evaluator: ObjectiveEvaluator,
-        guard: InterruptGuard,
-        in_time: Callable[..., bool] | None,
-    ) -> None:
-        super().__init__(evaluator, guard)
-        self.in_time = in_time
+class _Pointwise(_Calls):
+    """Calls the objective once per trial, for as long as there is time."""
 
     def evaluate(self, params: Any, times: list[float]) -> Any:
         guard, objective, fields = self.guard, self.objective, self.evaluator.fields
@@ -159,7 +167,7 @@ class Pointwise(_Calls):
             guard.open = True
             if guard.held:
                 guard.release()
-            for point in params if self.in_time is None else takewhile(self.in_time, params):
+            for point in takewhile(self.watch.in_time, params) if self.watch.is_timed else params:
                 try:
                     value = objective(point)
                 except Exception as error:
@@ -179,7 +187,7 @@ class Pointwise(_Calls):
             if isinstance(error, ResultError) and error.usable is not None:
                 values.append(error.usable)
                 bare = False
-        self.values = np.array(values, np.float64) if bare and self.for_store else values
+        self.values = np.array(values, np.float64) if bare and self.store is not None else values
         self.n_results, self.ends = len(values), ends
         if not bare or self.recorded or self.error is not None or len(values) < len(params):
             return None
@@ -189,3 +197,25 @@ class Pointwise(_Calls):
     def times(self, n: int) -> tuple[Any, Any]:
         ends = np.array(self.ends[: n + 1])
         return ends[:-1], ends[1:]
+
+
+class _OneByOne(_Pointwise):
+    """Tells each result as it comes, for a journal or a callback."""
+
+    def run(self, optimizer: AskTell) -> str | None:
+        store, watch = self.store, self.watch
+        assert store is not None
+        while not optimizer.done and len(batch := optimizer.ask_batch()):
+            store.expect(ids := batch.ids.tolist())
+            for row, point in enumerate(batch.params):
+                self.evaluate((point,), [])
+                if self.error is None and self.n_results and not self.recorded:
+                    store.note_call(*self.ends)
+                    optimizer.tell(ids[row], self.values[0])
+                elif not self._tell(optimizer, store, batch[row : row + 1]):  # type: ignore[index]
+                    return "max_time"
+                if reason := "callback" if watch.told(1) else store.interruption():
+                    return reason
+            if not (watch.in_time() or optimizer.done):
+                return "max_time"
+        return store.interruption()

@@ -76,10 +76,10 @@ class Loop:
         except BaseException:
             self._rescue()
             raise
-        if self.reason == "max_time":
-            self._tell_out_of_turn()
-        elif self.reason == "callback":
+        if self.reason == "callback":
             self._salvage()
+        elif self.reason:
+            self._tell_out_of_turn()
         finished = self.reason == "max_time" and self.optimizer.done and not self.n_pending
         return None if finished else self.reason
 
@@ -87,6 +87,8 @@ class Loop:
         """Do the one most urgent thing, and return whether anything is left to do."""
         if self.reason is None and not self.watch.in_time():
             self._stop("max_time")
+        if self.reason is None and self.store is not None and (why := self.store.interruption()):
+            self._stop(why)
         if self.reason == "callback" and not self.asynchronous:
             return False
         # Telling first keeps an asynchronous ask well informed. A reproducible run asks first,
@@ -163,6 +165,8 @@ class Loop:
 
     def _expect(self, ids: list[int]) -> None:
         self.n_pending += len(ids)
+        if self.store is not None:
+            self.store.expect(ids)
         if not self.asynchronous:
             self.turns.extend(ids)
 
@@ -214,7 +218,9 @@ class Loop:
 
     def _tell_ids(self, ids: list[int]) -> None:
         values = [self.arrived.pop(i) for i in ids]
-        if len(ids) == 1:
+        if self.store is not None:
+            self.store.tell(self.optimizer, ids, values)
+        elif len(ids) == 1:
             self.optimizer.tell(ids[0], values[0])
         else:
             self.optimizer.tell_batch(ids, values)

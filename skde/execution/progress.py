@@ -44,6 +44,7 @@ class Watch:
     def __init__(self, optimizer: AskTell, settings: RunSettings, budget: int | None) -> None:
         self._optimizer = optimizer
         self._deadline = time.monotonic() + (settings.max_time or math.inf)
+        self.is_timed = settings.max_time is not None
         self._bar = _Bar(optimizer, budget) if settings.verbose else None
         self.callback = settings.callback
         self.wants_tells = self._bar is not None or self.callback is not None

@@ -1,6 +1,6 @@
 """What the run loop knows of its partners: an optimizer, an evaluator and a store."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -107,19 +107,32 @@ class Store(Protocol):
     def on_disk(self) -> bool:
         """Whether it writes a journal, and so must have each result at once."""
 
+    @property
+    def overridden(self) -> Collection[str]:
+        """The methods of `AskTell` that the optimizer's subclass has replaced."""
+
     def untold(self) -> Mapping[int, Any]:
         """Return the results, by trial id, that an earlier run stored for trials still pending."""
 
+    def expect(self, ids: Iterable[int]) -> None:
+        """Note the trials that are about to be evaluated, in order."""
+
     def store(self, finished: Sequence[Finished]) -> None:
         """Keep results, with their details."""
+
+    def tell(self, optimizer: Any, ids: list[int], values: list[Any]) -> None:
+        """Tell the optimizer results that were stored."""
+
+    def interruption(self) -> str | None:
+        """Return a reason to start nothing more, if there is one."""
 
     def out_of_turn(self) -> AbstractContextManager[None]:
         """Keep this block's tells out of the journal, so that a resumed run keeps its order."""
 
     def note_call(self, started: Any, finished: Any, notes: Any = None) -> None:
-        """Take the times of the next batch to be told, in place of `store`: see `Results`."""
+        """Take the times of the next results to be told, in place of `store`: see `Results`."""
 
-    def has_fast_path(self, optimizer: Any) -> bool:
+    def has_fast_path(self) -> bool:
         """Whether `run_generations` may take the next steps."""
 
     def run_generations(self, optimizer: Any, evaluate: Any, vectorized: bool) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from skde.execution.backends.local import SerialBackend
-from skde.execution.direct import Pointwise, Vectorized
+from skde.execution.direct import direct_calls
 from skde.execution.dispatch import Dispatcher
 from skde.execution.interrupts import InterruptGuard
 from skde.execution.loop import Loop
@@ -61,24 +61,19 @@ def run(
 
     Returns
     -------
-    {"max_time", "callback", None}
+    str or None
         Why the run stopped, if the optimizer wasn't done.
     """
     backend = settings.new_backend()
     with InterruptGuard(hold_interrupts) as guard, contextlib.ExitStack() as cleanup:
         watch = Watch(optimizer, settings, budget)
         cleanup.callback(watch.close)
-        if not settings.asynchronous and settings.max_pending is None and window is None:
-            in_memory = store is None or not store.on_disk
-            plain = type(backend) is SerialBackend and in_memory and not optimizer.pending_
-            if plain and type(evaluator) is ObjectiveEvaluator and not evaluator.keywords:
-                watched = watch.wants_tells or settings.max_time
-                after_tell = watch.after_generation if watched else None
-                if evaluator.vectorized:
-                    return Vectorized(evaluator, guard).run(optimizer, store, after_tell)
-                if not watch.wants_tells:
-                    calls = Pointwise(evaluator, guard, watch.in_time if watched else None)
-                    return calls.run(optimizer, store, after_tell)
+        in_generations = not settings.asynchronous and (settings.max_pending or window) is None
+        plain = type(evaluator) is ObjectiveEvaluator and not evaluator.keywords
+        if in_generations and plain and type(backend) is SerialBackend and not optimizer.pending_:
+            assert isinstance(evaluator, ObjectiveEvaluator)
+            if (calls := direct_calls(evaluator, guard, watch, store)) is not None:
+                return calls.run(optimizer)
         if optimizer.done and not optimizer.pending_:
             return None
         cleanup.callback(backend.stop)

@@ -1,255 +1,363 @@
-"""What the lines after the header mean, and how results are written in them."""
+"""What the lines after the header mean: the state that they lead to, and the steps to replay."""
 
-import math
-import sys
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import dataclasses
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from skde._typing import Params
-from skde.journal.format import read_as, read_count, read_number, spell, unspell
-from skde.results import Result, ResultFields, Results
-from skde.results.batch import failed
+from skde.journal import revisions
+from skde.journal.format import read_as, read_count, read_number, unspell
+from skde.journal.revisions import Line, Revision
+from skde.journal.stored import StoredPoint, StoredResult, StoredTrial, read_result
+from skde.problem.carrying import carry
+from skde.results.trials import FIRST_ADDED, RETRY, WITHDRAWN, own_id
+from skde.results.vectors import VECTORS
 from skde.space import Space
 
-_STATUSES = ("complete", "failed", "timeout", "raced_out")
-_VECTORS = ("constraints", "equalities")
-_RICH_KEYS = frozenset((*_VECTORS, "violation", "info", "cost"))
 
+class Step(NamedTuple):
+    """Events of one kind that follow each other.
 
-@dataclass(slots=True, eq=False)
-class StoredTrial:
-    """What a journal holds of one trial, or of one of the user's points.
-
-    Attributes
-    ----------
-    params : list or dict
-        In their JSON form.
-    point : ndarray or dict
-        The same as the objective gets them. None for a trial that this process asked.
-    fit : str or None
-        The name of the fit that is to evaluate it.
-    parts : dict of int to dict
-        Its finished parts, such as folds.
-    part_lines : dict of int to int
-        The line that each of them stands in.
+    The kinds are "ask", "again", "tell", "enqueue" and "add". "restart" and "amend" have no trials:
+    the first begins the replay anew, and the second changes what came before.
     """
 
-    id: int
-    params: Any
-    point: Params
-    n_told_before: int = 0
-    fidelity: Any = None
-    seed: int | None = None
-    fit: str | None = None
-    results: Results | None = None
-    parts: dict[int, Any] = field(default_factory=dict)
-    part_lines: dict[int, int] = field(default_factory=dict)
-
-    @property
-    def value(self) -> Any:
-        """Its value, or None while it has no result."""
-        return None if self.results is None else self.results.values[0].tolist()
-
-    @property
-    def violation(self) -> float:
-        """Its violation."""
-        violations = None if self.results is None else self.results.violations
-        return 0.0 if violations is None else float(violations[0])
-
-    @property
-    def details(self) -> dict[str, Any]:
-        """Those of ``status``, ``worker``, ``started``, ``finished`` and ``error`` that it has."""
-        results = self.results
-        if results is None or results.notes is None:
-            return {}
-        timed = results.started is not None
-        times = {"started": results.started, "finished": results.finished} if timed else {}
-        return {**results.notes[0], **times}
-
-
-class Event(NamedTuple):
-    """What happened: "ask", "result", "tell", "enqueue", "add" or "restart"."""
-
     kind: str
-    trial: Any  # a StoredTrial, except for "restart"
+    trials: list[StoredTrial]
+
+
+class Moment(NamedTuple):
+    """What a journal held at one time: its trials, those unfinished, and the enqueued points."""
+
+    n_asked: int = 0
+    n_added: int = 0
+    unfinished: dict[int, str | None] = {}  # noqa: RUF012  # each with its state
+    enqueued: tuple[StoredTrial, ...] = ()
+
+
+class NeedsAllTrials(Exception):
+    """Raised for a line about finished trials, once those have been forgotten."""
 
 
 class Events:
-    """Follows the lines of a journal, and remembers only the trials that are not yet told.
+    """Follows the lines of a journal.
 
-    With `judged`, a violation is the one that was stored. Otherwise `fields` works it out anew.
+    Attributes
+    ----------
+    trials, told : list, or None after `forget`
+        Every trial by its id, and the ids of the results in the order told.
+    pending : dict of int to StoredTrial
+        Those not yet told. Some have a stored result, and some are to be tried again.
+    added, enqueued : list of StoredTrial
+    missed : dict of int to float
+        By how much points miss the cheap constraints, where they do.
+    start : Moment
+        The last restart.
+    steps : list of Step
+        What has happened since then, or since the list was last emptied.
+    stop_reason, to_retry
+        Why the run last stopped, and the trials that the next fit is to try again.
     """
 
-    def __init__(
-        self, space: Space, fields: ResultFields, seed: int, version: int, judged: bool
-    ) -> None:
-        self.space, self.fields, self.seed, self.version = space, fields, seed, version
-        self.n_asked = self.n_told = self.n_added = 0
+    def __init__(self, header: Line, spaces: dict[str, Space]) -> None:
+        self.version, self.first_seed = header["version"], read_count(header["seed"], "seed")
+        self.seed, self._spaces = self.first_seed, spaces
+        self.revisions = [Revision(revisions.read_problem(header, spaces))]
+        self._has_settings = "settings" in header
+        self.n_asked = self.n_told = 0
+        self.trials: list[StoredTrial] | None = []
+        self.told: list[int] | None = []
         self.pending: dict[int, StoredTrial] = {}
-        self.high: float | None = None  # the highest fidelity, if the run has any
-        self.notes: dict[str, Any] = {}  # the last of each name
-        self._judged = judged
+        self.added: list[StoredTrial] = []
+        self.enqueued: list[StoredTrial] = []
+        self.replaced: dict[int, StoredResult] = {}  # added results as first given, by id
+        self.missed: dict[int, float] = {}
+        self.start, self.steps = Moment(), list[Step]()
+        self.stop_reason: str | None = None
+        self.to_retry: list[int] = []
+        self._waiting: list[StoredTrial] = []  # enqueued, and not yet asked
+        self._names: dict[Any, Any] = {}  # of the vectors, for each set of goals
+        self._superseded: list[Revision] = []
+        self._line = 0
 
-    def take(self, line: Any, number: int) -> Iterator[Event]:
+    @property
+    def revision(self) -> Revision:
+        """The latest."""
+        return self.revisions[-1]
+
+    def now(self) -> Moment:
+        """Return the present moment. A stored result counts as finished, told or not."""
+        unfinished = {i: t.state for i, t in self.pending.items() if t.result is None}
+        return Moment(self.n_asked, len(self.added), unfinished, tuple(self._waiting))
+
+    def stored_at(self, moment: Moment) -> list[StoredTrial]:
+        """Return the added results and the trials that there were at a moment, by id."""
+        assert self.trials is not None
+        return self.added[: moment.n_added] + self.trials[: moment.n_asked]
+
+    def forget(self) -> None:
+        """Keep only what the next lines can refer to, so that memory does not grow with the run."""
+        self.trials, self.told, self.steps = None, None, []
+
+    def take(self, line: Any, number: int) -> None:
         """Take in one line. Raises a ValueError or KeyError for anything that makes no sense."""
-        read_as(dict, line, "content")
-        event = line["event"]
-        for trial_id in read_as(list, line["after"], "after") if "after" in line else ():
-            yield self._tell(trial_id)
-        if event == "ask":
-            if read_count(line["id"], "id") != self.n_asked:
-                raise ValueError(f"trial {self.n_asked} should be next, not {line['id']}")
-            trial = self.pending[self.n_asked] = self._point(self.n_asked, line)
-            trial.fit = read_as(str, line["fit"], "fit") if "fit" in line else None
-            trial.seed = read_count(line["seed"], "seed") % 2**63 if "seed" in line else None
-            if self.high is not None:
-                trial.fidelity = line["fidelity"]
-                if not 0 < read_number(trial.fidelity, "fidelity") <= self.high:
-                    raise ValueError(f"its fidelity is not above 0 and at most {self.high}")
-            self.n_asked += 1
-            yield Event(event, trial)
-        elif event == "result":
-            trial = self._awaited(line["id"])
-            trial.results = self._results(line)
-            yield Event(event, trial)
-            if not read_as(bool, line.get("held", False), "held"):
-                yield self._tell(trial.id)
-        elif event == "tell":
-            for trial_id in read_as(list, line["ids"], "ids"):
-                yield self._tell(trial_id)
-        elif event == "part":
-            data = unspell(read_as(dict, line["data"], "data"))
-            trial_id, part = self._asked(line["id"]), read_count(line["part"], "part")
-            if trial_id in self.pending:
-                self.pending[trial_id].parts[part] = data
-                self.pending[trial_id].part_lines[part] = number
-        elif event == "claim":
-            for trial_id in read_as(list, line["ids"], "ids"):
-                self._awaited(trial_id, stored=None).fit = read_as(str, line["fit"], "fit")
-        elif event == "note":
-            self.notes[read_as(str, line["name"], "name")] = line["data"]
-        elif event == "enqueue":
-            yield Event(event, self._point(-1, line))
-        elif event == "add":
-            trial = self._point(-1 - self.n_added, line)
-            trial.results = self._results(line)
-            trial.fidelity = self.high
-            self.n_added += 1
-            yield Event(event, trial)
-        elif event == "restart":
-            self.seed = read_count(line["seed"], "seed")
-            for trial_id in [i for i, trial in self.pending.items() if trial.results is not None]:
-                yield self._tell(trial_id)
-            yield Event(event, None)
+        event = read_as(dict, line, "content")["event"]
+        if "after" in line:  # version 1
+            self._tell_all({"ids": line["after"]})
+        self._line = number
+        if (handler := _HANDLERS.get(event) if type(event) is str else None) is not None:
+            handler(self, line)
         elif line.get("skippable") is not True:
             raise ValueError(f"there is no event {event!r:.40}")
 
-    def take_own(self, line: dict[str, Any], results: Results | None) -> None:
-        """Take in an "ask" or a "result" that this process wrote, and so need not check."""
-        trial_id = line["id"]
-        if line["event"] == "ask":
-            trial = StoredTrial(trial_id, line["params"], None, self.n_told, fit=line.get("fit"))
-            self.pending[trial_id], self.n_asked = trial, trial_id + 1
-        elif "held" in line:
-            self.pending[trial_id].results = results
+    def _step(self, kind: str, *trials: StoredTrial) -> None:
+        if self.steps and self.steps[-1].kind == kind:
+            self.steps[-1].trials.extend(trials)
         else:
-            del self.pending[trial_id]
-            self.n_told += 1
+            self.steps.append(Step(kind, list(trials)))
 
-    def _point(self, trial_id: int, line: dict[str, Any]) -> StoredTrial:
-        point = self.space.from_json(line["params"])
-        return StoredTrial(trial_id, self.space.to_json(point), point, self.n_told)
+    # Trials
+
+    def _ask(self, line: Line, point: StoredPoint | None = None) -> None:
+        if read_count(line["id"], "id") != self.n_asked:
+            raise ValueError(f"trial {self.n_asked} should be next, not {line['id']}")
+        if "seed" in line and not (self._has_settings or self.revision.problem.noisy):
+            self._describe(dataclasses.replace(self.revision.problem, noisy=True))
+        point, top = point or self._point(line), self.revision.problem.top
+        trial = StoredTrial(self.n_asked, point, point, self.n_told)
+        if "fit" in line:
+            trial.fit = read_as(str, line["fit"], "fit")
+        if "seed" in line:
+            trial.seed = read_count(line["seed"], "seed") % 2**63
+        if top is not None:
+            trial.fidelity = line["fidelity"]
+            if not 0 < read_number(trial.fidelity, "fidelity") <= top:
+                raise ValueError(f"its fidelity is not above 0 and at most {top}")
+        for waiting in self._waiting[:_MOST_SKIPPED]:
+            if self._is_same(waiting.point, point):
+                self._waiting.remove(waiting)
+                break
+        self.pending[trial.id], self.n_asked, self.stop_reason = trial, trial.id + 1, None
+        if self.trials is not None:
+            self.trials.append(trial)
+        self._step("ask", trial)
+
+    def take_own_ask(self, line: Line) -> None:
+        """Take in an "ask" that this process wrote, and whose point so needs no check."""
+        self._ask(line, StoredPoint(line["params"], self.revision))
+
+    def _is_same(self, earlier: StoredPoint, point: StoredPoint) -> bool:
+        problem = point.revision.problem
+        if earlier.revision.problem.space is problem.space:
+            return bool(earlier.params == point.params)
+        carried = carry(problem, earlier.params, False)
+        return carried.counts and problem.space.to_json(carried.params) == point.params
+
+    def _again(self, line: Line) -> None:
+        for trial_id in read_as(list, line["ids"], "ids"):
+            if (trial := self._awaited(trial_id)).state != RETRY:
+                raise ValueError(f"trial {trial.id} was not to be tried again")
+            trial.state, self.stop_reason = None, None
+            trial.fit = read_as(str, line["fit"], "fit") if "fit" in line else None
+            self._step("again", trial)
+
+    def _claim(self, line: Line) -> None:
+        for trial_id in read_as(list, line["ids"], "ids"):
+            self._awaited(trial_id, stored=None).fit = read_as(str, line["fit"], "fit")
+
+    def _part(self, line: Line) -> None:
+        data = unspell(read_as(dict, line["data"], "data"))
+        trial_id, part = self._asked(line["id"]), read_count(line["part"], "part")
+        if (trial := self.pending.get(trial_id)) is not None:
+            trial.parts = {**trial.parts, part: data}
+            trial.part_lines = {**trial.part_lines, part: self._line}
+
+    def _result(self, line: Line) -> None:
+        trial = self._awaited(line["id"])
+        trial.ran_under = self._fill(trial, line).revision.number
+        if "held" not in line or not read_as(bool, line["held"], "held"):
+            self._tell(trial)
+
+    def _tell_all(self, line: Line) -> None:
+        for trial_id in read_as(list, line["ids"], "ids"):
+            self._tell(self._awaited(trial_id, stored=True))
+
+    def _tell(self, trial: StoredTrial) -> None:
+        del self.pending[trial.id]
+        self.n_told += 1
+        if self.told is not None:
+            self.told.append(trial.id)
+        self._step("tell", trial)
+
+    # The user's own points
+
+    def _enqueue(self, line: Line) -> None:
+        point = self._point(line)
+        self.enqueued.append(trial := StoredTrial(-1, point, point))
+        self._waiting.append(trial)
+        self._step("enqueue", trial)
+
+    def _add(self, line: Line) -> None:
+        point = self._point(line)
+        trial = StoredTrial(FIRST_ADDED + len(self.added), point, point)
+        trial.fidelity, trial.ran_under = self.revision.problem.top, self.revision.number
+        if trial.fidelity is not None and "fidelity" in line:
+            trial.fidelity = read_number(line["fidelity"], "fidelity")
+        self._fill(trial, {key: item for key, item in line.items() if key != "params"})
+        self.added.append(trial)
+        if self.told is not None:
+            self.told.append(trial.id)
+        self._step("add", trial)
+
+    # Changes to what came before
+
+    def _revise(self, line: Line) -> None:
+        problem = revisions.read_problem(revisions.as_written(line) or line, self._spaces)
+        changes = [read_as(str, c, "changes") for c in read_as(list, line["changes"], "changes")]
+        pairs = (read_as(list, pair, "missed") for pair in read_as(list, line["missed"], "missed"))
+        self.missed = {self._any_id(i): read_number(amount, "missed") for i, amount in pairs}
+        self._has_settings = True
+        if not (changes and (self.n_asked or self.added)):
+            self._describe(problem)
+        else:
+            new = Revision(problem, len(self.revisions), changes, self.n_told, self._line)
+            self.revisions.append(new)
+            self._superseded = []
+        if changes:
+            self._amend()
+
+    def _describe(self, problem: Any) -> None:
+        """Say more of the latest revision, which keeps its number."""
+        self._superseded.append(self.revision)
+        for earlier in self._superseded:  # their results keep the goals that they were made with
+            earlier.problem = dataclasses.replace(earlier.problem, program=problem.program)
+        self.revisions[-1] = dataclasses.replace(self.revision, problem=problem)
+
+    def _correct(self, line: Line) -> None:
+        trial = self._finished(line["id"])
+        if trial.id < 0 and trial.result is not None and not line.get("given"):
+            self.replaced.setdefault(trial.id, trial.result)
+        if line.get("withdrawn") is True:
+            trial.result, trial.state = None, WITHDRAWN
+        else:
+            self._fill(trial, line)
+
+    def _retry(self, line: Line) -> None:
+        for trial_id in read_as(list, line["ids"], "ids"):
+            trial = self.pending[trial_id] = self._finished(self._asked(trial_id))
+            trial.result, trial.state, trial.fit = None, RETRY, None
+            trial.parts = {k: p for k, p in trial.parts.items() if p.get("status") == "complete"}
+            self.n_told -= 1
+        assert self.told is not None
+        self.told = [i for i in self.told if i not in self.pending]
+        self.stop_reason, self.to_retry = None, []
+
+    def _finished(self, data: Any) -> StoredTrial:
+        """Return a trial or an added result that is to be changed."""
+        trial_id = self._any_id(data)
+        self._amend()
+        assert self.trials is not None
+        if (trial := self.pending.get(trial_id)) is not None:
+            if trial.result is None:
+                raise ValueError(f"trial {trial_id} has no result to change")
+            self._tell(trial)
+        return self.trials[trial_id] if trial_id >= 0 else self.added[trial_id - FIRST_ADDED]
+
+    def _amend(self) -> None:
+        if self.trials is None:
+            raise NeedsAllTrials
+        self._step("amend")
+
+    def _restart(self, line: Line) -> None:
+        self.seed = read_count(line["seed"], "seed")
+        for trial in [trial for trial in self.pending.values() if trial.result is not None]:
+            self._tell(trial)
+        if not self._has_settings:
+            self._describe(revisions.with_arguments(self.revision.problem, line))
+        self.start = self.now()
+        if self.trials is not None:
+            self.steps = []
+        else:
+            self._step("restart")
+
+    # Notes
+
+    def _stop(self, line: Line) -> None:
+        reason, ids = line["reason"], read_as(list, line.get("retry", []), "retry")
+        self.stop_reason = None if reason is None else read_as(str, reason, "reason")
+        self.to_retry = list(map(self._asked, ids)) or self.to_retry
+
+    def _note(self, line: Line) -> None:
+        if line["name"] == "command" and not self._has_settings:
+            self._describe(revisions.with_command(self.revision.problem, line["data"]))
+
+    # Reading the keys
+
+    def _point(self, line: Line, revision: Revision | None = None) -> StoredPoint:
+        revision = revision or self.revisions[-1]
+        if "off_space" not in line or line["event"] in ("ask", "enqueue"):
+            return StoredPoint(revision.problem.space.check_json(line["params"]), revision)
+        carry(revision.problem, read_as(dict, line["params"], "params"), True)
+        return StoredPoint(line["params"], revision, True)
+
+    def _fill(self, trial: StoredTrial, line: Line) -> StoredResult:
+        """Give a trial the result of a line, with the point that was really run."""
+        revision = self.revisions[-1]
+        if "revision" in line:
+            if (number := read_count(line["revision"], "revision")) >= len(self.revisions):
+                raise ValueError(f"there is no revision {number}")
+            revision = self.revisions[number]
+        result = read_result(line, revision)
+        names = result.more and _names(result.more)
+        if names and self._names.setdefault(revision.problem.goals, names) != names:
+            raise ValueError("its constraints or equalities have other names than before")
+        if "params" in line:
+            trial.point = self._point(line, revision)
+            self.missed.pop(trial.id, None)
+        if "missed" in line:
+            self.missed[trial.id] = read_number(line["missed"], "missed")
+        trial.result, trial.state = result, None
+        return result
 
     def _asked(self, data: Any) -> int:
         if (trial_id := read_count(data, "id")) >= self.n_asked:
             raise ValueError(f"trial {trial_id} was never asked")
         return trial_id
 
+    def _any_id(self, data: Any) -> int:
+        if type(data) is not int or data >= 0:
+            return self._asked(data)
+        if -data > len(self.added):
+            raise ValueError(f"there is no added result {data}")
+        return own_id(data)
+
     def _awaited(self, data: Any, stored: bool | None = False) -> StoredTrial:
         """Return a trial that is not yet told, and whose result is `stored` or is not."""
         trial = self.pending.get(trial_id := self._asked(data))
-        if trial is None or (stored is False and trial.results is not None):
+        if trial is None or (stored is False and trial.result is not None):
             raise ValueError(f"trial {trial_id} has a result already")
-        if stored and trial.results is None:
+        if stored and trial.result is None:
             raise ValueError(f"trial {trial_id} is told before it has a result")
         return trial
 
-    def _tell(self, data: Any) -> Event:
-        self.n_told += 1
-        return Event("tell", self.pending.pop(self._awaited(data, stored=True).id))
 
-    def _results(self, line: dict[str, Any]) -> Results:
-        if len(self.fields.signs) == 1 and _RICH_KEYS.isdisjoint(line):
-            results = Results(np.array([read_number(line["value"], "value")]))
-        else:
-            results = self._rich_results(line)
-        if "started" in line or "finished" in line:
-            results.started = read_number(line["started"], "started")
-            results.finished = read_number(line["finished"], "finished")
-        if (status := line.get("status", "complete")) not in _STATUSES:
-            raise ValueError(f"there is no status {status!r:.40}")
-        note = {"status": sys.intern(status), **(results.notes[0] if results.notes else {})}
-        for key in ("worker", "error"):
-            if key in line:
-                note[key] = sys.intern(read_as(str, line[key], key))
-        results.notes = [note]
-        return results
-
-    def _rich_results(self, line: dict[str, Any]) -> Results:
-        several = len(self.fields.signs) > 1
-        stored = read_as(list, line["value"], "value") if several else [line["value"]]
-        values = [read_number(item, "value") for item in stored]
-        result = Result(values if several else values[0])
-        for key in _VECTORS:
-            if key in line:
-                items = read_as(dict, line[key], key).items()
-                setattr(result, key, {name: read_number(item, key) for name, item in items})
-        if "info" in line:
-            result.info = unspell(line["info"], marked=True)
-        if "cost" in line:
-            result.cost = read_number(line["cost"], "cost")
-        told = read_number(line["violation"], "violation") if "violation" in line else 0.0
-        results = self.fields.one(result, told, earlier=True)
-        if self._judged and "total_violation" in line:
-            results.violations = np.array([read_number(line["total_violation"], "violation")])
-        return results
+def _names(more: dict[str, Any]) -> dict[str, Any]:
+    return {kind: more[kind].keys() | set() for kind in VECTORS if kind in more}
 
 
-def result_keys(results: Results, fields: ResultFields) -> list[dict[str, Any]]:
-    """Return the keys that hold each result in a line."""
-    n, names = len(results), fields.names or {}
+_MOST_SKIPPED = 100  # enqueued points that were passed over, as repeats or as infeasible
 
-    def listed(column: Any, missing: Any = math.nan) -> list[Any]:
-        if column is None or type(column) is float:
-            return [missing if column is None else column] * n
-        return column.tolist()
-
-    shared_call = n > 1 and results.started is not None
-    numbers = {
-        "cost": listed(results.costs() if shared_call else results.cost),
-        "started": listed(results.started),
-        "finished": listed(results.finished),
-    }
-    told, totals = listed(results.told_violations, 0.0), listed(results.violations)
-    vectors = {key: spell(m) for key in _VECTORS if (m := getattr(results, key)) is not None}
-    failures = failed(results.values, results.violations, fields.signs).tolist()
-    lines = []
-    for i, value in enumerate(results.values.tolist()):
-        line = {"value": spell(value)}
-        if told[i] != 0:
-            line["violation"] = spell(told[i])
-        for key, rows in vectors.items():
-            line[key] = dict(zip(names[key], rows[i], strict=True))
-        if vectors:
-            line["total_violation"] = spell(totals[i])
-        line |= {key: column[i] for key, column in numbers.items() if not math.isnan(column[i])}
-        line |= results.notes[i] if results.notes else {}
-        if line.get("status", "complete") == "complete":
-            line["status"] = "failed" if failures[i] else "complete"
-        if "info" in line:
-            line["info"] = spell(line["info"], marked=True)
-        lines.append(line)
-    return lines
+_HANDLERS: dict[str, Any] = {
+    "ask": Events._ask,
+    "again": Events._again,
+    "claim": Events._claim,
+    "part": Events._part,
+    "result": Events._result,
+    "tell": Events._tell_all,
+    "enqueue": Events._enqueue,
+    "add": Events._add,
+    "revise": Events._revise,
+    "correct": Events._correct,
+    "retry": Events._retry,
+    "restart": Events._restart,
+    "stop": Events._stop,
+    "note": Events._note,
+}

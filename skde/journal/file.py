@@ -47,19 +47,24 @@ class JournalFile:
         self._line_open = False  # whether the last line lacks its newline
         self._synced = 0.0
 
-    def unread(self, handle: BinaryIO) -> Iterator[str]:
-        """Yield the lines after our place, with their newlines. `advance` moves past each."""
+    def has_grown(self, handle: BinaryIO) -> bool:
+        """Whether anything follows our place. A file that has been replaced is refused."""
         handle.seek(self._offset - len(self._before))
-        ahead = handle.read(len(self._before) + 2)
+        ahead = handle.read(len(self._before) + 1)
         if not ahead.startswith(self._before):
             raise JournalError(
                 f"The journal {self.path} has changed since this optimizer last read it: it was "
                 "edited, replaced or deleted. Make a new optimizer to go on from what it holds now."
             )
-        if len(ahead) == len(self._before):
+        return len(ahead) > len(self._before)
+
+    def unread(self, handle: BinaryIO) -> Iterator[str]:
+        """Yield the lines after our place, with their newlines. `advance` moves past them."""
+        if not self.has_grown(handle):
             return
         if not self._offset:
-            self._encoding = _MARKS.get(ahead[:2], "utf-8")
+            handle.seek(0)
+            self._encoding = _MARKS.get(handle.read(2), "utf-8")
         handle.seek(self._offset)
         buffered = io.BufferedReader(handle)  # type: ignore[type-var]
         text = io.TextIOWrapper(buffered, self._encoding, self._errors, newline="")
@@ -74,22 +79,25 @@ class JournalFile:
     def _errors(self) -> str:
         return "surrogateescape" if self._encoding == "utf-8" else "replace"
 
-    def advance(self, text: str) -> None:
-        """Move our place past `text`, which was just read or written."""
-        data = text.encode(self._encoding, self._errors)
+    def advance(self, lines: list[str]) -> None:
+        """Move our place past lines that were just read."""
+        if lines:
+            self._passed(lines, "".join(lines).encode(self._encoding, self._errors))
+
+    def _passed(self, lines: list[str], data: bytes) -> None:
         self._offset += len(data)
         self._before = (data if len(data) > _REMEMBERED else self._before + data)[-_REMEMBERED:]
-        ends_line = text.endswith(("\n", "\r"))
-        self.n_lines += text.count("\n") or ends_line
-        self._line_open = not ends_line and text != "\ufeff"
+        ends_line = lines[-1].endswith(("\n", "\r"))
+        self.n_lines += len(lines) - (not ends_line)
+        self._line_open = not ends_line and lines[-1] != "\ufeff"
 
-    def append(self, handle: BinaryIO, text: str, sync: bool) -> None:
-        """Write `text` at our place, whole, or raise an OSError and leave none of it.
+    def append(self, handle: BinaryIO, lines: list[str], sync: bool) -> None:
+        """Write `lines` at our place, whole, or raise an OSError and leave none of them.
 
         All whole lines must have been read, so that at most a torn one is written over.
         """
-        text = "\n" * self._line_open + text
-        data = memoryview(text.encode(self._encoding))
+        lines = ["\n", *lines] if self._line_open else lines
+        data = memoryview(whole := "".join(lines).encode(self._encoding))
         try:
             if handle.seek(0, os.SEEK_END) > self._offset:
                 handle.truncate(self._offset)
@@ -105,12 +113,12 @@ class JournalFile:
                 raise
             cause = f"Cannot write the journal ({error.strerror}); what it held is intact"
             raise OSError(error.errno, cause, str(self.path)) from None
-        self.advance(text)
+        self._passed(lines, whole)
 
     def upgrade(self, handle: BinaryIO) -> None:
         """Raise the header's version to `VERSION`, unless another writer has.
 
-        Every line of version 1 means the same in version 2, so one digit is all that changes,
+        Every line of an earlier version means the same today, so one digit is all that changes,
         and no kill can leave the file between the two.
         """
         start = JournalFile(self.path)
@@ -119,7 +127,7 @@ class JournalFile:
             text += line
             if text.strip().lstrip("\ufeff").strip():
                 break
-        for match in re.finditer(r"(?<![\d.])1(?=\s*[,}])", text):
+        for match in re.finditer(r"(?<![\d.])[12](?=\s*[,}])", text):
             head = text[: match.start()]
             if head.rstrip().endswith(":"):
                 changed = f"{head}{VERSION}{text[match.end() :]}".strip().lstrip("\ufeff")

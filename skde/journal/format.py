@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-FORMAT, VERSION = "skde-journal", 2
+FORMAT, VERSION = "skde-journal", 3
 MAX_LINE, MAX_DEPTH = 2**28, 100  # characters, and levels of lists and objects
 
 _SPELLED = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _NUMBER = "$number"
 _PART_OF_A_TOKEN = re.compile(r"[\w.+\-\\]*")
-_encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+_TOO_DEEP = f"it is nested over {MAX_DEPTH} deep"
+_decode = json.JSONDecoder().raw_decode
+_encode = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":")).encode
 
 
 class JournalError(ValueError):
@@ -28,15 +30,20 @@ def dump(line: dict[str, Any]) -> str:
 
 def parse(text: str) -> Any:
     """Return the data of one line, or raise a ValueError that says what is wrong with it."""
-    too_deep = f"it is nested over {MAX_DEPTH} deep"
     try:
-        data = json.loads(text)
+        data, end = _decode(text)
+        if end < len(text):
+            json.loads(text)  # it words the error
     except RecursionError:
-        raise ValueError(too_deep) from None
+        raise ValueError(_TOO_DEEP) from None
     except json.JSONDecodeError as error:
         raise ValueError(f"it is not JSON ({error.msg}: column {error.colno})") from None
-    if text.count("[") + text.count("{") > MAX_DEPTH and _depth(data) > MAX_DEPTH:
-        raise ValueError(too_deep)
+    if (
+        end > 2 * MAX_DEPTH
+        and text.count("[") + text.count("{") > MAX_DEPTH
+        and _depth(data) > MAX_DEPTH
+    ):
+        raise ValueError(_TOO_DEEP)
     return data
 
 
@@ -81,7 +88,7 @@ def spell(data: Any, *, marked: bool = False) -> Any:
     """
     if isinstance(data, float):
         if math.isfinite(data):
-            return data
+            return float(data)
         text = "NaN" if math.isnan(data) else "Infinity" if data > 0 else "-Infinity"
         return {_NUMBER: text} if marked else text
     if isinstance(data, dict):
@@ -106,6 +113,8 @@ def unspell(data: Any, *, marked: bool = False) -> Any:
 
 def read_number(data: Any, key: str) -> float:
     """Return a stored number, which is finite unless it is spelled out."""
+    if type(data) is float and data - data == 0:
+        return data
     if type(data) is str and data in _SPELLED:
         return _SPELLED[data]
     if type(data) not in (float, int) or not abs(data) <= 1.7976931348623157e308:

@@ -15,9 +15,8 @@ from skde.journal.format import JournalError
 _HELD: set[int] = set()  # the descriptors of this process's running fits
 
 
-@contextlib.contextmanager
-def writers_turn(journal: Path) -> Iterator[None]:
-    """Wait until no other writer is at the journal, and keep them out meanwhile."""
+def begin_turn(journal: str) -> int:
+    """Wait until no other writer is at the journal, and keep them out until `release` is called."""
     try:
         descriptor = _open(f"{journal}.lock")
     except PermissionError:
@@ -26,16 +25,17 @@ def writers_turn(journal: Path) -> Iterator[None]:
         descriptor = _open(journal)  # we may write the journal, but not in its folder
     try:
         _lock(descriptor, wait=True)
-        yield
-    finally:
-        _release(descriptor)
+    except BaseException:
+        release(descriptor)
+        raise
+    return descriptor
 
 
 @contextlib.contextmanager
 def without_older_writer(journal: Path) -> Iterator[None]:
     """Refuse a journal that a writer of format version 1 has open. Those lock the file itself."""
     if not os.path.exists(f"{journal}.lock") and not os.access(journal.parent, os.W_OK):
-        yield  # `writers_turn` locks the file itself
+        yield  # `begin_turn` locks the file itself
         return
     descriptor = _open(journal)
     try:
@@ -46,7 +46,7 @@ def without_older_writer(journal: Path) -> Iterator[None]:
             )
         yield
     finally:
-        _release(descriptor)
+        release(descriptor)
 
 
 @contextlib.contextmanager
@@ -62,7 +62,7 @@ def running_fit(journal: Path) -> Iterator[str]:
     finally:
         if descriptor is not None and descriptor in _HELD:
             _HELD.remove(descriptor)
-            _release(descriptor)
+            release(descriptor)
             _fit_file(journal, name).unlink(missing_ok=True)
 
 
@@ -76,7 +76,7 @@ def running_fits(journal: Path, in_turn: bool) -> set[str]:
         if entry.startswith(prefix) and entry.endswith(".lock"):
             descriptor = _open(journal.parent / entry)
             dead = _lock(descriptor, wait=False)
-            _release(descriptor)
+            release(descriptor)
             if not dead:
                 names.add(entry[len(prefix) : -len(".lock")])
             elif in_turn:
@@ -97,10 +97,14 @@ def _open(path: str | Path) -> int:
         return os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
 
 
-def _release(descriptor: int) -> None:
-    with contextlib.suppress(OSError):
+def release(descriptor: int) -> None:
+    """Give up a lock, and close its file."""
+    try:
         _unlock(descriptor)  # closing would not be enough if a child was forked meanwhile
-    os.close(descriptor)
+    except OSError:
+        pass
+    finally:
+        os.close(descriptor)
 
 
 if sys.platform == "win32":

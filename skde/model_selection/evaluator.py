@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, cast
 
 from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.journal import Journal
+from skde.journal.judging import known_point
 from skde.model_selection.callbacks import FoldCallbacks
 from skde.model_selection.constraints import feasible
 from skde.model_selection.final_model import Refit
@@ -13,6 +14,7 @@ from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.plan import SearchPlan
 from skde.model_selection.stored import checked_fold
+from skde.problem.definition import Problem
 
 
 class Progress(NamedTuple):
@@ -34,11 +36,13 @@ class FoldEvaluator:
         self._callbacks, self._final = callbacks, final
         self._journal: Journal | None = None
 
-    def resume(self, journal: Journal) -> None:
+    def resume(self, journal: Journal, problem: Problem) -> None:
         """Take over what earlier runs stored, and store each fold from now on."""
         self._journal, contents, plan = journal, journal.contents(), self._plan
-        for trial_id, stored in contents.trials.items():
-            params = plan.space.from_json(stored.params)
+        if contents is None:
+            return
+        for trial_id, stored in enumerate(contents.trials or ()):
+            params = known_point(problem, stored.point).params
             candidate = plan.candidate(stored, params, stored.n_told_before)
             self.candidates[trial_id] = candidate
             for k in sorted(stored.parts):
@@ -55,7 +59,7 @@ class FoldEvaluator:
                 self._note_result(candidate)
         complete = (len(c.folds) for c in self.candidates.values() if c.status == "complete")
         plan.folds.keep(next(complete, len(plan.folds)))  # a time budget may have used fewer
-        for trial_id in contents.told:
+        for trial_id in contents.told or ():
             self.told(trial_id)
 
     def open(self, batch: BatchLike, n_workers: int) -> Progress:

@@ -1,13 +1,15 @@
 """One search under way: it drives the optimizer, and turns the folds' scores into results."""
 
 import dataclasses
+import functools
 import math
+import re
 import warnings
 from typing import Any
 
 import numpy as np
 
-from skde.core.session.driver import drive
+from skde.core.session.driver import drive, retry_after_outage
 from skde.execution.backends.local import SerialBackend
 from skde.model_selection import _sklearn
 from skde.model_selection.callbacks import FoldCallbacks
@@ -20,6 +22,13 @@ from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.plan import SearchPlan
 from skde.model_selection.results import tabulate
 from skde.model_selection.stored import fingerprint
+from skde.problem.identity import point_key
+
+# Any other error of a fit may be the candidate's own, and a grid puts such candidates in a row.
+_OUTAGE = re.compile(r"(OS|Memory|Connection\w*|Permission|FileNotFound)Error|Its worker died")
+_drive = functools.partial(
+    drive, exclusive_journal=True, is_outage=lambda e: bool(_OUTAGE.search(e))
+)
 
 
 class SearchRun:
@@ -31,8 +40,11 @@ class SearchRun:
         self.callbacks = self._announce(root, hooks)
         self.outcomes = FoldOutcomes(plan.folds, racing=plan.racing)
         self._evaluator = FoldEvaluator(plan, self.outcomes, self.callbacks, final)
-        # A lower max_evals ends the asking, and lets the candidates under way finish.
-        plan.schedule.begin(plan, self.outcomes, lambda: plan.optimizer.set_params(max_evals=1))
+        plan.schedule.begin(plan, self.outcomes, self._end_asking)
+
+    def _end_asking(self) -> None:
+        """Ask for no more candidates, and let those under way finish."""
+        self.plan.optimizer.__skde_session__().run.budget.halt("max_time")
 
     @property
     def has_score(self) -> bool:
@@ -44,24 +56,24 @@ class SearchRun:
         plan, optimizer, evaluator = self.plan, self.plan.optimizer, self._evaluator
         problem = None if self._search.journal is None else fingerprint(self._search, plan)
         try:
-            session = optimizer.__skde_start__(
-                to_end=self._search.n_iter is not None, problem=problem
-            )
+            endless = self._search.n_iter is None
+            session = optimizer.__skde_start__(driven=True, endless=endless, context=problem or {})
             if session.journal is not None:
-                evaluator.resume(session.journal)
-            tried = {repr(plan.space.to_json(c.params)) for c in evaluator.candidates.values()}
+                retry_after_outage(optimizer)
+                evaluator.resume(session.journal, session.run.problem)
+            tried = {point_key(plan.space, c.params) for c in evaluator.candidates.values()}
             for point in plan.first:
-                if repr(plan.space.to_json(point)) not in tried:
+                if point_key(plan.space, point) not in tried:
                     optimizer.enqueue(point)
             settings = dataclasses.replace(plan.settings, max_time=plan.schedule.seconds_left())
-            drive(optimizer, evaluator, settings)
+            _drive(optimizer, evaluator, settings)
             self.stop_reason = "max_time" if plan.schedule.spent else optimizer.stop_reason_
             if self.stop_reason == "max_time" and not self.has_score:
                 # A search without a result is of no use.
                 until_one = dataclasses.replace(
                     settings, max_time=None, verbose=0, callback=self._may_stop
                 )
-                drive(optimizer, evaluator, until_one)
+                _drive(optimizer, evaluator, until_one)
             plan.schedule.end()
         finally:
             step_cache.forget(plan.work.token)

@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from typing import Any, cast
 
 from skde.journal import Journal, JournalError
 from skde.journal import format as journal_format
 from skde.journal.contents import read_events
-from skde.journal.events import StoredTrial
 from skde.journal.file import check_path
-from skde.journal.reader import Reader
+from skde.journal.revisions import problem_keys
+from skde.journal.stored import StoredTrial
 from skde.model_selection._sklearn import scorer_parts
 from skde.model_selection.folds.fitting import Fold, FoldScorer
 from skde.model_selection.folds.splits import Folds
@@ -43,11 +43,9 @@ class StoredProblem:
     """
 
     def __init__(self, path: Any) -> None:
-        self._digests: dict[str, Any] = {}
-        if path is not None and os.path.isfile(path := check_path(path, "journal")):
-            with closing(cast(Any, read_events(reader := Reader(path)))) as events:
-                next(events, None)
-            self._digests = reader.header["fingerprint"] if reader.header else {}
+        exists = path is not None and os.path.isfile(path := check_path(path, "journal"))
+        events = read_events(path) if exists else None
+        self._digests = problem_keys(events.revision.problem)["fingerprint"] if events else {}
         self.stops_early = "early stopping" in self._digests if self._digests else None
 
     def rules_out(self, part: Folds | Space) -> bool:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from skde._checks import check_int, refusal
+from skde._typing import Params
 from skde.core import Optimizer
+from skde.core.session.session import Given
 from skde.optimizers.auto.policy import choose
 from skde.optimizers.registry import OPTIMIZERS
-from skde.problem.constraints import with_those_of
 from skde.space import as_space
 
 _COMMON = [*inspect.signature(Optimizer).parameters]
@@ -59,8 +60,8 @@ def make_optimizer(space: Any, optimizer: Any = "auto", **arguments: Any) -> Opt
         )
         raise ValueError(refusal("optimizer", optimizer, allowed))
     made.set_params(space=space, **arguments)
-    if x0 is not None:
-        _enqueue_all(made, x0)
+    for point in () if x0 is None else starting_points(made, x0):
+        made.enqueue(point)
     return made
 
 
@@ -72,10 +73,10 @@ def _check_names(function: str, arguments: dict[str, Any], known: list[str]) -> 
         )
 
 
-def _enqueue_all(optimizer: Optimizer, x0: Any) -> None:
-    """Enqueue a point or several, having checked all of them before the journal gets any."""
-    config = optimizer.__skde_session__().config
-    if hasattr(x0, "to_dict") and config.space.named:  # a row or the rows of a data frame
+def starting_points(optimizer: Optimizer, x0: Any, objective: Any = None) -> list[Params]:
+    """Return the one or several points of `x0`, all checked, without opening the journal."""
+    problem = optimizer.__skde_config__(objective=objective).problem
+    if hasattr(x0, "to_dict") and problem.space.named:  # a row or the rows of a data frame
         x0 = x0.to_dict("records") if hasattr(x0, "columns") else x0.to_dict()
     elif hasattr(x0, "to_numpy"):
         x0 = x0.to_numpy()
@@ -84,17 +85,22 @@ def _enqueue_all(optimizer: Optimizer, x0: Any) -> None:
         x0 = list(x0)
         several = not x0 or isinstance(x0[0], Mapping) or np.ndim(x0[0]) > 0
     points = x0 if several else [x0]
+    checked = []
     for i, point in enumerate(points):
         name = f"x0[{i}]" if several else "x0"
         try:
-            params = config.locate(point)[1]
+            problem.space.locate(point, bounded=problem.bounded)
         except (TypeError, ValueError) as error:
             raise ValueError(f"{name} is not a point of the space: {error}") from None
-        if config.constraints is not None and (violation := config.constraints.violation(params)):
-            allowed = f"a point that meets the constraints (its violation is {violation:g})"
-            raise ValueError(refusal(name, point, allowed))
-    for point in points:
-        optimizer.enqueue(point)
+        checked.append(problem.locate_feasible(point, name).params)
+    return checked
+
+
+def start_from(optimizer: Optimizer, x0: Any, objective: Any = None) -> Optimizer:
+    """Let every run of the optimizer try `x0` first. Nothing is written until one starts."""
+    if x0 is not None:
+        optimizer.__skde_give_later__(list(map(Given, starting_points(optimizer, x0, objective))))
+    return optimizer
 
 
 def minimize(
@@ -141,8 +147,5 @@ def minimize(
     """
     _check_names("minimize", arguments, [*_COMMON, "x0", *_RUNNING])
     settings = {name: arguments.pop(name) for name in _RUNNING if name in arguments}
-    if hasattr(type(objective), "__skde_constraints__"):  # now, since x0 must meet them too
-        given = arguments.get("constraints") or getattr(optimizer, "constraints", None)
-        arguments["constraints"] = with_those_of(objective, given, space)
-    made = make_optimizer(space, optimizer, max_evals=max_evals, x0=x0, **arguments)
-    return made.fit(objective, **settings)
+    made = make_optimizer(space, optimizer, max_evals=max_evals, **arguments)
+    return start_from(made, x0, objective).fit(objective, **settings)

@@ -62,7 +62,7 @@ def pareto(run: Any, objectives: Any = None, *, ax: Axes | None = None) -> Axes:
 
 def _draw_pair(ax: Axes, run: RunView, front: FloatArray, chosen: list[int]) -> None:
     beaten = run.having("complete")
-    beaten[run.best_rows] = run.believed is not None
+    beaten[run.best_rows] = run.estimates is not None
     hollow = {"marker": "s", "facecolors": "none", "edgecolors": canvas.COLORS["raced_out"]}
     kinds: list[tuple[str, FloatArray, dict[str, Any]]] = [
         ("infeasible", run.values[run.having("infeasible")][:, chosen], {"s": 10, **hollow}),

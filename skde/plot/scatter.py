@@ -13,7 +13,8 @@ from skde.plot import canvas
 from skde.plot.scales import Scale
 from skde.reporting.parameters import Parameter
 from skde.reporting.sources import read_run
-from skde.reporting.view import FAILURES, RunView
+from skde.reporting.view import RunView
+from skde.results.trials import FAILURES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -81,15 +81,6 @@ class Constraints:
         return x
 
 
-def with_those_of(objective: Any, constraints: Any, space: Any) -> Any:
-    """Return `constraints` and those that the objective brings along, as a `Command` does."""
-    if space is None or not hasattr(type(objective), "__skde_constraints__"):
-        return constraints
-    given = [constraints] if callable(constraints) else [] if constraints is None else constraints
-    more = objective.__skde_constraints__(space) if isinstance(given, list | tuple) else []
-    return [*given, *(each for each in more if each not in given)] if more else constraints
-
-
 def _numbers(result: Any) -> np.ndarray:
     array = np.asarray(result)
     if array.dtype.kind not in "fiu":  # True would read as "violated"

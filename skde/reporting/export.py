@@ -5,7 +5,7 @@ import json
 import math
 from typing import Any, TextIO
 
-from skde.results.table import Columns
+from skde.results.columns import Columns
 from skde.tables.formulas import protected
 
 _BLOCK = 4096  # rows

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skde.reporting.view import RunView
-from skde.results.table import Columns
+from skde.results.columns import Columns
 from skde.space import as_space
 from skde.space.described import dimensions
 
@@ -42,9 +42,10 @@ def from_search(search: Any, stored: RunView | None) -> RunView:
     run.budget = search.n_iter
     if len(keys) > 1:
         front = search.pareto_indices_
-        run.chosen = front[np.argsort(signs[0] * table["value_0"][front], kind="stable")]
-    elif hasattr(search, "best_index_"):
-        run.chosen = np.array([search.best_index_])
+        run.best_rows = front[np.argsort(signs[0] * table["value_0"][front], kind="stable")]
+    else:
+        first = results[f"rank_{keys[0]}"].argmin()
+        run.best_rows = np.array([getattr(search, "best_index_", first)])
     if "n_resources" in results:
         table["fidelity"] = np.array(results["n_resources"], np.float64)
         run.high = float(table["fidelity"].max())

@@ -39,7 +39,7 @@ def page_data(answers: Summary) -> dict[str, Any]:
     columns += [_parameter(p) for p in run.parameters if p.label in shown]
     for name in ["fidelity", *sorted(outputs, key=lambda name: name[0] != "i")[:most]]:
         columns += [_column(name.removeprefix("info_"), table[name])] if name in table else []
-    columns += [_column("violation", table["violation"])] * bool(table["violation"].any())
+    columns += [_column("violation", table["violation"])] * bool((table["violation"] > 0).any())
     rest = [_column(name, table[name]) for name in ("cost", "error", "worker")]
     columns += [column for column in rest if not column["empty"]]
     return {

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray
-from skde.results.table import Columns
+from skde.results.columns import Columns
 from skde.space.described import Description, dimensions, element_name, elements
 
 

@@ -2,21 +2,25 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from skde._checks import refusal
+from skde._typing import IntArray
+from skde.journal.comparing import compare
 from skde.journal.contents import read_events, tabulate
-from skde.journal.events import Event
+from skde.journal.events import Events
 from skde.journal.file import check_path
-from skde.journal.reader import Reader
+from skde.journal.judging import Comparison
+from skde.problem.answer import Answer, answer_of
+from skde.problem.definition import Problem
 from skde.reporting.from_search import from_search
-from skde.reporting.parameters import point
-from skde.reporting.view import Best, Call, RunView
-from skde.results.table import Columns
+from skde.reporting.view import Call, RunView
+from skde.results.columns import Columns, table_order, value_names
+from skde.results.trials import PENDING, RETRY, Trials
 from skde.space import Space
 from skde.space.described import dimensions
 
@@ -46,51 +50,47 @@ def read_run(run: Any) -> RunView:
     return from_search(run, _from_journal(run.journal) if journalled else None)
 
 
-def _value_names(k: int) -> list[str]:
-    return ["value"] if k == 1 else [f"value_{j}" for j in range(k)]
-
-
 def _from_journal(path: Any) -> RunView:
-    reader = Reader(check_path(path, "run"))
-    told: list[int] = []
-    folds: list[Call] = []
+    return view_journal(Path(path), read_journal_events(path))
 
-    def noting(events: Iterable[Event]) -> Iterator[Event]:
-        for kind, trial in events:
-            if kind in ("tell", "add"):
-                told.append(trial.id)
-            elif kind == "result" and trial.parts:
-                folds.extend(_fold_calls(trial))
-            yield Event(kind, trial)
 
-    table = tabulate(reader, noting(read_events(reader)))
-    header, events = reader.header, reader.events
-    if header is None or events is None:
+def read_journal_events(path: Any) -> Events:
+    """Return all that a journal holds, or refuse an empty one."""
+    if (events := read_events(check_path(path, "run"))) is None:
         raise ValueError(f"The journal {path} is empty.")
-    for trial in events.pending.values():
-        told += [trial.id] * (trial.results is not None)
-        folds += _fold_calls(trial) if trial.results is None else []
-    ids, signs = np.array(told, np.int64), events.fields.signs
-    quantities = _value_names(len(signs))
-    goals = _inside(events.notes, "command", "goals")
-    if isinstance(goals, list) and len(goals) == len(signs):
-        quantities = list(map(str, goals))
-    elif "scoring" in header["fingerprint"] and len(signs) == 1:
-        quantities = ["mean test score"]
-    run = RunView(Path(path).stem, table, header["space"], signs, quantities, folds=folds)
-    run.told = np.where(ids < 0, events.n_asked - 1 - ids, ids)  # added rows follow the trials
-    run.high, run.noisy = events.high, "seed" in table
-    tolerance = _inside(header, "algorithm", "arguments", "equality_tol")
-    run.equality_tol = tolerance if isinstance(tolerance, int | float) else run.equality_tol
-    if run.noisy:
-        run.believed = _believed(run, tolerance)
+    return events
+
+
+def view_journal(path: Path, events: Events, compared: Comparison | None = None) -> RunView:
+    """Return a journal's run under its latest problem, or under the one that was `compared`."""
+    compared = compared or Comparison.latest(events)
+    problem, (trials, table) = compared.problem, tabulate(events, compared)
+    run = _view(path.stem, problem, trials, table, answer_of(problem, trials))
+    assert events.trials is not None
+    run.folds = [call for trial in events.trials if trial.parts for call in _fold_calls(trial)]
+    run.changes = [(each.n_told, each.changes) for each in events.revisions[1:]]
+    if not compared.changes:
+        run.stop_reason, run.n_to_retry = events.stop_reason, len(events.to_retry)
+    if "scoring" in problem.context and len(problem.signs) == 1:
+        run.quantities = ["mean test score"]
     return run
 
 
-def _inside(data: Any, *keys: str) -> Any:
-    for key in keys:
-        data = data.get(key) if isinstance(data, dict) else None
-    return data
+def _view(name: str, problem: Problem, trials: Trials, table: Columns, answer: Answer) -> RunView:
+    quantities = problem.goals.objectives if problem.goals else value_names(len(problem.signs))
+    signs, rows = np.array(problem.signs), _rows(trials.ids, answer.ids or [])
+    run = RunView(name, table, problem.space.describe(), signs, quantities, best_rows=rows)
+    run.high, run.noisy, run.equality_tol = problem.top, problem.noisy, problem.equality_tol
+    told = np.argsort(trials.told[table_order(trials.ids)], kind="stable")
+    run.told = told[~run.having(PENDING, RETRY)[told]]
+    if problem.noisy:
+        run.estimates = answer.values * signs, answer.errors, answer.violations
+    return run
+
+
+def _rows(ids: IntArray, wanted: list[int]) -> IntArray:
+    """Return the rows of the table that hold some of the sorted `ids`."""
+    return np.argsort(table_order(ids))[np.searchsorted(ids, np.array(wanted, np.int64))]
 
 
 def _fold_calls(trial: Any) -> Iterator[Call]:
@@ -101,30 +101,20 @@ def _fold_calls(trial: Any) -> Iterator[Call]:
             yield call._replace(status="raced_out") if raced_out else call
 
 
-def _believed(run: RunView, equality_tol: Any) -> list[Best] | None:
-    """Return the answer of a noisy run, or None while it has measured no point again."""
-    from skde.core.noise.answers import answer_from_table
-
-    tolerance = equality_tol if isinstance(equality_tol, int | float) else 1e-4
-    if (answer := answer_from_table(run.table, run.signs.tolist(), tolerance)) is None:
-        return None
-    rows, values = answer.x[:, 0].astype(int).tolist(), (answer.values * run.signs).tolist()
-    each = zip(rows, values, answer.errors.tolist(), answer.violations.tolist(), strict=True)
-    return [Best(point(run.parameters, row), v, row, missed, e) for row, v, e, missed in each]
-
-
 def _from_optimizer(optimizer: Any) -> RunView:
-    config = optimizer.__skde_session__().config
-    space, signs = config.space, np.array(config.signs)
-    if optimizer.journal is not None and os.path.exists(optimizer.journal):
-        run = _from_journal(optimizer.journal)  # it has all the rows, however many
+    session = optimizer.__skde_session__()
+    own, journal = session.run, session.journal
+    if (
+        journal is not None and (events := journal.contents(own_space=False)) is not None
+    ):  # it has every row
+        changed = journal.revision_waits
+        compared = compare(journal.path, events, own.problem, True) if changed else None
+        run = view_journal(journal.path, events, compared)
     else:
-        table = _with_labels(optimizer.results_, space)
-        run = RunView("", table, space.describe(), signs, _value_names(len(signs)))
-        run.high, run.noisy = config.fidelity and config.fidelity[1], config.noisy
-        run.believed = _believed(run, config.equality_tol) if run.noisy else None
+        table, answer = _with_labels(optimizer.results_, own.space), own.record.standings.answer()
+        run = _view("", own.problem, own.trials(), table, answer)
     run.name, run.budget = type(optimizer).__name__, optimizer.max_evals
-    run.equality_tol = config.equality_tol
+    run.stop_reason = optimizer.stop_reason_
     return run
 
 

@@ -12,7 +12,8 @@ from skde._typing import FloatArray
 from skde.reporting.activity import Activity, activity, time_unit
 from skde.reporting.bounds import end_reached, value_in
 from skde.reporting.importance import RELIABLE, Importance, importance
-from skde.reporting.view import FAILURES, Best, RunView
+from skde.reporting.view import Best, RunView
+from skde.results.trials import FAILURES
 
 _TIGHT = 0.01  # a constraint within this share of its usual size is at its limit
 _RECENT = 0.25  # the share of the evaluations by which progress is judged
@@ -31,7 +32,8 @@ class Summary:
         """Return the lines on each topic that applies to the run."""
         several = len(self.run.signs) > 1
         answers = {
-            "trials": [self.trials()],
+            "trials": [self.trials(), *self._stop()],
+            "changes": self._changes(),
             "trade-off" if several else "best": self._trade_off() if several else self._best(),
             "progress": self._progress(),
             "importance": self._importance(),
@@ -70,11 +72,28 @@ class Summary:
         text += f" of {run.budget:,}" if run.budget else ""
         text += f", and {len(run.order) - n:,} added" * (len(run.order) > n)
         pending = run.table["id"][run.having("pending")].tolist()
-        counts.pop("pending", 0)
+        to_retry = run.table["id"][run.having("retry")].tolist()
+        del counts["pending"], counts["retry"]
         if counts:
             kinds = [f"{k:,} {state.replace('_', ' ')}" for state, k in counts.most_common()]
             text += f": {', '.join(kinds)}"
-        return text + (f". {len(pending):,} pending ({_listed(pending)})." if pending else ".")
+        text += f". {len(pending):,} pending ({_listed(pending)})" * bool(pending)
+        return (
+            text
+            + f". {len(to_retry):,} to be tried again ({_listed(to_retry)})" * bool(to_retry)
+            + "."
+        )
+
+    def _stop(self) -> list[str]:
+        reason, n = self.run.stop_reason, self.run.n_to_retry
+        again = [f"The next run tries the last {n:,} failed trials again."] * bool(n)
+        return [f"It has stopped ({reason})."] * bool(reason) + again
+
+    def _changes(self) -> list[str]:
+        return [
+            f"Revision {number}, after {n_told:,} results: {'; '.join(changes)}."
+            for number, (n_told, changes) in enumerate(self.run.changes, 1)
+        ][-_MOST_LISTED:]
 
     def _best(self) -> list[str]:
         run = self.run
@@ -84,11 +103,11 @@ class Summary:
         head = f"{run.quantities[0]} = {best.values[0]:.6g}"
         trial_id = run.table["id"][best.row]
         where = f"trial {trial_id}" if trial_id >= 0 else "an added result"
-        if best.errors is None:
+        if best.errors is None or not math.isfinite(best.errors[0]):
             head += f", in {where}." + " Under noise, that may be luck." * run.noisy
         else:
-            head += f" ± {best.errors[0]:.2g}" * math.isfinite(best.errors[0])
-            head += f", the mean of the point believed best, as in {where}."
+            head += f" ± {best.errors[0]:.2g}"
+            head += f", the estimated mean of the point believed best, as in {where}."
         if best.violation > 0:
             head += f" No trial is feasible yet, and this one misses by {best.violation:.3g}."
         outputs = [

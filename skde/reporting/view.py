@@ -10,9 +10,8 @@ import numpy as np
 from skde._checks import check_int
 from skde._typing import BoolArray, FloatArray, IntArray
 from skde.reporting.parameters import Parameter, parameters_of, point
-from skde.results.table import Columns
-
-FAILURES = ("failed", "timeout")
+from skde.results.columns import Columns, value_names
+from skde.results.trials import PENDING, RETRY
 
 
 class Call(NamedTuple):
@@ -54,10 +53,14 @@ class RunView:
         A search's calls, which the table does not show.
     high : float, optional
         The fidelity at which a result can be the best.
-    believed : list of Best, optional
-        What a noisy run recommends, in place of the best results.
-    chosen : ndarray, optional
-        The rows that a search itself has picked, such as by its `refit`.
+    best_rows : ndarray
+        The answer: one row, or the front from the best in the first objective to the worst.
+    estimates : (values, errors, violations), optional
+        What a noisy run believes of those rows' points.
+    changes : list of (int, list of str)
+        For each revision of the problem, the results before it and what changed.
+    n_to_retry : int
+        How many failed trials the next run will try again.
     """
 
     name: str
@@ -69,8 +72,11 @@ class RunView:
     folds: list[Call] = field(default_factory=list)
     high: float | None = None
     noisy: bool = False
-    believed: list[Best] | None = None
-    chosen: IntArray | None = None
+    best_rows: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    estimates: tuple[FloatArray, FloatArray, FloatArray] | None = None
+    changes: list[tuple[int, list[str]]] = field(default_factory=list)
+    stop_reason: str | None = None
+    n_to_retry: int = 0
     budget: int | None = None
     equality_tol: float = 1e-4
 
@@ -85,9 +91,7 @@ class RunView:
     @cached_property
     def values(self) -> FloatArray:
         """A row for each trial, and a column for each objective."""
-        k = len(self.signs)
-        names = ["value"] if k == 1 else [f"value_{j}" for j in range(k)]
-        return np.column_stack([self.table[name] for name in names])
+        return np.column_stack([self.table[name] for name in value_names(len(self.signs))])
 
     def objective(self, objective: Any) -> int:
         """Return the index of an objective that the user gave by its index or name."""
@@ -97,9 +101,9 @@ class RunView:
 
     @cached_property
     def states(self) -> np.ndarray:
-        """Each trial's status, where an added or complete one may also be one of two more.
+        """Each trial's status, where an added or complete one may also be one of three more.
 
-        Those are "infeasible", and "low_fidelity".
+        Those are "infeasible", "low_fidelity" and "not_counted".
         """
         states, violation = self.table["status"].astype(object), self.table["violation"]
         scored = (states == "complete") | (states == "added")
@@ -109,6 +113,8 @@ class RunView:
         if self.high is not None:
             states[scored & (self.table["fidelity"] < self.high)] = "low_fidelity"
         states[scored & ~sound] = "failed"
+        if "counts" in self.table:
+            states[scored & ~self.table["counts"]] = "not_counted"
         return states
 
     def having(self, *states: str) -> BoolArray:
@@ -120,7 +126,7 @@ class RunView:
         """The rows that have a result: as told if that is known, or else as asked, added first."""
         if self.told is not None:
             return self.told
-        rows = np.flatnonzero(self.states != "pending")
+        rows = np.flatnonzero(~self.having(PENDING, RETRY))
         return rows[np.argsort(self.table["id"][rows], kind="stable")]
 
     @cached_property
@@ -145,28 +151,13 @@ class RunView:
         return self.counts[counted], best[counted]
 
     @cached_property
-    def best_rows(self) -> IntArray:
-        """The best result, or the front from the best in the first objective to the worst."""
-        if self.chosen is not None:
-            return self.chosen
-        if self.believed is not None:
-            return np.array([best.row for best in self.believed], np.int64)
-        if len(self.signs) == 1:
-            leader = self.leaders()[-1:]
-            return leader[leader >= 0]
-        rows = self.order[self.having("complete")[self.order]]
-        return rows[_non_dominated(self.values[rows] * self.signs)]
-
-    @cached_property
     def best(self) -> list[Best]:
         """The answer of the run."""
-        if self.believed is not None:
-            return self.believed
-        violation = self.table["violation"]
-        return [
-            Best(point(self.parameters, row), self.values[row].tolist(), row, float(violation[row]))
-            for row in self.best_rows.tolist()
-        ]
+        rows = self.best_rows
+        own = self.values[rows], np.full(len(rows), None), self.table["violation"][rows]
+        values, errors, violations = (each.tolist() for each in self.estimates or own)
+        points = [point(self.parameters, row) for row in rows.tolist()]
+        return list(map(Best, points, values, rows.tolist(), violations, errors))
 
     @cached_property
     def calls(self) -> list[Call]:
@@ -178,19 +169,3 @@ class RunView:
             if call[:3] not in calls or call.status == "complete":
                 calls[call[:3]] = call._replace(worker=call.worker or "this process")
         return sorted(calls.values(), key=lambda call: call.started)
-
-
-def _non_dominated(objectives: FloatArray) -> IntArray:
-    """Return the rows that no other beats, sorted. Of equal rows the first stays."""
-    left = np.lexsort(objectives.T[::-1])
-    if objectives.shape[1] == 2:
-        second = objectives[left, 1]
-        return left[second < np.minimum.accumulate(np.append(math.inf, second))[:-1]]
-    front = np.empty(0, np.int64)
-    for block in np.array_split(left, 1 + len(left) // 256):  # none beats one that is before it
-        rivals = objectives[np.append(front, block)]
-        beaten = np.tri(len(block), len(rivals), len(front) - 1, bool)
-        for own, others in zip(objectives[block].T, rivals.T, strict=True):
-            beaten &= others <= own[:, None]
-        front = np.append(front, block[~beaten.any(axis=1)])
-    return front

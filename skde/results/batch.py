@@ -1,4 +1,4 @@
-"""The one record of results inside skde: arrays with a row per trial."""
+"""Results as arrays, with a row per trial."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,13 +9,6 @@ import numpy as np
 
 from skde._typing import BoolArray, FloatArray
 
-_OPTIONAL = {
-    "violations": 0.0,
-    "told_violations": 0.0,
-    "constraints": math.nan,
-    "equalities": math.nan,
-}
-
 
 @dataclass(slots=True, eq=False)
 class Results:
@@ -25,14 +18,14 @@ class Results:
     ----------
     values : ndarray of shape (n,), or (n, k) with several objectives
         As the user gave them.
-    violations : ndarray of shape (n,)
-        The sum of `told_violations` and of what `constraints` and `equalities` miss by.
-    constraints, equalities : ndarray of shape (n, m)
-        In the order of the run's `ResultFields`.
-    cost : ndarray of shape (n,)
-        As the objective reported it, and NaN where it did not. See `costs`.
     started, finished : ndarray of shape (n,), or float
         Seconds since the epoch. One float stands for one call that evaluated them all.
+    violations : ndarray of shape (n,)
+        The sum of `told_violations` and of what the constraints and equalities miss by.
+    vectors : dict of str to ndarray of shape (n, m)
+        Any of `VECTORS`, with columns in the order of the run's `ResultFields`.
+    cost : ndarray of shape (n,)
+        As the objective reported it, and NaN where it did not. See `costs`.
     notes : list of dict
         Any of ``info``, ``status``, ``worker`` and ``error``, for each trial.
     predicted : bool
@@ -44,8 +37,7 @@ class Results:
     finished: Any = None
     violations: FloatArray | None = None
     told_violations: FloatArray | None = None
-    constraints: FloatArray | None = None
-    equalities: FloatArray | None = None
+    vectors: dict[str, FloatArray] | None = None
     cost: FloatArray | None = None
     notes: list[Mapping[str, Any]] | None = None
     predicted: bool = False
@@ -53,15 +45,22 @@ class Results:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: slice) -> "Results":
-        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        if type(self.started) is float:
-            fields["cost"] = self.costs()  # a part must not bear the whole call's time
+    def __getitem__(self, rows: Any) -> "Results":
+        """Return the rows that a slice or an array of indices picks."""
+
+        def pick(field: Any) -> Any:
+            return field if field is None or type(field) is float else field[rows]
+
+        notes = self.notes
+        if notes is not None:
+            notes = notes[rows] if type(rows) is slice else [notes[i] for i in rows]
+        arrays = self.values, self.started, self.finished, self.violations, self.told_violations
+        values, started, finished, violations, told = map(pick, arrays)
+        vectors = self.vectors and {kind: matrix[rows] for kind, matrix in self.vectors.items()}
+        shared_call = type(self.started) is float  # a part must not bear the whole call's time
+        cost = pick(self.costs() if shared_call else self.cost)
         return Results(
-            **{
-                name: field if field is None or type(field) in (float, bool) else field[rows]
-                for name, field in fields.items()
-            }
+            values, started, finished, violations, told, vectors, cost, notes, self.predicted
         )
 
     def costs(self) -> FloatArray:
@@ -77,6 +76,15 @@ class Results:
         own = self.notes or [{}] * len(self)
         self.notes = [{**old, **new} for old, new in zip(own, notes, strict=True)]
 
+    def has_failed(self, signs: FloatArray) -> bool:
+        """Whether the first result counts as failed."""
+        return bool(failed(self.values, self.violations, signs)[0])
+
+    def add_violations(self, amounts: Any) -> None:
+        """Add to each trial's violation."""
+        own = np.zeros(len(self)) if self.violations is None else np.maximum(self.violations, 0)
+        self.violations = own + amounts
+
     @staticmethod
     def join(parts: Sequence["Results"]) -> "Results":
         """Return several as one."""
@@ -84,12 +92,17 @@ class Results:
             return parts[0]
         joined = Results(np.concatenate([part.values for part in parts]))
         sizes = [len(part.values) for part in parts]
-        for name, missing in _OPTIONAL.items():
-            setattr(joined, name, _stack([getattr(part, name) for part in parts], sizes, missing))
+        joined.violations = stack([part.violations for part in parts], sizes, 0.0)
+        joined.told_violations = stack([part.told_violations for part in parts], sizes, 0.0)
+        if kinds := dict.fromkeys(kind for part in parts for kind in part.vectors or ()):
+            joined.vectors = {
+                kind: stack([(part.vectors or {}).get(kind) for part in parts], sizes, math.nan)
+                for kind in kinds
+            }
         started, finished = [part.started for part in parts], [part.finished for part in parts]
-        joined.started = _stack(started, sizes, math.nan)
-        joined.finished = _stack(finished, sizes, math.nan)
-        joined.cost = _stack([part.cost for part in parts], sizes, math.nan)
+        joined.started = stack(started, sizes, math.nan)
+        joined.finished = stack(finished, sizes, math.nan)
+        joined.cost = stack([part.cost for part in parts], sizes, math.nan)
         if joined.started is not None:
             sharing = [
                 n if type(time) is float else 1 for time, n in zip(started, sizes, strict=True)
@@ -102,14 +115,14 @@ class Results:
         return joined
 
 
-def _stack(fields: list[Any], sizes: list[int], missing: float) -> Any:
-    """Join one field of several `Results`, in some of which it may be None or a single float."""
+def stack(fields: list[Any], sizes: list[int], missing: Any) -> Any:
+    """Join one field of several groups of rows. In some it may be None or a single number."""
     kinds = set(map(type, fields))
     if kinds == {type(None)}:
         return None
-    if kinds <= {float, type(None)}:
+    if np.ndarray not in kinds:
         return np.repeat([missing if field is None else field for field in fields], sizes)
-    if kinds & {float, type(None)}:
+    if len(kinds) > 1:
         shape = next(np.shape(field)[1:] for field in fields if np.ndim(field))
         fields = [
             field if np.ndim(field) else np.full((n, *shape), missing if field is None else field)

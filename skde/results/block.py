@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from skde._typing import IntArray
 from skde.results.batch import Results
+from skde.results.trials import Trials
 
 
 class OpenBlock:
@@ -17,8 +19,6 @@ class OpenBlock:
     closed : bool
         Whether the table has taken the first `n_rows`. No more may be written then.
     """
-
-    __slots__ = ("_width", "closed", "first_id", "n_rows", "size", "times", "values", "x")
 
     def __init__(
         self, first_id: int, size: int, n_generations: int, n_dims: int, vectorized: bool
@@ -37,17 +37,25 @@ class OpenBlock:
         ends = self.times[-self.size - 1 :]
         return ends[:-1], ends[1:]
 
-    def close(self) -> tuple[Any, Results]:
-        """Return the filled rows' coordinates and results."""
+    def __len__(self) -> int:
+        return self.n_rows
+
+    @property
+    def ids(self) -> IntArray:
+        """The ids of the filled rows."""
+        return np.arange(self.first_id, self.first_id + self.n_rows)
+
+    def close(self) -> None:
+        """Give up the rows that are still empty."""
         self.closed, n = True, self.n_rows
-        x, results = self.x[:n], Results(self.values[:n])
-        if 2 * n < len(self.x):  # a view would keep the empty rows in memory
-            x, results.values = x.copy(), results.values.copy()
-        if n:
-            n_generations, width = n // self.size, self._width
-            ends = np.array(self.times[: width * n_generations]).reshape(-1, width)
-            sharing = self.size // (width - 1)
-            results.started = np.repeat(ends[:, :-1], sharing)
-            results.finished = np.repeat(ends[:, 1:], sharing)
-            results.cost = np.repeat(np.diff(ends) / sharing, sharing)
-        return x, results
+        if 2 * n < len(self.x):
+            self.x, self.values = self.x[:n].copy(), self.values[:n].copy()
+
+    def __getitem__(self, rows: Any) -> Trials:
+        """Return some of the filled rows. Their times are only worked out now."""
+        n, width = self.n_rows, self._width
+        ends = np.array(self.times[: width * (n // self.size)]).reshape(-1, width)
+        sharing = self.size // (width - 1)
+        started, finished = np.repeat(ends[:, :-1], sharing), np.repeat(ends[:, 1:], sharing)
+        results = Results(self.values[:n], started, finished, cost=(finished - started) / sharing)
+        return Trials(self.ids, self.x[:n], results)[rows]

@@ -13,10 +13,9 @@ from skde._typing import FloatArray
 from skde.results.batch import Results, failed
 from skde.results.info import plain_info
 from skde.results.result import Result, ResultError
-from skde.results.vectors import Names, numbered, read_row, read_rows
+from skde.results.vectors import VECTORS, Names, excess, numbered, read_row, read_rows
 
 _FLOAT = np.dtype(np.float64)
-_VECTORS = ("constraints", "equalities")
 
 
 class ResultFields:
@@ -27,7 +26,7 @@ class ResultFields:
     signs : ndarray of shape (n_objectives,)
         1 for an objective that is minimized, and -1 for one that is maximized.
     names : dict of str to tuple, or None
-        The names of the ``"constraints"`` and of the ``"equalities"``, once they are known.
+        The names in each of `VECTORS`, once they are known.
     plain : bool
         Whether bare numbers are known to be whole results.
     """
@@ -55,8 +54,8 @@ class ResultFields:
         )
         if given.cost is not None:
             results.cost = _checked_cost(np.array([as_value(given.cost, "Result.cost")]))
-        vectors = {name: read_row(name, getattr(given, name)) for name in _VECTORS}
-        self._attach(results, vectors, earlier, result)
+        vectors = {name: read_row(name, getattr(given, name)) for name in VECTORS}
+        self.attach(results, vectors, earlier, result)
         if given.info is not None:
             results.notes = _notes([given.info], given)
         return results
@@ -78,21 +77,32 @@ class ResultFields:
         results = Results(self._values(given.value, n, name), None, None, told, told)
         if given.cost is not None:
             results.cost = _checked_cost(as_values(given.cost, n, "Result.cost"))
-        vectors = {field: read_rows(field, getattr(given, field), n) for field in _VECTORS}
-        self._attach(results, vectors, False, values)
+        vectors = {field: read_rows(field, getattr(given, field), n) for field in VECTORS}
+        self.attach(results, vectors, False, values)
         if given.info is not None:
             results.notes = _notes(_info_rows(given, n), given)
+        return results
+
+    def nothing(self, n: int, status: str) -> Results:
+        """Return the rows of `n` trials that have no result, and say why by their status."""
+        shape = (n,) if len(self.signs) == 1 else (n, len(self.signs))
+        return Results(np.full(shape, math.nan), notes=[{"status": status}] * n)
+
+    def failure(self, reason: str) -> Results:
+        """Return a failed result, with the reason if there is one."""
+        results = self.one(math.nan)
+        results.notes = [{"error": reason}] if reason else None
         return results
 
     def gather(self, results: Results) -> Any:
         """Undo `many`: return the values if that is all, or else one `Result` with rows."""
         given = Result(results.values, cost=results.cost)
-        for field in _VECTORS:
-            if self.names and (matrix := getattr(results, field)) is not None:
-                setattr(given, field, dict(zip(self.names[field], matrix.T, strict=True)))
+        for field, matrix in (results.vectors or {}).items():
+            assert self.names is not None
+            setattr(given, field, dict(zip(self.names[field], matrix.T, strict=True)))
         if results.notes and any("info" in note for note in results.notes):
             given.info = [note.get("info") for note in results.notes]
-        bare = given.cost is None and not (given.info or given.constraints or given.equalities)
+        bare = given.cost is None and not (given.info or results.vectors)
         return results.values if bare else given
 
     def split(self, results: Results) -> list[Any]:
@@ -102,13 +112,18 @@ class ResultFields:
             return results.values.tolist()
         each = [Result(value) for value in results.values.tolist()]
         for i, result in enumerate(each):
-            for field in _VECTORS:
+            for field in VECTORS:
                 if columns := getattr(whole, field):
                     setattr(result, field, {name: float(c[i]) for name, c in columns.items()})
             result.info = whole.info and whole.info[i]
             if whole.cost is not None and not math.isnan(whole.cost[i]):
                 result.cost = float(whole.cost[i])
         return each
+
+    def as_told(self, results: Results) -> tuple[Any, float]:
+        """Undo `one`: return the value or the `Result`, and the violation that was told with it."""
+        told = 0.0 if results.told_violations is None else float(results.told_violations[0])
+        return self.split(results)[0], told
 
     def _value(self, value: Any, name: str) -> Any:
         k = len(self.signs)
@@ -134,10 +149,10 @@ class ResultFields:
             raise ValueError(refusal(name, values, f"{n} rows of {k} numbers, a row per trial"))
         return np.array([self._value(row, f"{name}[{i}]") for i, row in enumerate(values)])
 
-    def _attach(
+    def attach(
         self, results: Results, vectors: dict[str, tuple[Names, Any]], earlier: bool, given: Any
     ) -> None:
-        """Give `results` their constraints and equalities, and the violations that follow."""
+        """Give `results` their `vectors`, and the violations that follow. Errors show `given`."""
         names = {field: names for field, (names, _) in vectors.items()}
         lacking = not any(names.values())
         if lacking and (self.plain or earlier or failed(results.values, None, self.signs).all()):
@@ -155,13 +170,11 @@ class ResultFields:
                 )
             if now:
                 matrix = matrix if now == before else matrix[:, list(map(now.index, before))]
-                setattr(results, field, matrix)
-                excess = matrix if field == "constraints" else np.abs(matrix) - self.equality_tol
-                missed = np.maximum(excess, 0).sum(axis=1)
+                results.vectors = (results.vectors or {}) | {field: matrix}
+                missed = excess(field, matrix, self.equality_tol).sum(axis=1)
                 if (unknown := np.isnan(missed)).any():  # a failure need not report them
                     missed[unknown & failed(results.values, None, self.signs)] = 0.0
-                other = results.violations
-                results.violations = missed if other is None else missed + np.maximum(other, 0)
+                results.add_violations(missed)
 
 
 def _has_rows(data: Any, n: int) -> bool:

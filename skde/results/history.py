@@ -19,8 +19,13 @@ DENSE, SPARSE = 1000, 200
 Learned = Mapping[str, float]
 
 
+def next_due(due: int) -> int:
+    """Return the count of results at which the row after that of `due` is written."""
+    return due + (1 if due < DENSE else due // SPARSE)
+
+
 @lean_kernel
-def judge(
+def log_results(
     values: FloatArray,
     violations: Any,
     sign: float,
@@ -47,7 +52,7 @@ def judge(
         if n_evals + i + 1 == due:
             rows[n_rows, 0], rows[n_rows, 1] = due, best[0]
             n_rows += 1
-            due += 1 if due < DENSE else due // SPARSE
+            due += 1 if due < DENSE else due // SPARSE  # as in `next_due`
     return new_best, n_rows, due
 
 
@@ -61,8 +66,10 @@ class History:
         self.n_evals = 0
         self.best = np.full(2, np.inf)  # the value, signed so that less is better, and violation
         self.best_x: FloatArray | None = None
-        self.best_id = -1
-        self.best_at = 0  # n_evals when the best, or the front, last changed
+        self.best_id = -1  # of equal results, the first that was told
+        self.best_at = (
+            0  # n_evals when the best or the front last changed, plus those skipped since
+        )
         self.front = ParetoFront() if len(signs) > 1 else None
         self._signs = signs
         self._sign = float(signs[0]) if self.front is None else 1.0
@@ -70,6 +77,11 @@ class History:
         self.rows = np.zeros((0, 2))
         self.n_rows = 0
         self._learned: list[tuple[int, Learned]] = []  # what held up to which row
+
+    @property
+    def n_stalled(self) -> int:
+        """How many results that could have been the best have come since the best one."""
+        return self.n_evals - self.best_at
 
     @property
     def best_ids(self) -> list[int]:
@@ -97,7 +109,7 @@ class History:
         n = len(values)
         if n_rows + n > len(self.rows):
             self.reserve(n)
-        new_best, self.n_rows, due = judge(
+        new_best, self.n_rows, due = log_results(
             values, results.violations, self._sign, log, at,
             self.best, self.rows, n_rows, self.n_evals, self.due if counted else -1,
         )  # fmt: skip
@@ -110,6 +122,18 @@ class History:
             self.best_at = self.n_evals + counted * (new_best + 1)
         if counted:
             self.n_evals, self.due = self.n_evals + n, due
+        if self.n_rows > n_rows:
+            self.note_learned(self.n_rows, learned())
+
+    def skip(self, n: int, learned: Callable[[], Learned]) -> None:
+        """Count `n` trials that cannot be the best, such as those at a lower fidelity."""
+        if not n:
+            return
+        self.reserve(n)
+        self.n_evals, self.best_at, n_rows = self.n_evals + n, self.best_at + n, self.n_rows
+        while self.due <= self.n_evals:
+            self.rows[self.n_rows] = self.due, self.best[0]
+            self.n_rows, self.due = self.n_rows + 1, next_due(self.due)
         if self.n_rows > n_rows:
             self.note_learned(self.n_rows, learned())
 

@@ -1,4 +1,4 @@
-"""Reads the constraints or the equalities of a `Result`, in any form, as names and a matrix."""
+"""The named vectors of a `Result`, read from any form as names and a matrix."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,14 @@ from skde._typing import FloatArray
 from skde.results.result import ResultError
 
 Names = tuple[str, ...]
+
+# Each is a field of `Result` and a key in the journal. Its columns in the table have this prefix.
+VECTORS = {"constraints": "constraint", "equalities": "equality"}
+
+
+def excess(kind: str, matrix: FloatArray, equality_tol: Any) -> FloatArray:
+    """Return by how much each entry misses what is asked of it. Where it is met, that is 0."""
+    return np.maximum(matrix if kind == "constraints" else np.abs(matrix) - equality_tol, 0)
 
 
 def numbered(n: int) -> Names:

@@ -103,12 +103,12 @@ class AxisArray:
 
     def _each(self, value: Any, method: str) -> list[Any] | None:
         """Call a method of each axis on its element. None if `value` has another shape."""
-        items = self._items(value)
+        items = self.items(value)
         if items is None:
             return None
         return [getattr(axis, method)(v) for axis, v in zip(self.elements, items, strict=True)]
 
-    def _items(self, value: Any) -> list[Any] | None:
+    def items(self, value: Any) -> list[Any] | None:
         try:
             array = value if isinstance(value, np.ndarray) else np.asarray(value, dtype=object)
         except ValueError:  # ragged
@@ -120,7 +120,7 @@ class AxisArray:
         return f"an array of shape {self.shape}"
 
     def fault(self, name: str, value: Any) -> str:
-        for j, item in enumerate(self._items(value) or ()):
+        for j, item in enumerate(self.items(value) or ()):
             if self.elements[j].locate(item) is None:
                 return self.elements[j].fault(name + self.index(j), item)
         return refusal(name, value, self.allowed)

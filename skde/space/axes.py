@@ -18,7 +18,6 @@ MAX_CHOICES = 10**6
 MAX_LEVELS = 10**15
 MAX_LOG_LEVELS = 10**12
 _ROUNDING = 4 * sys.float_info.epsilon
-_FEW_FLOATS = 2.0**-50  # a spacing above which a range counts as narrow
 
 ABSENT: Any = object()  # stands for no value, since None can be a choice
 
@@ -43,7 +42,7 @@ class Axis(ABC):
     levels = 0
     categorical = False
     discrete = False
-    spacing = 0.0  # between the coordinates of neighbouring floats, on a continuous axis
+    is_coarse = False  # whether it is continuous, but far finer than the floats in its range
     shape: tuple[int, ...] = ()
     description: dict[str, Any]
 
@@ -103,14 +102,14 @@ class Continuum(Axis):
         self.description = {"kind": "real", "low": low, "high": high, "log": log, "step": None}
         self._half_width = self._stop / 2 - self._start / 2  # the whole width can overflow
         largest = max(abs(self._start), abs(self._stop), log)
-        self.spacing = math.ulp(largest) / 2 / self._half_width if self._half_width else 0.0
+        self.is_coarse = 0 < self._half_width < math.ulp(largest) * 2.0**49
 
     def value(self, u: float) -> float:
         if not self._margin < u < 1 - self._margin:
             if not self._margin:
                 return self._low if u <= 0 else self._high
             u = self._margin if u < 0.5 else 1 - self._margin
-        if self.spacing > _FEW_FLOATS:  # one rounding, so that `locate` leads back to the value
+        if self.is_coarse:  # one rounding, so that `locate` leads back to the value
             value = self._start + 2 * self._half_width * u
         else:
             value = self._start * (1 - u) + self._stop * u
@@ -119,7 +118,7 @@ class Continuum(Axis):
         return self._low if value < self._low else self._high if value > self._high else value
 
     def values(self, u: FloatArray) -> list[Any]:
-        if self._log or self.spacing > _FEW_FLOATS:  # np.exp and math.exp can differ a little
+        if self._log or self.is_coarse:  # np.exp and math.exp can differ a little
             return super().values(u)
         u = self.snap(u)
         return list((self._low * (1 - u) + self._high * u).clip(self._low, self._high).tolist())

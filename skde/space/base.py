@@ -110,6 +110,10 @@ class Space(ABC):
     def to_json(self, params: Params) -> Any:
         """Return `params` as strict JSON data, from which `from_json` restores them exactly."""
 
+    def check_json(self, data: Any) -> Any:
+        """Return stored parameters as `to_json` would write them, or refuse as `from_json` does."""
+        return self.to_json(self.from_json(data))
+
     @abstractmethod
     def from_json(self, data: Any) -> Params:
         """Return the parameters that `to_json` turned into `data`.

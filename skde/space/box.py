@@ -73,6 +73,11 @@ class Box(Space):
         # A search with no boundary can overflow.
         return [value if math.isfinite(value) else repr(value) for value in values]
 
+    def check_json(self, data: Any) -> Any:
+        floats = type(data) is list and set(map(type, data)) == {float}
+        valid = floats and len(data) == len(self.low) and math.isfinite(sum(data))
+        return data if valid else super().check_json(data)
+
     def from_json(self, data: Any) -> FloatArray:
         if not isinstance(data, list) or len(data) != self.n_dims:
             raise ValueError(refusal("params", data, f"a list of {self.n_dims} numbers"))

@@ -36,7 +36,7 @@ class DictSpace(Space):
         self.categorical = np.array([axis.categorical for axis in coordinates] or [False])
         self.low, self.high = np.zeros(len(self.levels)), np.ones(len(self.levels))
         self.discrete = not coordinates or any(axis.discrete for axis in coordinates)
-        self.coarse_axes = [(j, a) for j, a in enumerate(coordinates) if a.spacing > 2.0**-40]
+        self.coarse_axes = [(j, a) for j, a in enumerate(coordinates) if a.is_coarse]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self.labels)})"
@@ -71,8 +71,6 @@ class DictSpace(Space):
         return assemble(self.parts(x), self.labels, len(x))
 
     def json_columns(self, points: Sequence[Any]) -> dict[str, np.ndarray]:
-        known = self.labels.keys()
-        points = [p if p.keys() <= known else self._with_own_names(p) for p in points]
         return assemble(json_parts(points, self.labels), self.labels, len(points))
 
     @functools.cached_property
@@ -92,14 +90,15 @@ class DictSpace(Space):
             if name in renamed:
                 raise ValueError(f"params holds {name!r} twice.")
             renamed[name] = value
-        self._check_names(renamed)
+        self.check_names(renamed)
         return renamed
 
     @functools.cached_property
     def _composed_names(self) -> dict[str, str]:
         return {composed(name): name for name in self.labels}
 
-    def _check_names(self, params: Params) -> None:
+    def check_names(self, params: Params) -> None:
+        """Refuse anything but a dict of the space's own names."""
         if not isinstance(params, Mapping):
             raise TypeError(refusal("params", params, "a dict of names and their values"))
         for name in params:

@@ -39,7 +39,7 @@ class NamedSpace(DictSpace):
             self._places.append(slice(start, len(coordinates)) if axis.shape else start)
             self._owners += [j] * len(axis.elements)
         super().__init__(coordinates, labels)
-        self._dimensions: list[tuple[str, Any, Any]] = list(
+        self.dimensions: list[tuple[str, Any, Any]] = list(
             zip(axes, axes.values(), self._places, strict=True)
         )
         levels = [axis.levels for axis in axes.values()]
@@ -58,7 +58,7 @@ class NamedSpace(DictSpace):
         if len(x) == 1 or not self.axes:
             return [self.decode_one(row) for row in x]
         u = in_cube(x)
-        columns = [axis.values(u[:, place]) for _, axis, place in self._dimensions]
+        columns = [axis.values(u[:, place]) for _, axis, place in self.dimensions]
         rows = [dict(zip(self.axes, row, strict=True)) for row in zip(*columns, strict=True)]
         if self.conditions:
             names = list(self.axes)
@@ -69,24 +69,24 @@ class NamedSpace(DictSpace):
     def decode_one(self, x: FloatArray) -> dict[str, Any]:
         u = [1.0 if c > 1 else c if c > 0 else 0.0 for c in x.tolist()]
         if not self.conditions:
-            return {name: axis.value(u[place]) for name, axis, place in self._dimensions}
-        dimensions = zip(self._dimensions, self._active_one(u), strict=True)
+            return {name: axis.value(u[place]) for name, axis, place in self.dimensions}
+        dimensions = zip(self.dimensions, self._active_one(u), strict=True)
         return {name: axis.value(u[place]) for (name, axis, place), active in dimensions if active}
 
     def parts(self, x: FloatArray) -> Iterator[NamedValues]:
         u = in_cube(x)
         active = self._active(u)
-        for j, (name, axis, place) in enumerate(self._dimensions):
+        for j, (name, axis, place) in enumerate(self.dimensions):
             rows = np.flatnonzero(active[:, j])
             yield NamedValues(
                 name, rows, (axis.stacked if axis.shape else axis.values)(u[rows, place])
             )
 
     def locate(self, params: Params, *, bounded: bool = True) -> tuple[FloatArray, dict[str, Any]]:
-        self._check_names(params)
+        self.check_names(params)
         exact = self._read(params, "exact")
         u = np.full(self.n_dims, 0.5)
-        for name, axis, place in self._dimensions:
+        for name, axis, place in self.dimensions:
             if name in exact:
                 u[place] = axis.locate(exact[name])
         return u, exact
@@ -106,7 +106,7 @@ class NamedSpace(DictSpace):
         for j in self.conditions.order:
             if self.conditions.clauses[j] and not self.conditions.holds_for(j, values):
                 continue
-            name, axis, _ = self._dimensions[j]
+            name, axis, _ = self.dimensions[j]
             if name not in given:
                 raise ValueError(f"params lacks {name!r}, which must be {axis.allowed}.")
             values[j] = getattr(axis, method)(given[name])
@@ -118,7 +118,7 @@ class NamedSpace(DictSpace):
         if not self.axes:
             return np.full(x.shape, 0.5)
         u = in_cube(x)
-        for _, axis, place in self._dimensions:
+        for _, axis, place in self.dimensions:
             u[:, place] = axis.snap(u[:, place])
         if self.conditions:
             u[~self._active(u)[:, self._owners]] = np.nan

@@ -27,7 +27,7 @@ class UnionSpace(DictSpace):
     """
 
     def __init__(self, branches: Sequence[NamedSpace], labels: Mapping[str, Labels]) -> None:
-        self._branches = branches
+        self.branches = branches
         self._selector = Table(range(len(branches)), Labels(), ordered=False)
         axes: list[Axis] = [self._selector]
         shared: dict[tuple[str, str], int] = {}
@@ -48,10 +48,10 @@ class UnionSpace(DictSpace):
         self.size = self._count()
 
     def _count(self) -> int | None:
-        if any(branch.size is None for branch in self._branches):
+        if any(branch.size is None for branch in self.branches):
             return None
-        bound = sum(branch.size or 0 for branch in self._branches)
-        n = len(self._branches)
+        bound = sum(branch.size or 0 for branch in self.branches)
+        n = len(self.branches)
         cheap = bound <= _MAX_COUNTED_POINTS and n <= _MAX_COUNTED_BRANCHES
         if cheap and any(map(self._earlier_overlaps, range(n))):
             return sum(1 for _ in self.points())
@@ -64,7 +64,7 @@ class UnionSpace(DictSpace):
             rows = np.flatnonzero(picks == b)
             yield b, rows, x[rows[:, None], self._columns[b]]
 
-    def _lift(self, b: int, u: FloatArray, idle: float = 0.5) -> FloatArray:
+    def lift(self, b: int, u: FloatArray, idle: float = 0.5) -> FloatArray:
         """Turn a branch's coordinates, of one point or of several, into the whole space's."""
         x = np.full((*u.shape[:-1], self.n_dims), idle)
         x[..., 0] = self._selector.middle(b)
@@ -74,35 +74,35 @@ class UnionSpace(DictSpace):
     def decode(self, x: FloatArray) -> list[dict[str, Any]]:
         decoded: dict[int, dict[str, Any]] = {}
         for b, rows, u in self._groups(x):
-            decoded.update(zip(rows.tolist(), self._branches[b].decode(u), strict=True))
+            decoded.update(zip(rows.tolist(), self.branches[b].decode(u), strict=True))
         return [decoded[i] for i in range(len(x))]
 
     def decode_one(self, x: FloatArray) -> dict[str, Any]:
         b = self._selector.cell(max(0.0, float(x[0])))
-        return self._branches[b].decode_one(x[self._columns[b]])
+        return self.branches[b].decode_one(x[self._columns[b]])
 
     def parts(self, x: FloatArray) -> Iterator[NamedValues]:
         for b, rows, u in self._groups(x):
-            for part in self._branches[b].parts(u):
+            for part in self.branches[b].parts(u):
                 yield part._replace(rows=rows[part.rows])
 
     def locate(self, params: Params, *, bounded: bool = True) -> tuple[FloatArray, Params]:
-        self._check_names(params)
+        self.check_names(params)
 
         def fit(b: int) -> tuple[Any, ...]:
-            u, exact = self._branches[b].locate(params)
-            self._check_unused(params, exact, self._branches[b])
+            u, exact = self.branches[b].locate(params)
+            self._check_unused(params, exact, self.branches[b])
             n_same = sum(self.labels[name].same(params[name], exact[name]) for name in exact)
             return -len(exact), -n_same, b, u, exact
 
         *_, b, u, exact = min(self._fits(fit, self._index.fitting(params)))
-        return self._lift(b, u), exact
+        return self.lift(b, u), exact
 
     def from_json(self, data: Any) -> Params:
         data = self._with_own_names(data)
 
         def fit(b: int) -> tuple[Any, ...]:
-            params = self._branches[b].from_json(data)
+            params = self.branches[b].from_json(data)
             stored = self.to_json(params)
             return sum(repr(stored[name]) != repr(data[name]) for name in data), b, params
 
@@ -131,14 +131,14 @@ class UnionSpace(DictSpace):
         for name in used if others else ():
             others &= self._index.holding(name, used[name])
         for other in members(others):
-            axes = self._branches[other].axes
+            axes = self.branches[other].axes
             if all(axes[name].locate(used[name]) is not None for name in used):
                 raise ValueError(f"it has no {min(foreign & axes.keys())!r}.")
 
     def snap(self, x: FloatArray) -> FloatArray:
         snapped = np.empty(x.shape)
         for b, rows, u in self._groups(x):
-            snapped[rows] = self._lift(b, self._branches[b].snap(u), np.nan)
+            snapped[rows] = self.lift(b, self.branches[b].snap(u), np.nan)
             for i, own in zip(rows, u, strict=True) if self._earlier_overlaps(b) else ():
                 if (twin := self._earlier_twin(b, own)) is not None:
                     snapped[i] = twin
@@ -146,15 +146,15 @@ class UnionSpace(DictSpace):
 
     def _earlier_twin(self, b: int, u: FloatArray) -> FloatArray | None:
         """Return the snapped point of the first branch that gives the same parameters as `u`."""
-        params = self._branches[b].decode_one(u)
+        params = self.branches[b].decode_one(u)
         for a in members(self._index.fitting(params) & ((1 << b) - 1)):
-            branch = self._branches[a]
+            branch = self.branches[a]
             try:
                 v = branch.encode(params)
             except ValueError:
                 continue
             if self.same_params(branch.decode_one(v), params):
-                return self._lift(a, branch.snap(v[None])[0], np.nan)
+                return self.lift(a, branch.snap(v[None])[0], np.nan)
         return None
 
     def _earlier_overlaps(self, b: int) -> bool:
@@ -163,14 +163,14 @@ class UnionSpace(DictSpace):
         return self._overlaps[b]
 
     def points(self) -> Iterator[FloatArray]:
-        for b, branch in enumerate(self._branches):
+        for b, branch in enumerate(self.branches):
             for u in branch.points():
                 if not self._earlier_overlaps(b) or self._earlier_twin(b, u) is None:
-                    yield self._lift(b, u)
+                    yield self.lift(b, u)
 
     def probes(self) -> Iterator[dict[str, Any]]:
-        for branch in self._branches:
+        for branch in self.branches:
             yield from branch.probes()
 
     def describe(self) -> Any:
-        return {"kind": "union", "spaces": [branch.describe() for branch in self._branches]}
+        return {"kind": "union", "spaces": [branch.describe() for branch in self.branches]}

@@ -61,8 +61,10 @@ def test_a_changed_template_is_refused_once_there_are_results(script, tmp_path):
     best = int(run.results_["id"][run.results_["value"] == run.best_value_][0])
     assert sorted(folders.last_folders(tmp_path / "runs")) == [0, 1, best]
     limited = {"y": GOAL["y"] | {"max": 1}}
-    with pytest.raises(ValueError, match="have the constraints"):
-        minimize(script("{{x}}", outputs=limited, allow_changes=True), journal=journal, max_evals=8)
+    with pytest.raises(
+        skde.JournalError, match="y was to minimize and is now to minimize, at most 1"
+    ):
+        minimize(script("echo y = -{{x}}", outputs=limited), journal=journal, max_evals=8)
 
 
 def test_seed_and_fidelity_reach_the_program(script):

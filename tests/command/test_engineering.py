@@ -131,14 +131,14 @@ def test_the_description_has_what_results_depend_on_and_no_more(script, tmp_path
 
     (tmp_path / "mesh").write_bytes(bytes(1000))
     plain = described(files=["mesh"])
-    assert plain.keys() == {"command", "files", "outputs", "goals"}
+    assert plain.keys() == {"command", "files", "outputs"}
     assert "expression" not in plain["outputs"]["y"]
     unseen = {"constraints": ["x < 1"], "retry_on": [75], "derived": {"unused": "x"}}
     assert described(links=["mesh"], **unseen) == plain
     assert described(derived={"d": "e", "e": "x"})["derived"] == {"d": "e", "e": "x"}
     assert described(fail_pattern="NaN")["fail_pattern"] == ["NaN"]
     outputs = {"y": {"expression": "z", "goal": "minimize"}, "z": {}, "other": {}}
-    assert described(outputs=outputs)["outputs"].keys() == {"y", "z"}
+    assert described(outputs=outputs)["outputs"]["y"]["uses"].keys() == {"z"}
     monkeypatch.setattr(links, "_BLOCK", 4)
     sampled = described(links=["mesh"])
     (tmp_path / "mesh").write_bytes(bytes(999) + b"1")

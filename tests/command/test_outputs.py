@@ -81,7 +81,7 @@ def test_a_missing_output_has_a_reason(text, reason, tmp_path):
 def test_limits_become_constraints_and_equalities():
     settings = {"a": {"goal": "maximize", "min": 1}, "b": {"min": 2, "max": 5}, "d": {}}
     outputs = Outputs(settings | {"c": {"min": 7, "max": 7, "goal": "minimize"}})
-    result = outputs.result(values := {"a": 4, "b": 6, "c": 6, "d": 0})
-    assert outputs.directions == {"maximize": [True, False], "n_objectives": 2}
+    result = outputs.goals.result(values := {"a": 4, "b": 6, "c": 6, "d": 0})
+    assert outputs.goals.directions == {"maximize": [True, False], "n_objectives": 2}
     assert (result.value, result.equalities, result.info) == ([4, 6], {"c": -1}, values)
     assert result.constraints == {"a_min": -3, "b_min": -4, "b_max": 1}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import skde
-from skde.core.noise.answers import answer_from_table
+from skde.reporting.sources import read_run
 
 BOX = [(-3, 3)] * 3
 
@@ -125,10 +125,9 @@ def test_the_journal_holds_the_answer(name, tmp_path):
     path = tmp_path / "run.jsonl"
     first = make(name, max_evals=200, journal=path).fit(noisy_bowl)
     answer = first.best_value_, first.best_value_error_
-    table = skde.read_journal(path)
-    found = answer_from_table(table, [1.0])
-    assert (found.values[0, 0], found.errors[0, 0]) == pytest.approx(answer)
-    assert table["param_0"][found.x[0, 0]] == first.best_params_[0]
+    (found,) = read_run(path).best
+    assert (found.values[0], found.errors[0]) == answer
+    assert found.params == first.best_params_.tolist()
     # Another algorithm cannot replay the trials, and takes them in as they are.
     other = make("de", max_evals=200, journal=path)
     assert (other.best_value_, other.best_value_error_) == pytest.approx(answer)
@@ -153,7 +152,7 @@ def test_a_new_process_for_each_trial_keeps_to_the_rounds(tmp_path):
     def reopened():
         space = {"a": skde.Real(1e-3, 7, log=True), "b": skde.Real(-3, 3.3)}
         optimizer = make("auto", space, max_evals=64, journal=tmp_path / "run.jsonl")
-        optimizer.__skde_start__(hurry=True)
+        optimizer.__skde_start__(skip_replay=True)
         return optimizer
 
     while not (optimizer := reopened()).done:
@@ -163,7 +162,7 @@ def test_a_new_process_for_each_trial_keeps_to_the_rounds(tmp_path):
     n_last = np.isclose(table["param_a"], optimizer.best_params_["a"])[::-1].argmin()
     assert n_last >= 10
     assert optimizer.best_value_ == pytest.approx(table["value"][1 - n_last :].mean())
-    assert answer_from_table(table, [1.0]).values[0, 0] == pytest.approx(optimizer.best_value_)
+    assert read_run(tmp_path / "run.jsonl").best[0].values == [optimizer.best_value_]
 
 
 def test_the_front_rests_on_means():
@@ -178,7 +177,7 @@ def test_the_front_rests_on_means():
     assert len(off) >= 5
     assert abs(off.mean()) < 0.35
     assert off.std() < 0.7
-    assert len(answer_from_table(found.results_, [1.0, 1.0]).x) == len(off)
+    assert len(read_run(found).best) == len(off)
 
 
 def test_with_fidelity_the_estimate_is_of_the_highest():

@@ -58,7 +58,7 @@ class Recorder:
 
 
 class MemoryStore:
-    on_disk = True
+    on_disk, overridden = True, ("tell",)
 
     def __init__(self, untold=()):
         self._untold = dict(untold)
@@ -66,6 +66,15 @@ class MemoryStore:
 
     def out_of_turn(self):
         return contextlib.nullcontext()
+
+    def expect(self, ids):
+        pass
+
+    def interruption(self):
+        return None
+
+    def tell(self, optimizer, ids, values):
+        optimizer.tell_batch(ids, values)
 
     def untold(self):
         return self._untold

@@ -134,8 +134,8 @@ def test_a_journal_of_another_problem_is_refused(path):
 
 
 def test_a_newer_format_is_refused(path):
-    path.write_text('{"format":"skde-journal","version":3}\n')
-    assert refused(path, "version 3")
+    path.write_text('{"format":"skde-journal","version":4}\n')
+    assert refused(path, "version 4")
 
 
 def test_a_version_that_is_no_number_is_named(path):

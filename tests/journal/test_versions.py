@@ -51,7 +51,7 @@ def test_an_interrupted_fit_of_version_1_is_extended_with_results(tmp_path):
     objective = Recorded(lambda x: Result(x @ x, constraints={"left": x[0] - 9}))
     assert finish(path, objective).n_evals_ == 20
     assert len(objective.points) == 6
-    assert path.read_bytes().startswith(old.replace(b'"version":1', b'"version":2', 1))
+    assert path.read_bytes().startswith(old.replace(b'"version":1', b'"version":3', 1))
     after = pd.DataFrame(read_journal(path))
     pd.testing.assert_frame_equal(after[list(before)][:14], before[:14])
     assert after["constraint_left"].notna().tolist() == [False] * 14 + [True] * 6
@@ -80,7 +80,7 @@ def test_a_crash_on_either_side_of_the_upgrade_loses_nothing(tmp_path, monkeypat
     objective = Recorded()
     finish(path, objective)
     assert len(objective.points) == 6
-    assert json.loads(path.read_text(encoding).splitlines()[0]) == lines[0] | {"version": 2}
+    assert json.loads(path.read_text(encoding).splitlines()[0]) == lines[0] | {"version": 3}
 
 
 def test_a_writer_of_version_1_keeps_us_out(tmp_path):

@@ -7,7 +7,7 @@ from skde.space import as_space
 
 
 @pytest.mark.parametrize("log", [False, True])
-@pytest.mark.parametrize(("low", "high"), [(1e9 - 1e-4, 1e9 + 1e-4), (1e6, 1e6 + 1), (0.1, 5)])
+@pytest.mark.parametrize(("low", "high"), [(1e9 - 1e-4, 1e9 + 1e-4), (1e3, 1e3 + 1), (0.1, 5)])
 def test_points_share_a_key_exactly_if_they_share_their_parameters(low, high, log):
     space = as_space({"a": Real(low, high, log=log), "b": ["x", "y"]})
     x = np.random.default_rng(0).random((500, 2))

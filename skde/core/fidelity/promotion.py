@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from skde._typing import FloatArray, Params
 from skde.core.fidelity.rungs import Rung, fidelities
+from skde.problem.identity import point_keys
 from skde.results import Results
 from skde.space import Space
 
@@ -35,6 +35,8 @@ class Climb:
     ----------
     point_id : int or None
         Its number in the algorithm's run; None once the algorithm has been told of it.
+    params : dict, ndarray or None
+        Its exact parameters, if it is one of the user's points.
     rung : int
         Where it is being evaluated, or is to be next.
     objectives : dict of int to ndarray
@@ -49,6 +51,7 @@ class Climb:
     violation: float = 0.0
     results: Results | None = None
     every_rung: bool = False
+    key: bytes | None = None
 
 
 class Promotion:
@@ -201,11 +204,12 @@ class Promotion:
             return self.top
         return int(np.abs(np.log(np.divide(self.fidelities[:-1], fidelity))).argmin())
 
-    def resume(self, matches: Callable[[Climb], bool]) -> Climb | None:
+    def resume(self, key: bytes) -> Climb | None:
         """Remove and return a point that an earlier run went on with, if it is known here."""
         for group in (self.waiting, self._held, self.stopped):
             for climb in itertools.islice(reversed(group), _MOST_SEARCHED):
-                if matches(climb):
+                climb.key = climb.key or point_keys(self._space, climb.x[None])[0]
+                if climb.key == key:
                     group.remove(climb)
                     self._n_sent += group is self._held
                     return climb

@@ -1,4 +1,4 @@
-"""The part of a noisy run that evaluates points again, and says which is believed best.
+"""The part of a noisy run that evaluates points again, so that the answer does not rest on luck.
 
 Now and then, and at the end of the budget, it holds a round. A few points race, with repeats going
 to those that may still win. Then the winner is measured in trials that decide nothing.
@@ -9,11 +9,13 @@ import math
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.core.noise.answers import Answers, Estimates
 from skde.core.noise.rounds import Round, Schedule
-from skde.core.noise.samples import Point, Samples, key_of, lay_out
+from skde.core.noise.samples import Point, Samples
 from skde.core.offspring import Generation
 from skde.core.population import Population
+from skde.problem.answer import Answer
+from skde.problem.identity import point_keys
+from skde.problem.noise import lay_out
 
 _OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
 _PROOF = 2.0  # standard errors, by which a constraint is missed beyond doubt
@@ -37,7 +39,6 @@ class Repeats:
 
     def __init__(self, population: Population) -> None:
         self.samples = Samples(population.n_objectives, population.equality_tol)
-        self._answers = Answers(self.samples)
         self._schedule = Schedule(self.race_length, self.last_race_length)
         self._nominee: tuple[int, Point | None] = -1, None  # each with the id at which it was set
         self._winner: tuple[int, Point | None] = -1, None
@@ -70,18 +71,18 @@ class Repeats:
         x, constraints, equalities = outcomes.x, outcomes.constraints, outcomes.equalities
         self.samples.expect(constraints.shape[1], equalities.shape[1])
         rows = lay_out(outcomes.objectives, outcomes.violation, constraints, equalities)
-        for i, row in enumerate(rows):
-            self._answers.add(self._point(population, x[i]), first_id + i, row)
+        for i, key in enumerate(point_keys(population.space, x)):
+            self.samples.add(self.samples.point(key, x[i]), first_id + i, rows[i])
         population.seems_exact = self.samples.is_clean
 
-    def recommend(self, population: Population) -> Estimates | None:
-        """Return the answer, or None to let the best results stand. It must change nothing."""
-        return self._answers.answer()
+    def recommend(self, population: Population) -> Answer | None:
+        """Return the optimizer's answer. By default it is the one that a journal gives too."""
+        return population.answer()
 
     def is_sure_of(self, population: Population, target: float) -> bool:
         """Whether the answer is feasible, and below `target` by two standard errors."""
         answer = self.recommend(population)
-        if answer is None or answer.violations[0] > 0:
+        if answer is None or not len(answer.x) or answer.violations[0] > 0:
             return False
         return bool(answer.values[0, 0] + 2 * answer.errors[0, 0] <= target)
 
@@ -221,4 +222,4 @@ class Repeats:
         )
 
     def _point(self, population: Population, x: FloatArray) -> Point:
-        return self.samples.point(key_of(population.space, x), x)
+        return self.samples.point(point_keys(population.space, x[None])[0], x)

@@ -1,4 +1,4 @@
-"""The results of a noisy run, gathered by point."""
+"""The results that a noisy run chooses its repeats from, gathered by point."""
 
 import itertools
 import math
@@ -8,44 +8,13 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.numerics.pareto import count_dominating
-from skde.space import Space
+from skde.problem import noise
 
-_LARGEST = 1e300  # results are clipped to this, so that their sums stay finite
 _KEPT, _KEPT_REPEATED = 200, 100  # points, so that memory does not grow with the run
-_POOLED, _POOLED_ROWS = (
-    8,
-    30,
-)  # the latest repeated points, and results of each, that show the noise
-_ENOUGH_TIES = 30  # identical repeats that rule noise out even where values often coincide
-
-
-def key_of(space: Space, x: FloatArray) -> bytes:
-    """Return what tells points apart. Named parameters lose their last bits in a journal."""
-    if space.named:
-        x = np.rint((space.snap(x[None]) if space.discrete else x) * 2.0**42)
-    return x.tobytes()
-
-
-def lay_out(
-    objectives: FloatArray, violation: FloatArray, constraints: FloatArray, equalities: FloatArray
-) -> FloatArray:
-    """Return a row for each result: objectives, handicap, constraints and equalities.
-
-    The handicap is infinite for a failure, and otherwise a violation that was told as one number.
-    """
-    k = objectives.shape[1]
-    rows = np.concatenate([objectives, violation[:, None], constraints, equalities], axis=1)
-    if not np.abs(rows).max() <= _LARGEST:
-        rows = np.where(np.isnan(rows), 0.0, rows).clip(-_LARGEST, _LARGEST)
-    if rows.shape[1] > k + 1:
-        explained = constraints.clip(0).sum(axis=1) + np.abs(equalities).sum(axis=1)
-        rows[violation <= (1 + 1e-9) * explained, k] = 0.0
-    rows[violation == math.inf, k] = math.inf
-    return rows
 
 
 class Point:
-    """A point and its results. `lay_out` describes a row.
+    """A point and its results. `noise.lay_out` describes a row.
 
     Attributes
     ----------
@@ -54,7 +23,7 @@ class Point:
     rows : dict
         The result of each trial that succeeded.
     picked_by : int or None
-        The trial whose result drew attention to the point, and so flatters it.
+        Its first trial, unless it was nominated untried. That result may be lucky.
     level : ndarray
         The mean of the other results if there are any, or else that one.
     """
@@ -77,18 +46,9 @@ class Point:
         return len(self.asked) - (self.picked_by is not None)
 
     def fresh(self, most: int | None = None) -> FloatArray:
-        """Return the results that did not draw attention to it, or the latest `most` of them."""
+        """Return its results without that of `picked_by`, or the latest `most` of them."""
         latest = itertools.islice(reversed(self.rows.items()), most)
         return np.array([row for i, row in latest if i != self.picked_by])
-
-    def measurements(self, trial_id: int) -> FloatArray:
-        """Return the results of the successive trials around `trial_id`, but for the first."""
-        while trial_id - 1 in self.asked:
-            trial_id -= 1
-        rows = []
-        while (trial_id := trial_id + 1) in self.asked:
-            rows += [self.rows[trial_id]] if trial_id in self.rows else []
-        return np.array(rows)
 
 
 class Samples:
@@ -105,7 +65,7 @@ class Samples:
     @property
     def is_clean(self) -> bool:
         """Whether the objective seems to have no noise."""
-        return not self._varies and self._n_ties >= (2 if self._telling_tie else _ENOUGH_TIES)
+        return not self._varies and self._n_ties >= (2 if self._telling_tie else noise.ENOUGH_TIES)
 
     def point(self, key: Hashable, x: FloatArray) -> Point:
         """Return the point with this key, which is made if it is new."""
@@ -152,9 +112,8 @@ class Samples:
         self._varies = self._varies or bool((row != point.level).any())
         if not self._varies:
             self._n_ties += 1
-            # Counts and other coarse values can come out the same by chance.
             values = [other.level[0] for other in self.points.values() if other.rows]
-            self._telling_tie |= len(set(values)) > max(0.9 * len(values), 3) and row[0] % 1 != 0
+            self._telling_tie |= noise.tie_is_telling(row[0], values)
 
     def _forget(self) -> None:
         """Keep the best points, the latest repeated ones, and those that await a result."""
@@ -167,31 +126,21 @@ class Samples:
     def deviation(self) -> FloatArray:
         """Return the noise's standard deviation in each column, near the latest repeats."""
         if self._deviation is None:
-            latest = list(self.repeated)[-_POOLED:]
-            groups = [point.fresh(_POOLED_ROWS) for point in latest if point.n_fresh > 1]
+            latest = list(self.repeated)[-noise.POOLED_POINTS :]
+            groups = [point.fresh(noise.POOLED_ROWS) for point in latest if point.n_fresh > 1]
             groups = groups or [np.array(list(point.rows.values())) for point in latest]
-            self._deviation = pooled_deviation(groups) if groups else np.zeros(self._width)
+            self._deviation = noise.pooled_deviation(groups) if groups else np.zeros(self._width)
         return self._deviation
-
-    def violation(
-        self, means: FloatArray, errors: FloatArray | None = None, caution: float = 0.0
-    ) -> FloatArray:
-        """Return the violation of mean rows, with `caution` errors added to each constraint.
-
-        An equality is met if its mean is within two errors of the tolerance.
-        """
-        errors = np.zeros_like(means) if errors is None else errors
-        first, last = self.n_objectives + 1, self._width - self._n_equalities
-        above = (means + caution * errors)[..., first:last]
-        apart = (np.abs(means) - 2 * errors)[..., last:] - self._tolerance
-        return means[..., first - 1] + above.clip(0).sum(axis=-1) + apart.clip(0).sum(axis=-1)
 
     def judge(self, points: list[Point], caution: float) -> tuple[FloatArray, ...]:
         """Return the points' objectives, the errors of these, and their violations."""
         means = np.array([point.level for point in points])
         counts = np.array([max(point.n_fresh, 1) for point in points])
         errors, k = self.deviation() / np.sqrt(counts)[:, None], self.n_objectives
-        return means[:, :k], errors[:, :k], self.violation(means, errors, caution)
+        missed = noise.mean_violation(
+            means, errors, caution, k, self._n_equalities, self._tolerance
+        )
+        return means[:, :k], errors[:, :k], missed
 
     def ranked(self) -> list[Point]:
         """Return the usable points, best first. With several objectives, the least dominated."""
@@ -201,10 +150,3 @@ class Samples:
         values, _, violations = self.judge(points, caution=1.5)
         scores = values[:, 0] if self.n_objectives == 1 else count_dominating(values, violations)
         return [points[i] for i in np.lexsort([scores, violations])]
-
-
-def pooled_deviation(groups: list[FloatArray]) -> FloatArray:
-    """Return each column's standard deviation within the groups. No square can overflow."""
-    shifted = [rows - rows[0] for rows in groups]  # so that equal values give exactly 0
-    residuals = np.vstack([rows - rows.mean(axis=0) for rows in shifted])
-    return np.hypot.reduce(np.abs(residuals)) / math.sqrt(max(len(residuals) - len(groups), 1))

@@ -1,8 +1,9 @@
 """The trials that are handed out and not yet told."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from skde.core.offspring import Offspring, Span
+from skde.results import Results
 
 
 class PendingTrials:
@@ -13,6 +14,9 @@ class PendingTrials:
         self.batches: dict[int, Span] = {}  # by their first id
         self.singles: dict[int, Span] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self.singles or self.batches)
+
     def by_id(self) -> dict[int, Span]:
         """Return the rows of all pending trials, by id."""
         for first, (offspring, start, stop) in self.batches.items():
@@ -22,7 +26,7 @@ class PendingTrials:
         self.batches.clear()
         return self.singles
 
-    def pop_run(self, ids: Sequence[int], first: int) -> Span:
+    def _pop_span(self, ids: Sequence[int], first: int) -> Span:
         """Remove ``ids[first]``, and those after it that are the next rows of its offspring."""
         pending = self.by_id()
         offspring, start, stop = pending.pop(ids[first])
@@ -32,21 +36,15 @@ class PendingTrials:
             stop = pending.pop(ids[i])[2]
         return offspring, start, stop
 
+    def pop_all(self, ids: Sequence[int], results: Results) -> Iterator[tuple[int, Span, Results]]:
+        """Remove trials a span at a time, and yield each span with its first id and its results."""
+        done = 0
+        while done < len(ids):
+            span = self._pop_span(ids, done)
+            end = done + span[2] - span[1]
+            yield ids[done], span, results if end - done == len(ids) else results[done:end]
+            done = end
+
     def offspring(self) -> set[Offspring]:
         """Return the offspring that pending trials belong to."""
         return {offspring for offspring, _, _ in (*self.singles.values(), *self.batches.values())}
-
-    def check(self, ids: Sequence[int]) -> None:
-        """Refuse ids that are unknown, already told, or listed twice."""
-        pending, listed = self.by_id(), set()
-        for trial_id in ids:
-            if trial_id in listed:
-                raise ValueError(f"Trial {trial_id} is listed twice; a trial is told once.")
-            if trial_id not in pending:
-                if 0 <= trial_id < self.n_asked:
-                    raise ValueError(f"Trial {trial_id} was already told; a trial is told once.")
-                raise ValueError(
-                    f"Trial {trial_id} is unknown: this optimizer has handed out {self.n_asked} "
-                    "trials, numbered from 0. Use add_result for a result from elsewhere."
-                )
-            listed.add(trial_id)

@@ -1,101 +1,85 @@
-"""What a run remembers of its trials: those that are pending, the table, and the best."""
+"""What a run remembers of its trials: the table, the standings, and the user's exact points."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from skde._typing import FloatArray, Params
-from skde.core.algorithm import Algorithm
-from skde.core.config import RunConfig
-from skde.core.offspring import Span
-from skde.core.run.pending import PendingTrials
-from skde.core.trial import Trial, trial_seeds
-from skde.results import ResultFields, Results
-from skde.results.history import History
-from skde.results.table import Columns, TrialTable, row_limit
+from skde.core.trial import trial_seeds
+from skde.problem.answer import Standings
+from skde.problem.definition import Problem
+from skde.results import ResultFields
+from skde.results.columns import Columns, as_columns
+from skde.results.table import TrialTable
+from skde.results.trials import Trials
+from skde.space.placing import columns_of
 
 
-class RunRecord(ABC):
-    """The part of a run that is the same with and without `fidelity`.
+class TrialRecord:
+    """Keeps the finished trials.
 
     Attributes
     ----------
-    halted : str or None
-        Why `fit` stopped early, or "exhausted" if the last ask found no point.
-    seed_of_trials : int
+    exact : dict of int to dict
+        The parameters of named points that did not come from coordinates, to the last digit.
+    seed : int
         What each trial's own seed is derived from.
+    revision : int or None
+        The number of the problem's revision, if it has had any.
+    local_worker : str or None
+        The name for trials that `fit` timed in its own thread.
     """
 
-    def __init__(self, config: RunConfig, fields: ResultFields, seed: int) -> None:
-        self.config, self.space, self.fields = config, config.space, fields
-        self.seed = self.seed_of_trials = seed
-        self.history = History(fields.signs)
-        self.table = TrialTable(fields, _stack_points, row_limit(self.space.n_dims))
-        self.pending = PendingTrials()
-        self.halted: str | None = None
-        self.local_worker: str | None = None  # for trials that `fit` timed in its own thread
-        self._exact: dict[int, Params] = {}  # the user's points by id, to the last digit
-
-    @abstractmethod
-    def tell(self, algorithm: Algorithm, first_id: int, span: Span, results: Results) -> None:
-        """Take in the results of neighbouring trials, whose ids count up from `first_id`."""
-
-    def tell_many(self, algorithm: Algorithm, ids: Sequence[int], results: Results) -> None:
-        """Take in the results of any pending trials."""
-        done = 0
-        while done < len(ids):
-            span = self.pending.pop_run(ids, done)
-            end = done + span[2] - span[1]
-            part = results if end - done == len(ids) else results[done:end]
-            self.tell(algorithm, ids[done], span, part)
-            done = end
-
-    def _keep_exact(self, trial_id: int, x: FloatArray, params: Params) -> None:
-        if not self.space.same_params(self.space.decode_one(x), params):
-            self._exact[trial_id] = params
+    def __init__(self, problem: Problem, fields: ResultFields, seed: int) -> None:
+        self.standings, self.table = Standings(problem), TrialTable(problem.space.n_dims)
+        self.exact: dict[int, Params] = {}
+        self.seed = seed
+        self.revision: int | None = None
+        self.local_worker: str | None = None
+        self._problem, self._space, self._fields = problem, problem.space, fields
 
     def params_of(self, trial_id: int | None, x: FloatArray) -> Params:
         """Return a new copy of a trial's parameters."""
-        if trial_id in self._exact:
-            return self.space.copy_params(self._exact[trial_id])
-        return self.space.decode_one(x)
+        if trial_id in self.exact:
+            return self._space.copy_params(self.exact[trial_id])
+        return self._space.decode_one(x)
 
-    def trial(self, trial_id: int, span: Span) -> Trial:
-        """Return a pending trial as the user sees it."""
-        offspring, row, _ = span
-        params, seed = self.params_of(trial_id, offspring.x[row]), self.seed_of_trials
-        return Trial(trial_id, params, trial_seeds(seed, trial_id), offspring.fidelity)
+    def keep_exact(self, trial_id: int, params: Params) -> None:
+        """Remember a trial's parameters. In a box, they are its coordinates."""
+        if self._space.named:
+            self.exact[trial_id] = params
 
-    def _row(self, span: Span) -> FloatArray:
-        """Return what the table stores of the points of a span."""
-        return span[0].x[span[1] : span[2]]
+    def flush(self) -> None:
+        """Let the table drop its oldest rows."""
+        self.table.flush(self.standings.history.best_ids)
 
-    def columns(self) -> Columns:
-        """Return the table of trials."""
-        space, staged = self.space, self.config.fidelity is not None
+    def trials(self, unfinished: list[Trials]) -> Trials:
+        """Return the trials that are kept and the `unfinished` ones, in the order of their ids."""
+        none = Trials(
+            range(0), np.empty((0, self._space.n_dims)), self._fields.nothing(0, "pending"),
+            self._problem.top, None, self.revision,
+        )  # fmt: skip
+        blocks = self.table.blocks(self.standings.history.best_ids)
+        trials = Trials.join([*blocks, *unfinished] or [none])
+        trials.told = np.arange(len(trials))
+        return trials[np.argsort(trials.ids, kind="stable")]
 
-        def name_points(stored: Columns) -> Columns:
-            ids, x = stored["id"], stored["x"]
-            columns = space.columns(x[:, : space.n_dims])
-            for row in np.flatnonzero(np.isin(ids, list(self._exact))).tolist():
-                exact = space.to_json(self._exact[int(ids[row])])
-                for name, cell in space.json_columns([exact]).items():
-                    if columns[name].dtype.kind == "f":
-                        columns[name][row] = cell[0]
-            first: Columns = {"fidelity": x[:, -1]} if staged else {}
-            if self.config.noisy:
-                first["seed"] = np.where(ids < 0, -1, trial_seeds(self.seed_of_trials, ids))
-            return first | columns
-
-        self.table.flush(self.history.best_ids)
-        pending: list[Any] = [(i, self._row(span)) for i, span in self.pending.by_id().items()]
-        table = self.table.columns(pending, name_points, np.empty((0, space.n_dims + staged)))
+    def columns(self, trials: Trials) -> Columns:
+        """Return `trials` as the user sees them."""
+        points: dict[str, Any] = {}
+        if self._problem.noisy:
+            points["seed"] = np.where(
+                trials.ids < 0, -1, trial_seeds(self.seed, trials.ids.clip(0))
+            )
+        points |= self._space.columns(trials.x)
+        if len(rows := np.flatnonzero(np.isin(trials.ids, list(self.exact)))):
+            exact = columns_of(self._space, [self.exact[i] for i in trials.ids[rows].tolist()])
+            for name, cells in exact.items():
+                column = points.get(name, np.full(len(trials), np.nan))
+                column = cells if len(rows) == len(trials) else column
+                points[name] = column.astype(np.result_type(column, cells))
+                points[name][rows] = cells
+        table = as_columns(trials, self._fields, points)
         unnamed = np.equal(table["worker"], None) & np.isfinite(table["started"])  # type: ignore[call-overload]
         table["worker"][unnamed] = self.local_worker
         return table
-
-
-def _stack_points(points: list[FloatArray]) -> Columns:
-    return {"x": points[0] if len(points) == 1 else np.concatenate(points)}

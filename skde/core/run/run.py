@@ -1,253 +1,295 @@
-"""The state of one run, and its two moves: handing trials out, and taking results in.
+"""One run, and its two moves: handing trials out, and taking results in.
 
 Both treat a batch exactly as they would its trials one by one. That is what makes a run
 independent of its backend, and lets a journal be replayed.
 """
 
+import copy
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from skde._typing import FloatArray, Params
+from skde._typing import Params
 from skde.core.algorithm import Algorithm
 from skde.core.config import RunConfig
-from skde.core.noise.front_repeats import FrontRepeats
-from skde.core.noise.repeats import Repeats
-from skde.core.offspring import Generation, Kind, Offspring, Span
-from skde.core.population import Population
-from skde.core.run.record import RunRecord
-from skde.core.run.trial_filter import TrialFilter
-from skde.core.run.trial_queue import TrialQueue
-from skde.core.selection.pareto import fit_to_problem
-from skde.core.trial import Batch, Trial
-from skde.operators.jit import expect_long_run
-from skde.operators.selection import LOG_ROWS, NOBODY
+from skde.core.fidelity.scheduler import FidelityScheduler
+from skde.core.offspring import Kind, Span
+from skde.core.run.algorithm_scheduler import AlgorithmScheduler
+from skde.core.run.record import TrialRecord
+from skde.core.run.scheduler import Scheduler
+from skde.core.trial import Batch, Trial, trial_seeds
+from skde.problem.answer import Answer, can_be_answer
+from skde.problem.definition import KnownPoint
 from skde.results import ResultFields, Results
+from skde.results.batch import failed
+from skde.results.columns import Columns
+from skde.results.history import History
+from skde.results.trials import FIRST_ADDED, PENDING, RETRY, Trials
 
-_BRED, _PROBE, _GIVEN = Kind.BRED, Kind.PROBE, Kind.GIVEN
-_LONG_RUN = 50_000  # trials times dimensions, from which the kernels are compiled at once
+_GIVEN = Kind.GIVEN
+
+# A trial that has an id but is not pending with the scheduler: its point, and its fidelity.
+Waiting = tuple[KnownPoint, Any]
 
 
-class Run(RunRecord):
+class Run:
     """Everything that `fit` starts afresh. Its methods trust their arguments.
 
-    They are handed the algorithm at each call. Were it kept here, optimizer and run would refer
-    to each other, and a finished run's arrays would stay until the garbage collector came by.
+    Attributes
+    ----------
+    scheduler : Scheduler
+        Decides on each new trial. Without fidelity it is `points`, which runs the algorithm.
+    to_retry : dict of int to (KnownPoint, fidelity)
+        Trials that failed, and are to be handed out again before any other.
+    set_aside : dict of int to (KnownPoint, fidelity)
+        Pending trials that the problem now rules out. They can be told, but are not evaluated.
     """
 
     def __init__(
         self, algorithm: Algorithm, config: RunConfig, fields: ResultFields, seed: int
     ) -> None:
-        super().__init__(config, fields, seed)
-        self.filter = TrialFilter(self.space, config.constraints, np.random.default_rng(seed))
-        self.queue = TrialQueue(config, self.filter, self.pending, fields)
-        self.population = population = Population(
-            config, self.history, self.pending, self.filter, self.queue.follow
+        self.problem = problem = config.problem
+        self.space, self.budget, self.fields, self.seed = problem.space, config.budget, fields, seed
+        self.record = TrialRecord(problem, fields, seed)
+        self.table, standings = self.record.table, self.record.standings
+        self.history, staged = standings.history, problem.fidelity is not None
+        # With fidelity the algorithm counts points, and not the trials that each of them takes.
+        budget = copy.copy(self.budget) if staged else self.budget
+        progress = History(fields.signs) if staged else self.history
+        self.points = points = AlgorithmScheduler(
+            algorithm, config, budget, fields, seed, progress, standings.answer
         )
-        self._n_added = 0
-        # A process that asks and tells may be there for a single trial of a long run.
-        if config.to_end and config.budget * self.space.n_dims > _LONG_RUN:
-            expect_long_run()
-        algorithm._setup(population)
-        # It is looked up on the class, because a variant may have an attribute of the same name.
-        parts = type(algorithm)._make_parts(algorithm, population)
-        self.parts = self.queue.parts = fit_to_problem(parts, population)
-        general = Repeats if population.n_objectives == 1 else FrontRepeats
-        self.repeats = (self.parts.repeats or general(population)) if config.noisy else None
-        self._new_generation()
+        self.scheduler: Scheduler = points
+        if staged:
+            self.scheduler = FidelityScheduler(points, problem, self.budget, self.history)
+        self.pending = self.scheduler.pending
+        self.population, self.parts, self.repeats = points.population, points.parts, points.repeats
+        self.to_retry: dict[int, Waiting] = {}
+        self.set_aside: dict[int, Waiting] = {}
+        self.n_added = 0
 
-    def _new_generation(self) -> None:
-        self._spans: list[Span] = []
-        self._results: list[Results] = []
-        self._members = self.population.members  # a new array whenever the population changes
-        self._log, self._n_logged = np.zeros((LOG_ROWS, self.population.size)), 0
+    # Reading
 
     def stop_reason(self) -> str | None:
         """Return why nothing more is to be asked, or None."""
-        limits = self.config.limits
-        if (
-            limits.target is not None
-            and limits.reached_target(self.history, self.config.signs[0])
-            and self.believes_target()
-        ):
-            return "target"
-        if self.pending.n_asked >= self.config.budget:
-            return "max_evals"
-        if self.filter.can_run_out and self.repeats is None and self.filter.exhausted():
-            return "exhausted"
-        if self.halted or (limits.patience is None and limits.tol is None):
-            return self.halted
-        return limits.stalled(self.history, self.population, self.space)
+        return self.budget.stop_reason(self)
 
-    def believes_target(self) -> bool:
-        """Whether a result that reached the target was more than luck."""
-        if self.repeats is None:
-            return True
-        target = self.config.signs[0] * (self.config.limits.target or 0.0)
-        return self.repeats.is_sure_of(self.population, target)
+    def answer(self) -> Answer:
+        """Return the best point, or the front."""
+        own = None if self.repeats is None else self.repeats.recommend(self.population)
+        return own or self.record.standings.answer()
 
-    def is_between_generations(self) -> bool:
-        """Whether every trial is told, and the next ask would breed a whole generation."""
-        idle = not (self._n_logged or self.pending.singles or self.pending.batches)
-        return idle and self.queue.generation_is_next(self.population)
+    def trial(self, trial_id: int, span: Span) -> Trial:
+        """Return a pending trial as the user sees it."""
+        (offspring, row, _), record = span, self.record
+        params = record.params_of(trial_id, offspring.x[row])
+        return Trial(trial_id, params, trial_seeds(record.seed, trial_id), offspring.fidelity)
+
+    def trials(self) -> Trials:
+        """Return all the trials and added results that the table keeps, in the order of ids."""
+        rows = [
+            (i, offspring.x[row], offspring.fidelity, True, PENDING)
+            for i, (offspring, row, _) in self.pending.by_id().items()
+        ]
+        for group, state in (self.to_retry, RETRY), (self.set_aside, PENDING):
+            rows += [(i, p.x, fidelity, p.counts, state) for i, (p, fidelity) in group.items()]
+        nothing, revision = self.fields.nothing, self.record.revision
+        return self.record.trials(
+            [
+                Trials(range(i, i + 1), x[None], nothing(1, state), fidelity, counts, revision)
+                for i, x, fidelity, counts, state in rows
+            ]
+        )
+
+    def columns(self) -> Columns:
+        """Return the table of trials."""
+        return self.record.columns(self.trials())
+
+    def awaits(self, trial_id: int) -> bool:
+        """Whether a trial can be told."""
+        pending = trial_id in self.pending.by_id()
+        return pending or trial_id in self.to_retry or trial_id in self.set_aside
 
     # Handing out
 
     def ask_one(self, algorithm: Algorithm) -> Trial | None:
         """Hand out one trial, or None if there is none."""
-        trial_id, self.halted = self.pending.n_asked, None
-        span = self._take(algorithm, 1) if trial_id < self.config.budget else None
-        if span is None:
+        trial_id = self.pending.n_asked
+        if self.to_retry:
+            self.hand_out_again([trial_id := next(iter(self.to_retry))])
+            return self.trial(trial_id, self.pending.singles[trial_id])
+        if (span := self.scheduler.take_one(algorithm)) is None:
             return None
-        self.pending.singles[trial_id] = span
-        self.pending.n_asked += 1
+        if span[0].kind is _GIVEN:
+            self.record.keep_exact(trial_id, span[0].notes["params"])
         return self.trial(trial_id, span)
 
     def ask(self, algorithm: Algorithm, n: int | None) -> Batch:
-        """Hand out up to `n` trials. With None, the enqueued points and one natural batch."""
-        pending, population = self.pending, self.population
-        first, self.halted = pending.n_asked, None
-        last = first + population.size
-        plain = n is None and self.repeats is None
-        if plain and last <= self.config.budget and self.queue.generation_is_next(population):
-            offspring = algorithm._breed(population, population.members)
-            pending.n_asked, pending.batches[first] = last, (offspring, 0, last - first)
-            self.queue.mid_step = False
-            return Batch(range(first, last), self.space.decode(offspring.x), self.seed_of_trials)
-        if n is None and (self.parts.proposer is not None or self.repeats is not None):
-            n = self.natural_size()
-        spans = self._take_many(algorithm, n)
-        ids = range(first, pending.n_asked)
-        if len(spans) == 1 and spans[0][0].kind is not _GIVEN:
+        """Hand out up to `n` trials. With None, as many as suit the algorithm."""
+        first, record = self.pending.n_asked, self.record
+        again = list(itertools.islice(self.to_retry, n)) if self.to_retry else []
+        n_new = n if not again else 0 if n is None else n - len(again)
+        spans = self.scheduler.take(algorithm, n_new)
+        ids: Sequence[int] = range(first, self.pending.n_asked)
+        if len(spans) == 1 and not again and self.scheduler is self.points:
             offspring, start, stop = spans[0]
-            return Batch(ids, self.space.decode(offspring.x[start:stop]), self.seed_of_trials)
+            if offspring.kind is not _GIVEN:
+                return Batch(ids, self.space.decode(offspring.x[start:stop]), record.seed)
+        for offspring, start, stop in spans:
+            if offspring.kind is _GIVEN:
+                record.keep_exact(first, offspring.notes["params"])
+            first += stop - start
+        if again:
+            self.hand_out_again(again)
+            ids, spans = [*again, *ids], [*map(self.pending.singles.__getitem__, again), *spans]
+        return self.batch(ids, spans)
+
+    def batch(self, ids: Sequence[int], spans: list[Span] | None = None) -> Batch:
+        """Return pending trials as the user sees them."""
+        record, spans = self.record, spans or [self.pending.by_id()[i] for i in ids]
         rows = [offspring.x[start:stop] for offspring, start, stop in spans]
         params = self.space.decode(np.vstack([np.empty((0, self.space.n_dims)), *rows]))
+        for row, trial_id in enumerate(ids) if record.exact else ():
+            if trial_id in record.exact:
+                params[row] = self.space.copy_params(record.exact[trial_id])
+        fidelities = self.problem.fidelity and [span[0].fidelity for span in spans]
+        return Batch(ids, params, record.seed, fidelities)
+
+    def hand_out_again(self, ids: Sequence[int]) -> None:
+        """Make trials of `to_retry` pending."""
         for trial_id in ids:
-            if trial_id in self._exact:
-                params[trial_id - first] = self.space.copy_params(self._exact[trial_id])
-        return Batch(ids, params, self.seed_of_trials)
-
-    def natural_size(self) -> int:
-        """Return how many trials the algorithm would like to be evaluated together."""
-        population, proposer = self.population, self.parts.proposer
-        n = population.size if proposer is None else proposer.max_pending
-        return n if self.repeats is None else int(min(n, self.repeats.batch_limit(population)))
-
-    def _take_many(self, algorithm: Algorithm, n: int | None) -> list[Span]:
-        """Make each span pending before the next is taken, as asking one by one would."""
-        pending, spans = self.pending, []
-        first = pending.n_asked
-        limit = self.config.budget if n is None else min(first + n, self.config.budget)
-        try:
-            while pending.n_asked < limit and (
-                span := self._take(algorithm, limit - pending.n_asked)
-            ):
-                spans.append(span)
-                pending.batches[pending.n_asked] = span
-                pending.n_asked += span[2] - span[1]
-                if n is None and not self.queue.mid_step:
-                    break
-        except BaseException:
-            self.queue.put_back(spans)
-            for trial_id in range(first, pending.n_asked):
-                del pending.by_id()[trial_id]
-                self._exact.pop(trial_id, None)
-            pending.n_asked = first
-            raise
-        return spans
-
-    def _take(self, algorithm: Algorithm, most: float) -> Span | None:
-        if self.repeats is None:
-            span = self.queue.take(self.population, algorithm._breed, most)
-        else:
-            span = None if self.queue.enqueued else self._repeat(self.repeats, must=False)
-            span = span or self.queue.take(self.population, algorithm._breed, 1)
-            span = span or self._repeat(self.repeats, must=True)
-        if span is None:
-            self.halted = "exhausted"
-        elif span[0].kind is _GIVEN:
-            self._exact[self.pending.n_asked] = span[0].notes["params"]
-        return span
-
-    def _repeat(self, repeats: Repeats, must: bool) -> Span | None:
-        if (x := repeats.propose(self.population, must)) is None:
-            return None
-        return Offspring(x[None].copy(), np.array([NOBODY]), kind=Kind.REPEAT), 0, 1
+            point, fidelity = self.to_retry.pop(trial_id)
+            self.scheduler.adopt(trial_id, point.x, point.params, fidelity)
 
     # Taking in
 
     def tell(self, algorithm: Algorithm, first_id: int, span: Span, results: Results) -> None:
-        """Take in the results of neighbouring trials, whose ids count up from `first_id`."""
-        (offspring, start, stop), population, parts = span, self.population, self.parts
-        n, kind = stop - start, offspring.kind
-        if self._members is not population.members:
-            self._new_generation()
-        log, at = (self._log, self._n_logged) if kind is _BRED else (np.zeros((LOG_ROWS, n)), 0)
-        if kind is _BRED and at + n > population.size:
-            return self._tell_across(algorithm, first_id, span, results, population.size - at)
-        x = offspring.x[start:stop]
-        self.history.record(first_id, x, results, log, at, algorithm._learned)
-        if self.table.add(first_id, x, results):
-            self.table.flush(self.history.best_ids)
-        outcomes = Generation([span], [results], self.fields, log, at, at + n)
-        parts.selection.select(population, outcomes)
-        self.queue.probes_due = True
-        if parts.proposer is not None:
-            parts.proposer.observe(population, outcomes)
-        if parts.local_search is not None and parts.local_search.observes_results:
-            parts.local_search.observe(population, outcomes)
-        if self.repeats is not None and not results.predicted:
-            self.repeats.observe(population, outcomes, first_id)
-        if kind is _PROBE and parts.local_search is not None:
-            parts.local_search.tell(population, outcomes)
-        elif kind is _BRED and n == population.size:
-            algorithm._adapt(population, outcomes)
-        elif kind is _BRED:
-            self._add_to_generation(algorithm, span, results)
+        """Take in the results of a span that is no longer pending. Its ids count up."""
+        (offspring, start, stop), record = span, self.record
+        ids, x = range(first_id, first_id + stop - start), offspring.x[start:stop]
+        trials = Trials(ids, x, results, offspring.fidelity, None, record.revision)
+        is_full = self.table.add(trials)
+        if self.repeats is not None and offspring.fidelity == self.problem.top:
+            record.standings.note(trials)
+        self.scheduler.tell(algorithm, first_id, span, results)
+        if is_full:
+            record.flush()
+
+    def tell_many(self, algorithm: Algorithm, ids: Sequence[int], results: Results) -> None:
+        """Take in the results of any trials that it `awaits`."""
+        if len(ids) == 1 and (single := self.pending.singles.pop(ids[0], None)):
+            return self.tell(algorithm, ids[0], single, results)
+        waiting = self.to_retry | self.set_aside if self.to_retry or self.set_aside else {}
+        if not (waiting and waiting.keys() & ids):
+            for first_id, span, part in self.pending.pop_all(ids, results):
+                self.tell(algorithm, first_id, span, part)
+            return None
+        for row, trial_id in enumerate(ids):
+            if trial_id in waiting:
+                self.tell_at(algorithm, trial_id, waiting[trial_id][0], results[row : row + 1])
+            else:
+                self.tell_many(algorithm, [trial_id], results[row : row + 1])
         return None
 
-    def _add_to_generation(self, algorithm: Algorithm, span: Span, results: Results) -> None:
-        """Add a span to the generation under way, and adapt if that completes it."""
-        (offspring, start, stop), spans = span, self._spans
-        self._n_logged += stop - start
-        if spans and spans[-1][0] is offspring and spans[-1][2] == start:
-            span = (offspring, spans.pop()[1], stop)
-        spans.append(span)
-        self._results.append(results)
-        if self._n_logged == self.population.size:
-            generation = Generation(spans, self._results, self.fields, self._log, 0, self._n_logged)
-            self._spans, self._results, self._n_logged = [], [], 0
-            algorithm._adapt(self.population, generation)
-
-    def _tell_across(
-        self, algorithm: Algorithm, first_id: int, span: Span, results: Results, k: int
+    def tell_at(
+        self, algorithm: Algorithm, trial_id: int, point: KnownPoint, results: Results
     ) -> None:
-        """Take in a span whose first `k` results complete a generation."""
-        (offspring, start, stop), batches = span, self.pending.batches
-        # The rest is pending until its turn, so that it follows any change of the population.
-        batches[first_id + k] = (offspring, start + k, stop)
-        self.tell(algorithm, first_id, (offspring, start, start + k), results[:k])
-        self.tell_many(algorithm, range(first_id + k, first_id + stop - start), results[k:])
+        """Take in the result of a trial that was run at `point`, wherever it was asked."""
+        results, scheduler = with_missed(results, [point]), self.scheduler
+        waiting = self.to_retry.pop(trial_id, None) or self.set_aside.pop(trial_id, None)
+        fidelity = waiting[1] if waiting else self.pending.by_id()[trial_id][0].fidelity
+        self.record.keep_exact(trial_id, point.params)
+        if point.counts and not waiting:
+            scheduler.move(trial_id, point.x, point.params)
+            return self.tell_many(algorithm, [trial_id], results)
+        if not waiting:
+            scheduler.drop(trial_id)
+        ids, revision = np.array([trial_id]), self.record.revision
+        trials = Trials(ids, point.x[None], results, fidelity, point.counts, revision)
+        return self.load_finished(algorithm, Trials.join([trials]))
 
     # Points from outside
 
-    def enqueue(self, x: FloatArray, params: Params) -> None:
-        """Hand this point out before any other."""
-        self.queue.enqueued.append(self.queue.given(x, params))
+    def enqueue(self, point: KnownPoint) -> None:
+        """Hand this point out before any other new one, at the highest fidelity."""
+        self.points.enqueue(point.x, point.params)
 
-    def add(self, algorithm: Algorithm, x: FloatArray, params: Params, results: Results) -> None:
-        """Take in a result that costs no budget."""
-        self._n_added += 1
-        self.tell(algorithm, -self._n_added, self._known(-self._n_added, x, params), results)
+    def add(self, algorithm: Algorithm, points: Sequence[KnownPoint], results: Results) -> None:
+        """Take in results that cost no budget."""
+        ids = FIRST_ADDED + self.n_added + np.arange(len(points))
+        x, counts = np.array([p.x for p in points]), np.array([p.counts for p in points])
+        results, revision = with_missed(results, points), self.record.revision
+        trials = Trials.join([Trials(ids, x, results, self.problem.top, counts, revision)])
+        self.load(algorithm, trials, [point.params for point in points])
 
-    def adopt(self, x: FloatArray, params: Params, fidelity: None = None) -> int:
+    def adopt(self, point: KnownPoint, fidelity: Any = None) -> int:
         """Count a point that was handed out elsewhere as the next trial, whatever the budget."""
-        trial_id = self.pending.n_asked
-        self.pending.singles[trial_id] = self._known(trial_id, x, params)
         self.pending.n_asked += 1
+        self.record.keep_exact(trial_id := self.pending.n_asked - 1, point.params)
+        self._await(trial_id, point, fidelity or self.problem.top, PENDING)
         return trial_id
 
-    def _known(self, trial_id: int, x: FloatArray, params: Params) -> Span:
-        offspring: Offspring = self.queue.given(x, params)
-        self.filter.mark(offspring)
-        self._keep_exact(trial_id, x, params)
-        return offspring, 0, 1
+    def _await(self, trial_id: int, point: KnownPoint, fidelity: Any, state: str) -> None:
+        too_fine = fidelity is not None and fidelity > self.problem.top
+        if point.missed or not point.counts or too_fine:
+            self.set_aside[trial_id] = (
+                point._replace(counts=point.counts and not too_fine),
+                fidelity,
+            )
+        elif state == RETRY:
+            self.to_retry[trial_id] = point, fidelity
+        else:
+            self.scheduler.adopt(trial_id, point.x, point.params, fidelity)
+
+    def load(self, algorithm: Algorithm, trials: Trials, params: Sequence[Params]) -> None:
+        """Take in trials that follow all of this run's, and were not asked by it."""
+        ids, states = trials.ids, trials.states(self.fields.signs)
+        if self.space.named:
+            self.record.exact.update(zip(ids.tolist(), params, strict=True))
+        self.n_added = max(self.n_added, int(ids[ids < 0].max(initial=-(2**62))) - FIRST_ADDED + 1)
+        n_asked = max(self.pending.n_asked, int(ids.max(initial=-1)) + 1)
+        # A table that has dropped its oldest rows leaves gaps.
+        self.history.skip(
+            n_asked - self.pending.n_asked - int((ids >= 0).sum()), algorithm._learned
+        )
+        self.pending.n_asked = n_asked
+        unfinished = (states == PENDING) | (states == RETRY)
+        self.load_finished(algorithm, trials[np.flatnonzero(~unfinished)])
+        for row in np.flatnonzero(unfinished).tolist():
+            counts = trials.counts is None or bool(trials.counts[row])
+            missed = self.problem.missed(params[row]) if counts else 0.0
+            fidelity = None if trials.fidelity is None else trials.fidelity[row].item()
+            fidelity = fidelity and type(self.problem.top)(fidelity)
+            point = KnownPoint(trials.x[row], params[row], counts, missed)
+            self._await(int(ids[row]), point, fidelity, states[row])
+
+    def load_finished(self, algorithm: Algorithm, trials: Trials) -> None:
+        """Enter finished trials in the record, and show the algorithm those that it can use."""
+        if not len(trials):
+            return
+        counts = np.ones(len(trials), bool) if trials.counts is None else trials.counts
+        in_order = trials if trials.told is None else trials[np.argsort(trials.told, kind="stable")]
+        is_full = self.table.add(in_order)
+        self.record.standings.note(trials[np.flatnonzero(can_be_answer(self.problem, trials))])
+        for group in trials.groups(np.arange(len(trials)), counts):
+            if group.counts is None or group.counts[0]:
+                self.scheduler.load(algorithm, group)
+            elif group.ids[0] >= 0:
+                self.history.skip(len(group), algorithm._learned)
+                self.scheduler.charge(0 if group.fidelity is None else group.fidelity.sum())
+        usable = ~failed(trials.results.values, trials.results.violations, self.fields.signs)
+        usable &= trials.fidelity is None or trials.fidelity >= self.problem.top
+        if len(rows := np.flatnonzero(usable & ~counts & np.isfinite(trials.x).all(axis=1))):
+            self.points.observe_outside(trials[rows])
+        if is_full:
+            self.record.flush()
+
+
+def with_missed(results: Results, points: Sequence[KnownPoint]) -> Results:
+    """Return the results with what their points miss the cheap constraints by."""
+    if any(point.missed for point in points):
+        results = results[:]
+        results.add_violations([point.missed for point in points])
+    return results

@@ -64,10 +64,11 @@ class TrialQueue:
         if rows is None:
             self._begin(self._design)
 
-    def given(self, x: FloatArray, params: Params) -> Offspring:
-        """Wrap one of the user's points."""
-        self._n_given += 1
-        return self._filter.keyed(Offspring(x[None].copy(), notes={"params": params}, kind=_GIVEN))
+    def given(self, x: FloatArray, params: Params = None) -> Offspring:
+        """Wrap rows that the algorithm did not choose. One that is enqueued has its `params`."""
+        self._n_given += len(x)
+        notes = None if params is None else {"params": params}
+        return self._filter.keyed(Offspring(x.copy(), notes=notes, kind=_GIVEN))
 
     def generation_is_next(self, population: Population) -> bool:
         """Whether `take` would breed a whole generation and hand it out as it is."""
@@ -97,7 +98,7 @@ class TrialQueue:
             if stop > start:
                 return offspring, start, stop
             if offspring.kind is _PROBE:
-                self._fail_probes(population, offspring.subset([start]))
+                self.fail_probes(population, offspring.subset([start]))
 
     def put_back(self, spans: list[Span]) -> None:
         """Undo `take`, for a batch that an error has kept from being handed out."""
@@ -167,14 +168,15 @@ class TrialQueue:
             probes.kind = _PROBE
             if self._filter.active:
                 admitted = self._filter.admit(probes.x, set())
-                self._fail_probes(population, probes.subset(~admitted))
+                self.fail_probes(population, probes.subset(~admitted))
                 probes = self._filter.keyed(probes.subset(admitted))
             if probes:
                 self.waiting.appendleft(probes)
                 return
         self.probes_due = False
 
-    def _fail_probes(self, population: Population, probes: Offspring) -> None:
+    def fail_probes(self, population: Population, probes: Offspring) -> None:
+        """Tell the local search that these probes will have no result."""
         if (n := len(probes.x)) and self.parts.local_search is not None:
             log = np.zeros((LOG_ROWS, n))
             log[BEFORE:] = math.inf

@@ -12,7 +12,6 @@ import numpy as np
 from skde._typing import FloatArray, IntArray
 from skde.core.algorithm import Algorithm
 from skde.core.offspring import Generation, Offspring
-from skde.core.parts import Selection
 from skde.core.run.run import Run
 from skde.core.trial import Batch
 from skde.operators.donors import BEST, fill_rows
@@ -22,7 +21,7 @@ from skde.operators.streams import Stream
 from skde.operators.trials import make_trials
 from skde.results import Results
 from skde.results.block import OpenBlock
-from skde.results.history import judge
+from skde.results.history import log_results
 
 # Given a generation's parameters, it appends its clock readings to the list, and returns an array
 # of floats. It returns None, and appends nothing, if the results need more care than that.
@@ -33,15 +32,13 @@ _FEWEST = 4  # generations, for which it pays to set this up
 
 def is_suited(run: Run) -> bool:
     """Whether the next steps of a run are whole generations that need nothing else."""
-    parts, limits, population = run.parts, run.config.limits, run.population
     return (
-        parts.local_search is None
-        and type(parts.selection) is Selection
-        and _FEWEST * population.size <= run.config.budget - run.pending.n_asked
-        and run.repeats is None
+        run.scheduler is run.points
+        and run.points.is_plain
         and run.fields.plain
-        and (limits.target, limits.patience, limits.tol) == (None, None, None)
-        and run.is_between_generations()
+        and not (run.budget.rules or run.to_retry)
+        and _FEWEST * run.population.size <= run.budget.limit - run.pending.n_asked
+        and run.points.is_between_generations()
     )
 
 
@@ -52,16 +49,16 @@ def run_generations(
 
     Returns the batch that was evaluated last, if it is still to be told.
     """
-    population, pending, history, config = run.population, run.pending, run.history, run.config
+    population, pending, history, budget = run.population, run.pending, run.history, run.budget
     members, size, first = population.members, population.size, pending.n_asked
-    n_generations = int(max(min(config.budget - first, run.table.limit // 2) // size, 1))
+    n_generations = int(max(min(budget.limit - first, run.table.limit // 2) // size, 1))
     block = OpenBlock(first, size, n_generations, run.space.n_dims, vectorized)
     run.table.open(block, history.best_ids)
     history.reserve(len(block.values))
     adapts = type(algorithm)._adapt is not Algorithm._adapt
     learns = type(algorithm)._learned is not Algorithm._learned
     recipe = None if adapts or run.space.named else run.parts.recipe
-    log, limits, sign = np.zeros((LOG_ROWS, size)), config.limits, config.signs[0]
+    log, rules, sign = np.zeros((LOG_ROWS, size)), budget.rules, run.problem.signs[0]
     step: Callable[..., Any] = functools.partial(
         _take if recipe is None else _take_and_breed,
         sign, run.parts.selection.accept_ties, log, history.best, history.rows, population.stream,
@@ -76,8 +73,8 @@ def run_generations(
             step, population.pool, members, donors, *recipe,
             population.box, population.boundary, np.empty(run.space.n_dims),
         )  # fmt: skip
-    batches, enqueued, times = pending.batches, run.queue.enqueued, block.times
-    run.queue.mid_step = False
+    batches, enqueued, times = pending.batches, run.points.queue.enqueued, block.times
+    run.points.queue.mid_step = False
     for row in range(0, len(block.values), size):
         if recipe is None:
             offspring = algorithm._breed(population, members)
@@ -88,9 +85,9 @@ def run_generations(
         batches[first] = span
         values = evaluate(params, times)
         # The objective may have used the optimizer, and then the usual path takes over.
-        disturbed = block.closed or enqueued or config.limits is not limits
+        disturbed = block.closed or enqueued or budget.rules is not rules
         if values is None or disturbed or pending.n_asked != last or not batches.pop(first, None):
-            return Batch(range(first, last), None, run.seed_of_trials)
+            return Batch(range(first, last), None, run.record.seed)
         n_rows, n_evals = history.n_rows, history.n_evals
         if recipe is None:
             new_best, history.n_rows, history.due, population.n_archived = step(
@@ -126,7 +123,9 @@ def _take(
 ) -> tuple[int, int, int, int]:  # fmt: skip
     """Judge a generation, select, and store it in the table from `row` on."""
     n = len(values)
-    new_best, n_rows, due = judge(values, None, sign, log, 0, best, rows, n_rows, n_evals, due)
+    new_best, n_rows, due = log_results(
+        values, None, sign, log, 0, best, rows, n_rows, n_evals, due
+    )
     n_archived = meet_targets(
         stream, pool, fitness, x, targets, 0, n, log, 0, n, n_archived, archive_size, ties
     )[1]
@@ -146,7 +145,9 @@ def _take_and_breed(
 ) -> tuple[int, int, int]:  # fmt: skip
     """Like `_take`, and breed the next generation into the table and `params`, if there is room."""
     n = len(values)
-    new_best, n_rows, due = judge(values, None, sign, log, 0, best, rows, n_rows, n_evals, due)
+    new_best, n_rows, due = log_results(
+        values, None, sign, log, 0, best, rows, n_rows, n_evals, due
+    )
     meet_targets(
         stream, pool, fitness, stored_x[row : row + n], members, 0, n, log, 0, n, 0, 0, ties
     )

@@ -44,25 +44,28 @@ class HeldResults:
         if held is not None and value is held_value and not violation:
             return held
         results = self._fields.one(value, violation)
-        if held is not None:  # a subclass's `tell` has changed the value
+        if self.next_call is not None:
+            self._note_call(results)
+        elif held is not None:  # a subclass's `tell` has changed the value
             results.started, results.finished = held.started, held.finished
-            results.notes = held.notes
+            notes = {key: item for key, item in (held.notes or [{}])[0].items() if key in _NOTED}
+            results.annotate([notes])
         return results
 
     def read_many(self, ids: Sequence[int], values: Any, violations: Any) -> Results:
         """Check a batch that is being told."""
-        if (
-            self.by_id
-            and violations is None
-            and type(values) is list
-            and len(values) == len(ids) > 0
-        ):
+        listed = type(values) in (list, np.ndarray) and violations is None
+        if self.by_id and listed and len(values) == len(ids) > 0:
             pairs = zip(ids, values, strict=True)
             return Results.join([self.read_one(*pair, 0.0) for pair in pairs])
         call, self.next_call = self.next_call, None
         results = self._fields.many(values, len(ids), violations)
-        if call is not None:
-            results.started, results.finished, notes = call
-            if notes:
-                results.annotate(notes)
+        self.next_call = call
+        return results if call is None else self._note_call(results)
+
+    def _note_call(self, results: Results) -> Results:
+        assert self.next_call is not None
+        (results.started, results.finished, notes), self.next_call = self.next_call, None
+        if notes:
+            results.annotate(notes)
         return results

@@ -1,214 +1,159 @@
 """Keeps a run in step with its journal: on opening it, and as other processes write to it."""
 
-import itertools
 import math
-import operator
 import secrets
-import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from skde._typing import FloatArray, Params
 from skde.core.config import RunConfig
-from skde.core.fidelity.scheduler import AnyRun, new_run
+from skde.core.run.run import Run
 from skde.journal import Journal
-from skde.journal.events import Event, StoredTrial
-from skde.results import Results
+from skde.journal.events import Events, Moment, Step
+from skde.journal.judging import Comparison, judge_results, judge_trials, known_point
+from skde.journal.stored import StoredTrial
+from skde.results import ResultFields
 from skde.space.text import stable_text
 
-_MOST_AT_ONCE = 128
+_MOST_AT_ONCE = 1024  # trials that are asked again before they are compared
 
 
 class Follower:
-    """Replays events while the run asks for the same trials, and else takes them in as known.
+    """Replays a journal while the run asks for the same trials, and else loads its results.
 
-    In a `hurry`, a run whose asks each fit a model takes every event in as known.
+    With `skip_replay`, it loads them from the start wherever each ask would fit a model.
     """
 
-    def __init__(self, journal: Journal, config: RunConfig, seed: int | None, hurry: bool) -> None:
-        self.journal = journal
-        self._config, self._seed, self._hurry = config, seed, hurry
-        self._replay = True
-        self._in_step = True
-        self._given: Counter[str] = Counter()  # the user's points in the journal
-        self._claimed: Counter[str] = Counter()  # and those that this program has given
+    def __init__(
+        self,
+        journal: Journal,
+        config: RunConfig,
+        fields: ResultFields,
+        seed: int | None,
+        skip_replay: bool,
+    ) -> None:
+        self._journal, self._config, self._fields = journal, config, fields
+        self._seed, self._skip_replay = seed, skip_replay
+        self._in_step = True  # whether the run would have asked all that it has seen asked
 
-    def open(self, algorithm: Any, restart: bool = True) -> AnyRun:
+    def begin(self, algorithm: Any) -> Run:
+        """Return the run of an empty journal."""
+        seed = secrets.randbits(48) if self._seed is None else self._seed
+        run, self._in_step = Run(algorithm, self._config, self._fields, seed), True
+        self._journal.begin(self._config.problem, _describe(algorithm), seed)
+        return run
+
+    def open(self, algorithm: Any, events: Events, compared: Comparison, restart: bool) -> Run:
         """Return the run as it stood when the journal ended, or else one that knows its results.
 
         In that case, and with `restart`, the journal will say that replay begins anew from here.
         """
-        if self._hurry:
-            self._replay = self._new_run(algorithm, 0, 0).parts.proposer is None
-        n_known: float = 0 if self._replay else math.inf
-        seed = self._seed
-        while True:  # each pass knows more of where the last restart is, and whether replay works
-            run, last_restart = self._read(algorithm, n_known, seed)
-            if self._replay and self._seed is None and self.journal.seed not in (None, run.seed):
-                seed, n_known = self.journal.seed, last_restart
-            elif last_restart > n_known:
-                n_known = last_restart
-            elif not self._in_step:
-                n_known = math.inf
-            else:
-                break
-        self._in_step = n_known < math.inf
-        if self.journal.seed is None:
-            self.journal.begin(_describe(algorithm), run.seed)
-        elif restart and self._replay and not self._in_step:
-            held = [trial for trial in self.journal.pending.values() if trial.results is not None]
-            self._absorb(algorithm, run, "tell", held)  # as the restart line will
-            self.journal.restart(_describe(algorithm), run.seed)
+        seed = events.seed if self._seed is None else self._seed
+        run = Run(algorithm, self._config, self._fields, seed)
+        skipping = self._skip_replay and run.parts.proposer is not None
+        if not (skipping or compared.changes or any(s.kind == "amend" for s in events.steps)):
+            self._load(algorithm, run, events, events.start, compared)
             self._in_step = True
+            if self.follow(algorithm, run, events.steps):
+                return run
+        if skipping:  # or each opening would draw the same numbers
+            seed = int(np.random.SeedSequence([seed, self._journal.size]).generate_state(1)[0])
+        run, now = Run(algorithm, self._config, self._fields, seed), events.now()
+        self._in_step = restart and not skipping
+        if self._in_step:
+            self._journal.restart(_describe(algorithm), seed)
+        else:  # a stored result is told by its own fit, or else by the session
+            now.unfinished.update({i: None for i in events.pending if i not in now.unfinished})
+        self._load(algorithm, run, events, now, compared)
         return run
 
-    def _read(self, algorithm: Any, n_known: float, seed: int | None) -> tuple[AnyRun, int]:
-        """Take in the first `n_known` steps as known, and replay the rest.
+    def _load(
+        self, algorithm: Any, run: Run, events: Events, moment: Moment, compared: Comparison
+    ) -> None:
+        """Take in what the journal held at a moment, without asking for any of it."""
+        run.record.seed, run.record.revision = events.first_seed, compared.revision or None
+        if moment.n_asked or moment.n_added:
+            run.points.filter.forbid_repeats()  # the same seed leads to points that were paid for
+            run.load(algorithm, *judge_trials(events, moment, compared, run.fields))
+            # Results from before a change say nothing of whether the search has stalled.
+            since = run.history.n_evals if compared.changes else events.revision.n_told
+            run.history.best_at = max(run.history.best_at, min(since, run.history.n_evals))
+        self._enqueue(run, moment.enqueued)
 
-        Returns the run, and the number of steps up to the last restart.
-        """
-        run, last_restart = None, 0
-        self._in_step, self._given = True, Counter()
-        for count, (kind, trials) in enumerate(_steps(self.journal.from_the_start()), 1):
-            run = run or self._new_run(algorithm, n_known, seed)
-            last_restart = count if kind == "restart" else last_restart
-            self._note(kind, trials)
-            if count <= n_known:
-                self._absorb(algorithm, run, kind, trials)
-            elif self._in_step:
-                self._in_step = self._repeat(algorithm, run, kind, trials)
-        return run or self._new_run(algorithm, 0, seed), last_restart
-
-    def _new_run(self, algorithm: Any, n_known: float, seed: int | None) -> AnyRun:
-        seed = self.journal.seed if seed is None else seed
-        if seed is None:
-            seed = secrets.randbits(48)
-        elif not self._replay:  # or each opening would draw the same numbers
-            seed = int(np.random.SeedSequence([seed, self.journal.size]).generate_state(1)[0])
-        run = new_run(algorithm, self._config, self.journal.fields, seed)
-        if self.journal.first_seed is not None:
-            run.seed_of_trials = self.journal.first_seed
-        if n_known:  # the same seed could lead to points that were already paid for
-            run.filter.forbid_repeats()
-        return run
-
-    def catch_up(self, algorithm: Any, run: AnyRun) -> AnyRun:
-        """Return the run with what other writers have done. Call it during the journal's turn."""
-        journal = self.journal
-        events, journal.unread = journal.unread, []
-        if journal.outdated or not self._follow(algorithm, run, events):
-            return self.open(algorithm, restart=False)
-        return run
-
-    def _follow(self, algorithm: Any, run: AnyRun, events: Iterable[Event]) -> bool:
-        for kind, trials in _steps(events):
-            self._note(kind, trials)
-            if not self._in_step:
-                self._absorb(algorithm, run, kind, trials)
-            elif not self._repeat(algorithm, run, kind, trials):
-                return False
-        return True
-
-    def _note(self, kind: str, trials: list[StoredTrial]) -> None:
-        for trial in trials if kind in ("enqueue", "add") else ():
-            self._given[self.journal.given_key(trial.point, trial.results)] += 1
-
-    def is_stored(self, params: Params, results: Results | None) -> bool:
-        """Whether an earlier run of the program, or another process, gave this point already."""
-        key = self.journal.given_key(params, results)
-        return self._claimed[key] < self._given[key]
-
-    def count_given(self, params: Params, results: Results | None) -> None:
-        """Note that this program has given a point, which the journal now holds."""
-        key = self.journal.given_key(params, results)
-        self._claimed[key] += 1
-        self._given[key] = max(self._given[key], self._claimed[key])
-
-    def _repeat(self, algorithm: Any, run: AnyRun, kind: str, trials: list[StoredTrial]) -> bool:
-        """Do what the journal's run did. Returns False if this run goes another way."""
-        if kind == "ask":
-            one = run.ask_one(algorithm) if len(trials) == 1 else None  # quicker than a batch
-            own: Any = run.ask(algorithm, len(trials)) if len(trials) > 1 else [one] * bool(one)
-            asked = [(run.space.to_json(trial.params), trial.fidelity) for trial in own]
-            return asked == [(trial.params, trial.fidelity) for trial in trials]
-        if kind == "restart" or (kind == "enqueue" and any(_misses(run, t.point) for t in trials)):
-            return False
-        if kind == "tell":  # these passed today's constraints when they were asked again
-            _tell(algorithm, run, trials, [trial.results for trial in trials])
-        else:
-            self._absorb(algorithm, run, kind, trials)
-        return True
-
-    def _absorb(self, algorithm: Any, run: AnyRun, kind: str, trials: list[StoredTrial]) -> None:
-        """Take in events that the run would not have led to. Trials count against its budget."""
-        if kind == "tell":
-            _tell(algorithm, run, trials, [checked(run, t.point, t.results) for t in trials])
-        for trial in trials if kind in ("ask", "add", "enqueue") else ():
-            x, point = _coordinates(run, trial), trial.point
-            if kind == "ask":
-                enqueued, same = run.queue.enqueued, run.space.same_params
-                for waiting in [each for each in enqueued if same(each.notes["params"], point)][:1]:
-                    enqueued.remove(waiting)
-                run.adopt(x, point, trial.fidelity)
+    def follow(self, algorithm: Any, run: Run, steps: Iterable[Step]) -> bool:
+        """Do what the journal's run did. Returns False if this run cannot."""
+        for kind, trials in steps:
+            if kind == "tell":
+                _tell(algorithm, run, trials)
             elif kind == "add":
-                run.add(algorithm, x, point, checked(run, point, trial.results))
-            elif not _misses(run, point):
-                run.enqueue(x, point)
+                results, whole = judge_results([t.result for t in trials], run.problem, run.fields)
+                points = [known_point(run.problem, trial.point) for trial in trials]
+                if not whole.all() or any(t.fidelity != run.problem.top for t in trials):
+                    return False
+                run.add(algorithm, points, results)
+            elif kind == "enqueue":
+                if not self._enqueue(run, trials) and self._in_step:
+                    return False
+            elif kind == "again":
+                run.hand_out_again([trial.id for trial in trials if trial.id in run.to_retry])
+            elif kind != "ask" or (self._in_step and not _ask_again(algorithm, run, trials)):
+                return False
+            elif not self._in_step:
+                _adopt(run, trials)
+        return True
 
-    def drop_infeasible(self, run: AnyRun) -> None:
-        """Keep pending trials from being evaluated if the constraints now rule them out."""
-        stored = self.journal.pending.values()
-        ids = [t.id for t in stored if t.results is None and _misses(run, t.point)]
-        if ids := [i for i in ids if run.pending.by_id().pop(i, None)]:
-            warnings.warn(
-                f"The journal's pending trials {ids} do not meet the constraints as they are now, "
-                "and will not be evaluated.",
-                stacklevel=2,
-            )
-
-
-def _steps(events: Iterable[Event]) -> Iterator[tuple[str, list[StoredTrial]]]:
-    """Group events of one kind that follow each other, since a batch is quicker to replay."""
-    acts = (event for event in events if event.kind != "result")
-    for kind, group in itertools.groupby(acts, key=operator.itemgetter(0)):
-        while trials := [event.trial for event in itertools.islice(group, _MOST_AT_ONCE)]:
-            yield kind, trials
-
-
-def _tell(algorithm: Any, run: AnyRun, trials: list[StoredTrial], results: list[Any]) -> None:
-    pending = run.pending.by_id()
-    if len(trials) == 1 and (span := pending.pop(trials[0].id, None)):
-        run.tell(algorithm, trials[0].id, span, results[0])
-    elif rows := [i for i, trial in enumerate(trials) if trial.id in pending]:
-        joined = Results.join([results[i] for i in rows])
-        run.tell_many(algorithm, [trials[i].id for i in rows], joined)
+    def _enqueue(self, run: Run, trials: Iterable[StoredTrial]) -> bool:
+        """Enqueue those that the problem still allows, and return whether that is all of them."""
+        points = [known_point(run.problem, trial.point) for trial in trials]
+        allowed = [point for point in points if point.counts and not point.missed]
+        for point in allowed:
+            run.enqueue(point)
+        return len(allowed) == len(points)
 
 
-def checked(run: AnyRun, params: Params, results: Any) -> Results:
-    """Return a result from elsewhere, with what its point misses the cheap constraints by."""
-    if not (missed := _misses(run, params)):
-        return results
-    results = results[:]
-    reported = 0.0 if results.violations is None else results.violations
-    results.violations = np.maximum(reported, np.zeros(1)) + missed
-    return results
-
-
-def _misses(run: AnyRun, params: Params) -> float:
-    constraints = run.config.constraints
-    if constraints is None or params is None:  # None: this run asked it, so it is feasible
-        return 0.0
-    return constraints.violation(params)
-
-
-def _coordinates(run: AnyRun, trial: StoredTrial) -> FloatArray:
+def _ask_again(algorithm: Any, run: Run, trials: list[StoredTrial]) -> bool:
+    """Ask for as many trials, and return whether they are the same."""
     space = run.space
-    x = space.encode(trial.point, bounded=False) if space.named else np.nan_to_num(trial.point)
-    # The earlier run may have had no bounds.
-    return x if run.config.boundary is None else np.clip(x, space.low, space.high)
+    if len(trials) == 1:  # quicker than a batch
+        own, (stored,) = run.ask_one(algorithm), trials
+        asked = own and (own.id, space.to_json(own.params), own.fidelity)
+        return asked == (stored.id, stored.asked.params, stored.fidelity)
+    for start in range(0, len(trials), _MOST_AT_ONCE):
+        part = trials[start : start + _MOST_AT_ONCE]
+        batch, wanted = run.ask(algorithm, len(part)), [trial.asked.params for trial in part]
+        quick = not space.named and batch.params.tolist() == wanted
+        if not (quick or list(map(space.to_json, batch.params)) == wanted):
+            return False
+        if (batch.fidelities or [None] * len(part)) != [trial.fidelity for trial in part]:
+            return False
+    return True
+
+
+def _adopt(run: Run, trials: list[StoredTrial]) -> None:
+    """Count trials that another process asked as this run's."""
+    enqueued, same = run.points.queue.enqueued, run.space.same_params
+    for trial in trials:
+        point = known_point(run.problem, trial.asked)
+        for waiting in [each for each in enqueued if same(each.notes["params"], point.params)][:1]:
+            enqueued.remove(waiting)
+        run.adopt(point, trial.fidelity)
+
+
+def _tell(algorithm: Any, run: Run, trials: list[StoredTrial]) -> None:
+    if not (trials := [trial for trial in trials if run.awaits(trial.id)]):
+        return
+    results, whole = judge_results([trial.result for trial in trials], run.problem, run.fields)
+    if all(trial.point is trial.asked for trial in trials) and all(whole.tolist()):
+        run.tell_many(algorithm, [trial.id for trial in trials], results)
+        return
+    for i, trial in enumerate(trials):
+        if trial.point is trial.asked and whole[i]:
+            run.tell_many(algorithm, [trial.id], results[i : i + 1])
+        else:
+            point = known_point(run.problem, trial.point)
+            point = point._replace(counts=point.counts and bool(whole[i]))
+            run.tell_at(algorithm, trial.id, point, results[i : i + 1])
 
 
 def _describe(algorithm: Any) -> dict[str, Any]:
@@ -218,14 +163,10 @@ def _describe(algorithm: Any) -> dict[str, Any]:
         arguments.pop(name, None)
 
     def text(value: Any) -> Any:
-        plain = type(value) in (bool, int, str, type(None))
+        finite = type(value) is float and math.isfinite(value)
         return (
-            value
-            if plain or (type(value) is float and math.isfinite(value))
-            else stable_text(value)
+            value if finite or type(value) in (bool, int, str, type(None)) else stable_text(value)
         )
 
-    return {
-        "name": type(algorithm).__name__,
-        "arguments": {k: text(v) for k, v in arguments.items()},
-    }
+    described = {name: text(value) for name, value in arguments.items()}
+    return {"name": type(algorithm).__name__, "arguments": described}

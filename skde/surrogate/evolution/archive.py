@@ -7,8 +7,8 @@ import numpy as np
 
 from skde._typing import FloatArray, IntArray
 from skde.core import Generation, Population
-from skde.core.noise.samples import lay_out
 from skde.numerics.regression import Quadratic, is_crossed
+from skde.problem.noise import lay_out
 from skde.surrogate.evolution.distribution import Distribution
 from skde.surrogate.merit import Merit
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from skde.core import Generation, Offspring, Population, Proposer
-from skde.core.noise.samples import Samples, pooled_deviation
+from skde.core.noise.samples import Samples
 from skde.core.parts import Breed
+from skde.problem.noise import pooled_deviation
 from skde.surrogate.evolution.proposer import Evolution
 from skde.surrogate.screening.proposer import Screening
 

@@ -11,11 +11,11 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.core import Generation, Offspring, Population, Proposer
 from skde.core.fidelity.rungs import rank_correlation
-from skde.core.noise.samples import key_of
 from skde.core.offspring import Kind
 from skde.core.parts import Breed
 from skde.numerics.blas import one_thread
 from skde.numerics.regression import least_within, n_terms
+from skde.problem.identity import point_keys
 from skde.surrogate.evolution.archive import Archive, Model
 from skde.surrogate.evolution.distribution import FIRST_STEP, Distribution
 
@@ -130,7 +130,7 @@ class Evolution(Proposer):
     def observe(self, population: Population, outcomes: Generation) -> None:
         late = outcomes.spans[0][0].notes.get("step", math.inf) < self._n_steps  # one to a span
         for x, row in zip(outcomes.x, self.archive.rows(outcomes), strict=True):
-            if (key := key_of(population.space, x)) == self._last[0]:
+            if (key := point_keys(population.space, x[None])[0]) == self._last[0]:
                 self._hear_noise(abs(row[1] - self._last[1]))
             elif outcomes.kind is not Kind.REPEAT:
                 self.archive.add(x, row)

@@ -1,0 +1,72 @@
+"""What a run asks of the object that decides on its next trials."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from skde._typing import FloatArray, Params
+from skde.core.algorithm import Algorithm
+from skde.core.offspring import Span
+from skde.core.run.pending import PendingTrials
+from skde.results import Results
+from skde.results.history import History
+from skde.results.trials import Trials
+
+
+class Scheduler(ABC):
+    """Numbers new trials, and takes their results in. A batch is the same as its trials one by one.
+
+    It is handed the algorithm at each call. Were that kept here, optimizer and run would refer to
+    each other, and a finished run's arrays would stay until the garbage collector came by.
+
+    Attributes
+    ----------
+    history : History
+        It records each result there.
+    has_promotions : bool
+        Whether points wait for a higher fidelity.
+    """
+
+    history: History
+    pending: PendingTrials
+    has_promotions: bool
+
+    @abstractmethod
+    def end(self) -> str | None:
+        """Return "max_evals" or "exhausted" if no trial can be handed out now, or else None."""
+
+    @abstractmethod
+    def take_one(self, algorithm: Algorithm) -> Span | None:
+        """Make one more trial pending and return it, or None if there is none."""
+
+    @abstractmethod
+    def take(self, algorithm: Algorithm, n: int | None) -> list[Span]:
+        """Make up to `n` trials pending. With None, as many as suit the algorithm."""
+
+    @abstractmethod
+    def tell(self, algorithm: Algorithm, first_id: int, span: Span, results: Results) -> None:
+        """Take in the results of a span that is no longer pending. Its ids count up."""
+
+    def tell_many(self, algorithm: Algorithm, ids: Sequence[int], results: Results) -> None:
+        """Take in the results of any pending trials."""
+        for first_id, span, part in self.pending.pop_all(ids, results):
+            self.tell(algorithm, first_id, span, part)
+
+    @abstractmethod
+    def adopt(self, trial_id: int, x: FloatArray, params: Params, fidelity: Any) -> None:
+        """Make a point that was handed out elsewhere a pending trial, whatever the budget."""
+
+    @abstractmethod
+    def move(self, trial_id: int, x: FloatArray, params: Params) -> None:
+        """Let a pending trial be at another point of the space."""
+
+    @abstractmethod
+    def drop(self, trial_id: int) -> None:
+        """Stop waiting for a pending trial, as if it had only taken its id."""
+
+    @abstractmethod
+    def load(self, algorithm: Algorithm, trials: Trials) -> None:
+        """Take in finished trials that count and were not asked here. Their ids count up."""
+
+    def charge(self, fidelity: Any) -> None:  # noqa: B027
+        """Count the summed `fidelity` of trials that are neither adopted nor loaded as spent."""

@@ -1,0 +1,177 @@
+"""One trial as a journal holds it: raw, with no verdict. And how a result is written and read."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from skde.journal.format import read_as, read_number, spell, unspell
+from skde.journal.revisions import Line, Revision
+from skde.problem.definition import KnownPoint
+from skde.results import ResultFields, Results
+from skde.results.batch import failed
+from skde.results.trials import FINISHED
+from skde.results.vectors import VECTORS
+from skde.space import Space
+
+_RICH_KEYS = frozenset((*VECTORS, "violation", "cost"))
+_NO_PARTS: dict[int, Any] = {}  # shared by all trials without parts, and never changed
+
+
+class StoredPoint(NamedTuple):
+    """Parameters in their JSON form, in the space of a revision or else `off_space`."""
+
+    params: Any
+    revision: Revision
+    off_space: bool = False
+
+
+class StoredResult(NamedTuple):
+    """What an evaluation gave.
+
+    Attributes
+    ----------
+    value : float, or list of float
+    started, finished : float
+        NaN where they are unknown.
+    note : dict
+        Its ``status``, and any of ``worker``, ``error`` and ``info``.
+    more : dict or None
+        Any of ``violation`` as told, ``cost``, and each of `VECTORS` as numbers by name.
+    revision : Revision
+        The problem that its writer had.
+    """
+
+    value: Any
+    started: float
+    finished: float
+    note: Mapping[str, Any]
+    more: dict[str, Any] | None
+    revision: Revision
+
+
+@dataclass(slots=True, eq=False)
+class StoredTrial:
+    """A trial, an added result, or an enqueued point.
+
+    Attributes
+    ----------
+    asked, point : StoredPoint
+        What was handed out, and what was really run. Mostly they are the same.
+    fit : str or None
+        The name of the fit that is to evaluate it.
+    state : str or None
+        `RETRY` or `WITHDRAWN`, in place of a result.
+    ran_under : int
+        The number of the revision in force when its result first came.
+    parts, part_lines : dict
+        Its finished parts, such as folds, and the line that each of them stands in.
+    """
+
+    id: int
+    asked: StoredPoint
+    point: StoredPoint
+    n_told_before: int = 0
+    fidelity: Any = None
+    seed: int | None = None
+    fit: str | None = None
+    result: StoredResult | None = None
+    state: str | None = None
+    ran_under: int = 0
+    parts: Mapping[int, Any] = field(default_factory=lambda: _NO_PARTS)
+    part_lines: Mapping[int, int] = field(default_factory=lambda: _NO_PARTS)
+
+    @property
+    def params(self) -> Any:
+        """What was run, in its JSON form."""
+        return self.point.params
+
+    @property
+    def value(self) -> Any:
+        """Its value, or None while it has no result."""
+        return None if self.result is None else self.result.value
+
+    @property
+    def details(self) -> Mapping[str, Any]:
+        """The `note` of its result."""
+        return {} if self.result is None else self.result.note
+
+
+def read_result(line: Line, revision: Revision) -> StoredResult:
+    """Return the result that a line holds."""
+    if (k := len(revision.problem.signs)) == 1:
+        value: Any = read_number(line["value"], "value")
+    else:
+        value = [read_number(item, "value") for item in read_as(list, line["value"], "value")]
+        if len(value) != k:
+            raise ValueError(f"it has {len(value)} values, not {k}")
+    started = finished = math.nan
+    if "started" in line or "finished" in line:
+        started = read_number(line["started"], "started")
+        finished = read_number(line["finished"], "finished")
+    if (status := line.get("status", "complete")) not in FINISHED:
+        raise ValueError(f"there is no status {status!r:.40}")
+    note = _note(status, read_as(str, line["worker"], "worker") if "worker" in line else None)
+    if "error" in line:
+        note = {**note, "error": read_as(str, line["error"], "error")}
+    if line.get("info") is not None:
+        note = {**note, "info": unspell(line["info"], marked=True)}
+    more = None if _RICH_KEYS.isdisjoint(line) else _more(line)
+    return StoredResult(value, started, finished, note, more, revision)
+
+
+@functools.lru_cache(1024)
+def _note(status: str, worker: str | None) -> Mapping[str, Any]:
+    """Return a note that many results share, to save memory."""
+    return {"status": status} if worker is None else {"status": status, "worker": worker}
+
+
+def _more(line: Line) -> dict[str, Any]:
+    more: dict[str, Any] = {k: read_number(line[k], k) for k in ("violation", "cost") if k in line}
+    if more.get("cost", 0) < 0 or more.get("cost") == math.inf:
+        raise ValueError(f"its cost is {more['cost']}")
+    for kind in VECTORS:
+        if items := read_as(dict, line.get(kind, {}), kind).items():
+            more[kind] = {name: read_number(item, kind) for name, item in items}
+    return more
+
+
+def point_line(space: Space, point: KnownPoint) -> Line:
+    """Return the keys that hold a point which the user gave."""
+    line = {"params": space.to_json(point.params)}
+    try:
+        space.check_json(line["params"])
+    except ValueError:
+        line["off_space"] = True
+    return line | ({"missed": spell(point.missed)} if point.missed else {})
+
+
+def result_keys(results: Results, fields: ResultFields) -> list[Line]:
+    """Return the keys that hold each result in a line."""
+    n, names = len(results), fields.names or {}
+    shared_call = n > 1 and results.started is not None
+    numbers = {
+        "violation": results.told_violations,
+        "cost": results.costs() if shared_call else results.cost,
+        "started": results.started,
+        "finished": results.finished,
+    }
+    failures = failed(results.values, results.violations, fields.signs).tolist()
+    lines = [{"value": spell(value)} for value in results.values.tolist()]
+    for key, column in numbers.items():
+        if column is not None:
+            cells = [column] * n if type(column) is float else column.tolist()
+            for line, cell in zip(lines, cells, strict=True):
+                if cell != 0 if key == "violation" else cell == cell:
+                    line[key] = spell(cell)
+    for kind, matrix in (results.vectors or {}).items():
+        for line, row in zip(lines, spell(matrix), strict=True):
+            line[kind] = dict(zip(names[kind], row, strict=True))
+    for i, line in enumerate(lines):
+        line |= results.notes[i] if results.notes else {}
+        if line.get("status", "complete") == "complete":
+            line["status"] = "failed" if failures[i] else "complete"
+        if "info" in line:
+            line["info"] = spell(line["info"], marked=True)
+    return lines
