@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray
+from skde.numerics.gaussian_process import GaussianProcess
 from skde.space import Space
 
 # Roughly the power of each parameter to which a fit's time is proportional. Measured times correct
@@ -23,8 +24,8 @@ _POWERS = {
 }
 _WITH_EARLY_STOPPING = {"learning_rate": -0.8}
 
-# The prior of what the guesses leave unexplained, in logarithms of seconds.
-_SLOPE, _BEND, _LENGTH, _NOISE = 0.8, 0.4, 0.6, 0.12
+# Of what the guesses leave unexplained: the length scale, and the noise's share of the variance.
+_LENGTH, _NOISE = 1.5, 0.015
 _MOST_KNOWN = 100
 
 
@@ -61,24 +62,17 @@ class CostModel:
         points, coordinates, seconds = zip(*self._known.values(), strict=True)
         n, guess = len(points), self.guess([*points, *self._space.decode(x)])
         residual = np.array(seconds) - guess[:n]
-        z = self._space.snap(np.vstack([*coordinates, x]))
-        across = self._covariance(z, z[:n])
-        inverse = np.linalg.inv(across[:n] + _NOISE**2 * np.eye(n))
-        mean = guess[n:] + residual.mean() + across[n:] @ inverse @ (residual - residual.mean())
-        own = _BEND**2 + _SLOPE**2 * np.square(self._ordered(z[n:])).sum(axis=1)
-        variance = own - np.einsum("ij,ij->i", across[n:] @ inverse, across[n:])
-        return np.exp(mean + 0.4 * np.sqrt(np.maximum(variance, 0)))
+        z = self._features(np.vstack([*coordinates, x]))
+        theta = np.log([_LENGTH, _NOISE])
+        process = GaussianProcess(z[:n], residual - residual.mean(), np.zeros(z.shape[1], int), theta)
+        mean, deviation = process.predict(z[n:])
+        return np.exp(guess[n:] + residual.mean() + mean + 0.4 * deviation)
 
-    def _ordered(self, z: FloatArray) -> FloatArray:
-        return np.nan_to_num(z[:, ~self._space.categorical] - 0.5)
-
-    def _covariance(self, a: FloatArray, b: FloatArray) -> FloatArray:
-        """Add a linear trend in the ordered coordinates to a smooth term in them all."""
-        u, v = self._ordered(a), self._ordered(b)
-        kinds_a, kinds_b = (np.nan_to_num(z[:, self._space.categorical]) for z in (a, b))
-        squares = (u * u).sum(axis=1)[:, None] + (v * v).sum(axis=1) - 2 * u @ v.T
-        squares += 0.5 * (kinds_a[:, None] != kinds_b).sum(axis=2)
-        return _SLOPE**2 * u @ v.T + _BEND**2 * np.exp(-0.5 * squares / _LENGTH**2)
+    def _features(self, x: FloatArray) -> FloatArray:
+        """Return the ordered coordinates, and a column for each choice that occurs."""
+        z, unordered = np.nan_to_num(self._space.snap(x), nan=0.5), self._space.categorical
+        choices = [0.5 * (column[:, None] == np.unique(column)) for column in z[:, unordered].T]
+        return np.hstack([z[:, ~unordered], *choices])
 
 
 def _size(value: Any) -> float:
