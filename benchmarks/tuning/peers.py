@@ -4,6 +4,7 @@ They search the built-in ranges, starting from the untuned model. To get through
 they use three folds, and at most 400 rounds. They may finish a candidate, and refit, past the time.
 """
 
+import dataclasses
 import math
 import time
 from collections.abc import Callable
@@ -27,7 +28,8 @@ def peer_space(model: Any, X: Any, y: Any) -> dict[str, Any]:
     space = default_space(model, X, y)
     for name in {"n_estimators", "max_iter"} & space.keys():
         space[name] = skde.Integer(space[name].low, min(space[name].high, MOST_ROUNDS), log=True)
-    return space
+    # Copies of the ranges are the user's own, so a search adds no starting points or stopping.
+    return {n: d if isinstance(d, list) else dataclasses.replace(d) for n, d in space.items()}
 
 
 class _Trials:

@@ -148,11 +148,14 @@ class SearchPlan:
         folds = draw_folds(search, X, y, params)
         if search.cv is not None or params.get("groups") is not None:
             return folds
-        if stored.stops_early is not None:  # there is a journal
-            return draw_folds(search, X, y, params, True) if stored.rules_out(folds) else folds
         plain = not (is_built_in(search.param_distributions) or self.schedule.depends_on_timing)
         plain = plain and not search.ensemble and search.early_stopping in ("auto", False)
-        return folds if plain or not folds.biased else draw_folds(search, X, y, params, True)
+        shuffle = not plain and folds.biased
+        if not (shuffle or stored.rules_out(folds)):
+            return folds
+        shuffled = draw_folds(search, X, y, params, shuffle=True)
+        options = [shuffled, folds] if shuffle else [folds, shuffled]
+        return min(options, key=stored.rules_out)
 
     def _work(self, X: Any, y: Any, routed: _sklearn.Routed) -> FoldScorer:
         search, scorer = self._search, _sklearn.make_scorer(self._search)

@@ -1,5 +1,7 @@
 """Where a search looks, where it begins, and which of its parameters early stopping finds."""
 
+import contextlib
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -72,12 +74,8 @@ class SearchSpace:
             search.early_stopping, bool(self._unedited), stored.stops_early, doubt
         )
         self._lay_out(exact=True)
-        if stored.rules_out(
-            self.space
-        ):  # earlier releases knew no edited space, and took 1 for 1.0
-            if isinstance(search.param_distributions, Mapping):
-                self.starts, self._unedited = [], set()
-            self._lay_out(exact=False)
+        if stored.rules_out(self.space):
+            self._lay_out_as_released(stored)
         self.models += [configured(work.estimator, params) for params in self._outside]
         self.constraints = self._given
         if self._given is not None and (self._outside or self.rounds):
@@ -172,6 +170,16 @@ class SearchSpace:
         outside = (params for params in points if not starting.is_point(space, params))
         self._outside = list({stable_text(params): params for params in outside}.values())
         self.space = starting.with_points(searched, self._outside) if self._outside else space
+
+    def _lay_out_as_released(self, stored: StoredProblem) -> None:
+        """Take an edited space for the user's own, and 1 for 1.0, if the journal was begun so."""
+        earlier = copy.copy(self)
+        if isinstance(self._search.param_distributions, Mapping):
+            earlier.starts, earlier._unedited = [], set()
+        with contextlib.suppress(ValueError):
+            earlier._lay_out(exact=False)
+            if not stored.rules_out(earlier.space):
+                vars(self).update(vars(earlier))
 
     def _completed(self, given: Settings, space: Any, exact: bool) -> Settings:
         """The user didn't choose the built-in ranges, so a value may lie outside those."""

@@ -1,4 +1,4 @@
-"""Inputs on which searches once went wrong."""
+"""Awkward models, fit parameters and folds, each with the right result."""
 
 import time
 

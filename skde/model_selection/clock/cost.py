@@ -64,7 +64,9 @@ class CostModel:
         residual = np.array(seconds) - guess[:n]
         z = self._features(np.vstack([*coordinates, x]))
         theta = np.log([_LENGTH, _NOISE])
-        process = GaussianProcess(z[:n], residual - residual.mean(), np.zeros(z.shape[1], int), theta)
+        process = GaussianProcess(
+            z[:n], residual - residual.mean(), np.zeros(z.shape[1], int), theta
+        )
         mean, deviation = process.predict(z[n:])
         return np.exp(guess[n:] + residual.mean() + mean + 0.4 * deviation)
 

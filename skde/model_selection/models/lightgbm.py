@@ -31,6 +31,10 @@ class LightGBM(Booster):
     def names_of(self, name: str) -> Sequence[str]:
         return _synonyms().get(name, (name,))
 
+    def spelling(self, name: str) -> str:
+        # Journals hold a built-in space with this name, whatever the user has set.
+        return name if name == "extra_trees" else super().spelling(name)
+
     def names_to_set(self, name: str, searched: Collection[str]) -> list[str]:
         if name == self.names_of(name)[0]:  # the main name overrules all others
             return [name]
