@@ -88,7 +88,7 @@ def test_a_mistake_or_an_excess_is_refused_before_any_run(text, cause):
     ],
 )
 def test_each_comparison_gives_a_signed_amount(text, amounts):
-    assert ParameterRules([text])(VALUES) == pytest.approx(amounts, abs=1e-8)
+    assert ParameterRules([text])(VALUES) == pytest.approx(amounts, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -115,3 +115,13 @@ def test_an_inactive_parameter_is_at_its_lowest_and_is_not_compared_with():
     assert not rules.why_ruled_out({"on": False, "a": 0.9})
     assert "a + b" in rules.why_ruled_out({"on": False, "a": 1.1})
     assert "twice" in rules.why_ruled_out({"on": True, "a": 0.5, "b": 0.1})
+
+
+@pytest.mark.parametrize("text", ["sum(w) == 1", "sum(w) - 1 == 0"])
+def test_an_equality_leaves_a_local_solver_room(text):
+    space, best = {"w": skde.Real(0, 1, shape=10)}, np.arange(1, 11) / 55
+    rules = ParameterRules([text]).on(as_space(space))
+    run = skde.make_optimizer(space, max_evals=600, constraints=rules, random_state=2)
+    run.fit(lambda params: np.sum((params["w"] - best) ** 2), callback=lambda r: r.n_evals_ > 99)
+    assert run.best_value_ < 1e-9
+    assert abs(run.best_params_["w"].sum() - 1) < 1.1e-7

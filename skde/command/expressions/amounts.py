@@ -13,7 +13,9 @@ from skde.command.expressions.expression import Expression, Values, compares_tex
 
 # Given the values and the names of the inactive parameters.
 Amounts = Callable[[Values, Set[str]], list[float]]
-EQUAL_WITHIN = 1e-9  # of the size of the numbers compared
+# Of the size of the numbers compared. A local solver aims a little inside each side, so an equality
+# must leave it some room.
+EQUAL_WITHIN = 1e-7
 
 
 def amounts_of(tree: ast.expr) -> Amounts:
@@ -59,8 +61,8 @@ def _comparison(first: ast.expr, op: ast.cmpop, second: ast.expr) -> Amounts:
         found = found if type(found) is list else [found]
         if is_equality:
             sizes = [_size(a), _size(b)]
-            if any(not side.names and not size for side, size in zip(sides, sizes, strict=True)):
-                sizes = [_size(values.get(name)) for name in left.names + right.names]  # x == 0
+            if (a == 0 and not left.names) or (b == 0 and not right.names):  # as in x - y == 0
+                sizes = [_size(values.get(name)) for name in left.names + right.names]
             allowance = EQUAL_WITHIN * max(sizes, default=0)
             found = [sign * each - allowance for each in found for sign in (1, -1)]
         if inactive and any(names <= inactive for names in named):
