@@ -136,7 +136,9 @@ class SearchSpace:
 
     def _doubt(self, space: Any) -> str | None:
         """Return what speaks against leaving the rounds to early stopping."""
-        for name in self._boosters.keys() & self._unedited if self._given is not None else ():
+        if self._given is None or not self._unedited:
+            return None
+        for name in self._boosters.keys() & space.labels.keys():
             if limits.ask_for_rounds([*self.starts, *space.probes()], name, self._given, space):
                 return f"the constraints set a lower limit for {name}"
         return None
@@ -151,15 +153,12 @@ class SearchSpace:
             searched = {**searched, **{name: [most] for name, most in self.rounds.items()}}
             self.starts = [start | self.rounds for start in self.starts]
         self.searched, space = searched, read_space(searched)
-        given = [
-            self._as_searched(p, searched) for p in starting.listed(self._search.initial_params)
-        ]
+        given = starting.listed(self._search.initial_params)
         try:
-            self._initial = [self._completed(params, space, exact) for params in given]
+            self._initial = [self._completed(self._as_searched(p), space, exact) for p in given]
         except ValueError as error:
-            raise ValueError(
-                f"initial_params must lie in param_distributions, but {error}"
-            ) from None
+            message = f"initial_params must lie in param_distributions, but {error}"
+            raise ValueError(message) from None
         self.own = None
         if self._unedited:
             edited = {name: d for name, d in searched.items() if name not in self._unedited}
@@ -182,23 +181,23 @@ class SearchSpace:
                 vars(self).update(vars(earlier))
 
     def _completed(self, given: Settings, space: Any, exact: bool) -> Settings:
-        """The user didn't choose the built-in ranges, so a value may lie outside those."""
+        """Fill in a starting point. It may lie outside the ranges that the user didn't choose."""
         free = {name: value for name, value in given.items() if name in self._unedited}
         return starting.completed(given, configured(self._estimator, free), space, exact)
 
-    def _as_searched(self, given: Settings, searched: Any) -> Settings:
+    def _as_searched(self, given: Settings) -> Settings:
         """Take out of an earlier `best_params_` what the search had added to its candidate."""
-        own, labels = self._estimator.get_params(), read_space(searched).labels
+        own, searched = self._estimator.get_params(), self.searched
+        labels = read_space(searched).labels
         added = {self._resource.name} if self._resource else set()
         for name, names in spellings(self._estimator, labels).items():
             added.update(names)
             given = {name: given[names[0]]} | given if names[0] in given else given
         for name, booster in self._boosters.items() if self.stops_early else ():
             added |= {name, *(booster.prefix + each for each in booster.added_names())}
-            if name in given and given[name] != own.get(name) and isinstance(searched, Mapping):
-                given = given | (
-                    {name: nearest(given[name], searched[name])} if name in labels else {}
-                )
+            is_found = name in given and given[name] != own.get(name)
+            if is_found and isinstance(searched, Mapping) and name in searched:
+                given = given | {name: nearest(given[name], searched[name])}
         return {name: value for name, value in given.items() if name in labels or name not in added}
 
     def _own_rounds(self, params: Settings) -> Settings:

@@ -55,9 +55,7 @@ class StoppingPolicy:
             return self.needed
         doubts = [doubt, *(booster.doubt() for booster in self.boosters)]
         if any(map(self._work.folds.is_one_group, self._work.folds)):
-            doubts.append(
-                "a fold tests on one group, which a fit would both watch and be scored on"
-            )
+            doubts.append("a fold tests on one group, which the fit would also watch")
         if doubt := next(filter(None, doubts), None):
             message = f"Early stopping is off, because {doubt}. Set early_stopping to choose."
             warnings.warn(message, stacklevel=6)

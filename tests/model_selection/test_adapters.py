@@ -36,6 +36,7 @@ TASKS = {
     "binary": ("Classifier", (SIGNAL > 0.8).astype(int), "neg_log_loss"),
     "multiclass": ("Classifier", np.digitize(SIGNAL, [-0.5, 0.8]), "accuracy"),
 }
+UNBOUNDED = ("mae", "huber", "fair", "poisson", "quantile", "mape", "gamma", "tweedie")
 MARGIN = 0.06  # of any of those scores
 
 
@@ -53,8 +54,10 @@ def fits_alone(model, y, params, scoring):
 
 
 def check(library, task, name, value):
-    """Return False if the library itself refuses the setting for this task."""
+    """Return False if the setting doesn't suit the task, even without a search."""
     kind, y, scoring = TASKS[task]
+    if (library, kind, name) == ("lightgbm", "Classifier", "objective") and value in UNBOUNDED:
+        return False
     if isinstance(value, str) and value == "quantile":
         scoring = make_scorer(d2_pinball_score, alpha=0.9)
     model, params = set_up(library, kind, name, value, X, y)

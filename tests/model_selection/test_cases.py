@@ -223,7 +223,7 @@ def test_the_only_split_of_a_sorted_table_is_a_fair_sample(monkeypatch):
     now = [0.0]
 
     class Slow(DecisionTreeRegressor):
-        def fit(self, X, y):
+        def fit(self, X, y, sample_weight=None, check_input=True):
             now[0] += 1
             return super().fit(X, y)
 
