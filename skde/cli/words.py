@@ -11,6 +11,7 @@ from skde.command.text import read_number
 from skde.results import Result, ResultFields, Results
 from skde.space import Space
 from skde.space.described import dimensions
+from skde.space.labels import composed
 
 _NO_NUMBER = ("failed", "fail", "nan", "none", "null")
 _INFINITE = ("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity")
@@ -44,7 +45,9 @@ def read_result(words: list[str], fields: ResultFields, study: Study, params: An
             values = study.rules.values(params) if outputs.formulas.each else {}
         named, needed = outputs.with_computed(named, values), outputs.goals.needed
         results = fields.one(outputs.goals.result(dict.fromkeys(needed, 0.0) | named))
-        if missing := [f"{name}=NUMBER" for name in needed if name not in named]:
+        sources = outputs.formulas.needed_for(composed(n) for n in needed if n not in named)
+        read = (name for name, output in outputs.each.items() if not output.expression)
+        if missing := [f"{n}=NUMBER" for n in read if composed(n) in sources and n not in named]:
             if not results.has_failed(fields.signs):
                 raise ValueError(f"The study also needs {' '.join(missing)}.")
             return fields.failure(told)

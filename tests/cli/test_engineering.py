@@ -59,6 +59,7 @@ def test_ask_keeps_to_them_and_tell_computes_outputs(cli):
         assert a <= b
         assert trial["derived"]["d"] == pytest.approx(1 - a - b)
         assert trial["derived"]["d"] >= 0.25
+    assert "also needs peak=NUMBER" in cli("tell", "s.toml", 1, code=2).err
     cli("tell", "s.toml", 1, "peak=4")
     assert json.loads(cli("best", "s.toml").out)["value"] == trials[1]["params"]["a"] / 4
 
