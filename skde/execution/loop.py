@@ -67,7 +67,9 @@ class Loop:
             return max(self.least_window, 2 * self.backend.n_workers)
         return self.least_window
 
-    def run(self, elsewhere: Collection[int], top_up: bool, warn_of_idling: bool) -> str | None:
+    def run(
+        self, elsewhere: Collection[int], top_up: int | None, warn_of_idling: bool
+    ) -> str | None:
         self.idling = IdleWatch() if warn_of_idling and not self.asynchronous else None
         try:
             self._resume(elsewhere, top_up)
@@ -119,7 +121,7 @@ class Loop:
         if self.reason is None:
             self.tasks.launch()
 
-    def _resume(self, elsewhere: Collection[int], top_up: bool) -> None:
+    def _resume(self, elsewhere: Collection[int], top_up: int | None) -> None:
         pending = [trial for trial in self.optimizer.pending_ if trial.id not in elsewhere]
         stored = self.store.untold() if self.store is not None else {}
         self._expect([trial.id for trial in pending])
@@ -128,8 +130,9 @@ class Loop:
                 self._arrive(trial.id, stored[trial.id])
         if unfinished := [trial for trial in pending if trial.id not in stored]:
             self._open(TrialList(unfinished))
-        if top_up and self.window is None and not self.asynchronous and not self.optimizer.done:
-            self._take(self.optimizer.ask_batch(None))
+        in_generations = self.window is None and not self.asynchronous
+        if top_up != 0 and in_generations and not self.optimizer.done:
+            self._take(self.optimizer.ask_batch(top_up))
 
     def _ask(self) -> bool:
         """Ask if there is room, and return whether that gave any trial."""

@@ -30,7 +30,7 @@ def run(
     budget: int | None = None,
     store: Store | None = None,
     elsewhere: Collection[int] = (),
-    top_up: bool = False,
+    top_up: int | None = 0,
     hold_interrupts: bool = True,
     warn_of_idling: bool = True,
 ) -> str | None:
@@ -52,8 +52,9 @@ def run(
         Is given each result on arrival, before the optimizer is.
     elsewhere : collection of int
         The pending trials that another process is evaluating.
-    top_up : bool
-        Whether the pending trials are only the first part of a generation.
+    top_up : int or None
+        How many trials to ask for beside the pending ones, if those are only the first part of a
+        generation. None leaves the number to the optimizer.
     hold_interrupts : bool
         Whether Ctrl-C waits for an ask or a tell to end.
     warn_of_idling : bool

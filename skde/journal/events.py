@@ -171,7 +171,7 @@ class Events:
             trial.part_lines = {**trial.part_lines, part: self._line}
 
     def _result(self, line: Line) -> None:
-        trial = self._awaited(line["id"])
+        trial = self._awaited(line["id"], stored="replaces" in line)
         trial.ran_under = self._fill(trial, line).revision.number
         if "held" not in line or not read_as(bool, line["held"], "held"):
             self._tell(trial)
@@ -223,6 +223,8 @@ class Events:
             self._superseded = []
         if changes:
             self._amend()
+            for first in self.stored_at(self.now())[:1]:  # this shows damage to `previous_values`
+                carry(problem, first.params, first.point.off_space)
 
     def _describe(self, problem: Any) -> None:
         """Say more of the latest revision, which keeps its number."""

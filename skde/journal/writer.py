@@ -6,7 +6,7 @@ Writers take turns: lock, read what is new, append, unlock.
 import contextlib
 import io
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO, Self
 
 from skde._version import __version__
@@ -206,10 +206,12 @@ class Journal:
         if ids := [i for i in ids if i in self.pending]:
             self.write([{"event": "claim", "skippable": True, "fit": self.fit, "ids": ids}], False)
 
-    def store(self, ids: Sequence[int], keys: Sequence[Line], held: bool) -> None:
+    def store(
+        self, ids: Sequence[int], keys: Sequence[Line], held: bool, changed: Container[int]
+    ) -> None:
         """Write results that are told now, or `held` until their turn. `keys` are theirs.
 
-        Of those that the file has already, only the telling is written.
+        Of those that the file has already, only the telling is written, unless they `changed`.
         """
         with self:
             lines: list[Line] = []
@@ -220,6 +222,8 @@ class Journal:
                         lines[-1]["held"] = True
                 elif held or trial_id not in self.pending:
                     continue
+                elif trial_id in changed:
+                    lines.append({"event": "result", "id": trial_id, **own, "replaces": True})
                 elif lines and lines[-1]["event"] == "tell":
                     lines[-1]["ids"].append(trial_id)
                 else:

@@ -83,7 +83,7 @@ def _in_words(own: Description) -> str:
     else:
         kind = "a whole number " * (own["kind"] == "integer")
         text = own.get("label") or f"{kind}from {own['low']} to {own['high']}"
-        text += f" in steps of {own['step']}" if own.get("step") else ""
+        text += f" in steps of {own['step']}" if own.get("step") not in (None, bool(kind)) else ""
     text += f" of shape {own['shape']}" if own.get("shape") else ""
     return text + (f" when {own['when']}" if own.get("when") else "")
 

@@ -55,6 +55,8 @@ class NoisyResults:
 
     def add(self, trials: Trials) -> None:
         """Take in finished trials."""
+        if not len(trials):
+            return
         own = trials.results
         bare = Results(own.values, violations=own.violations, vectors=own.vectors)
         self._new.append(Trials(trials.ids, trials.x, bare))

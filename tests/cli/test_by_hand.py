@@ -113,3 +113,68 @@ def test_processes_share_a_study_without_loading_scikit_learn(cli):
     table = skde.read_journal("s.jsonl")
     assert table["value"].tolist() == table["param_x"].tolist()
     assert len(set(table["value"])) == 30
+
+
+def table():
+    return skde.read_journal("s.jsonl")
+
+
+def test_a_tell_follows_the_rules_of_python(cli):
+    Path("s.toml").write_text(STUDY + OUTPUTS)
+    cli("ask", "s.toml", "-n", 4)
+    for _ in range(2):
+        cli("tell", "s.toml", 0, 60, "heat=1", "note=nan")
+    cli("tell", "s.toml", 1, 70, "heat=nan")
+    for words, message in [
+        ((2, 40, "yield=70", "heat=1"), "yield is given twice"),
+        ((2, 40, "heat=1", "heat=9"), "heat is given twice"),
+        ((0, 60, "heat=1", "note=2"), "--correct"),
+        ((0, 60, "heat=1"), "--correct"),
+        ((2, 40, "heat=1", "--set", "z=1"), "no parameter 'z'"),
+    ]:
+        assert message in cli("tell", "s.toml", *words, code=2).err
+    assert table()["status"].tolist() == ["complete", "failed", "pending", "pending"]
+    assert json.loads(cli("best", "s.toml").out)["value"] == 60
+
+
+def test_results_are_corrected_withdrawn_and_tried_again(cli):
+    Path("s.toml").write_text(STUDY)
+    asked = cli("ask", "s.toml", "-n", 3).out.splitlines()
+    cli("tell", "s.toml", 0, "-950", "--set", "x=0.125")
+    cli("tell", "s.toml", 1, 2)
+    cli("tell", "s.toml", 2, "failed", "no licence")
+    cli("tell", "s.toml", 0, "--correct", "-9.5")
+    assert json.loads(cli("best", "s.toml").out) == {"params": {"x": 0.125}, "value": -9.5}
+    cli("tell", "--correct", "s.toml", 0, "none")
+    assert json.loads(cli("best", "s.toml").out)["value"] == 2
+    assert "Trial 1 is complete" in cli("retry", "s.toml", 1, code=2).err
+    assert "tries 1 trial again" in cli("retry", "s.toml").err
+    assert "1 to be tried again (2)" in cli("status", "s.toml").out
+    assert cli("ask", "s.toml").out.strip() == asked[2]
+    cli("tell", "s.toml", 2, 1)
+    assert table()["status"].tolist() == ["withdrawn", "complete", "complete"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "best"),
+    [
+        ("max = 5", "max = 8", 9),
+        ("maximize", "minimize", 3),
+        ("note = {}", "note = { max = 0 }", 3),
+    ],
+)
+def test_an_edited_goal_or_limit_is_noticed_by_every_command(cli, old, new, best):
+    Path("s.toml").write_text(STUDY + OUTPUTS)
+    cli("ask", "s.toml", "-n", 4)
+    Path("s.toml").write_text((STUDY + OUTPUTS).replace(old, new))
+    assert "--allow-changes" in cli("tell", "s.toml", 0, 4, "heat=1", "note=1", code=2).err
+    Path("s.toml").write_text(STUDY + OUTPUTS)
+    for words in (0, 4, "heat=1"), (1, 9, "heat=7", "note=1"), (2, 3, "heat=2", "note=0"):
+        cli("tell", "s.toml", *words)
+    Path("s.toml").write_text((STUDY + OUTPUTS).replace(old, new))
+    assert "--allow-changes" in cli("ask", "s.toml", code=2).err
+    shown = cli("best", "s.toml")
+    assert (json.loads(shown.out)["value"], "The study has changed" in shown.err) == (best, True)
+    cli("tell", "s.toml", 3, "failed", "--allow-changes")
+    assert json.loads(cli("best", "s.jsonl").out)["value"] == best
+    assert "Revision 1, after 3 results: the output" in cli("status", "s.toml").out

@@ -188,3 +188,26 @@ def test_with_fidelity_the_estimate_is_of_the_highest():
     truth = bowl(found.best_params_)
     assert truth < 0.8
     assert abs(found.best_value_ - truth) < 3 * found.best_value_error_ < 1.3
+
+
+def test_a_clearly_better_point_takes_over_between_two_measurements():
+    regrets = []
+    for seed in range(10):
+        optimizer = make("de", [(-5, 5)] * 3, max_evals=5000, pop_size=8, random_state=seed)
+        table = drive(optimizer, noisy_bowl, 50, batch=1).results_
+        tried = np.column_stack([table[f"param_{j}"] for j in range(3)])
+        regrets.append(bowl(optimizer.best_params_) - min(map(bowl, tried)))
+    assert np.mean(regrets) < 1.5  # the first measurement's point is 5 worse on average
+
+
+def test_a_box_of_few_floats_has_one_answer(tmp_path):
+    space, path = {name: skde.Real(1e9 - 1e-4, 1e9 + 1e-4) for name in "ab"}, tmp_path / "j"
+
+    def objective(params, seed):
+        return noisy_bowl((np.array(list(params.values())) - 1e9) * 3e4, seed)
+
+    for name, max_evals in ("jade", 60), ("de", 150):
+        found = make(name, space, max_evals=max_evals, journal=path).fit(objective)
+        (best,) = read_run(path).best
+        assert (best.params, best.values) == (found.best_params_, [found.best_value_])
+        assert found.best_value_error_ < 0.6

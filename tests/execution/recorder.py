@@ -85,7 +85,7 @@ class MemoryStore:
             self.results[result.trial_id] = result
 
 
-def drive(optimizer, objective, journal=None, *, window=None, top_up=False, **arguments):
+def drive(optimizer, objective, journal=None, *, window=None, top_up=0, **arguments):
     """Run the loop with the arguments of `fit`."""
     own = {name: arguments.pop(name) for name in ("vectorized", "on_error") if name in arguments}
     evaluator, settings = ObjectiveEvaluator(objective, **own), RunSettings(**arguments)

@@ -97,7 +97,7 @@ def test_an_asynchronous_run_limits_its_pending_trials(vectorized, max_pending, 
     ("n_asked", "arguments", "events"),
     [
         (2, {"max_pending": 3}, WINDOW_OF_3),
-        (2, {"top_up": True}, GENERATIONS),
+        (2, {"top_up": None}, GENERATIONS),
         (4, {}, GENERATIONS),
     ],
 )

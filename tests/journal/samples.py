@@ -15,3 +15,14 @@ def sample(name):
 def version_2_optimizer(path, max_evals=8):
     arguments = {"noisy": True, "fidelity": (1, 3), "random_state": 0}
     return JADE(SPACE_2, max_evals=max_evals, pop_size=4, journal=path, **arguments)
+
+
+def version_3_optimizer(path, **arguments):
+    space = {"x": Real(0, 2), "n": range(4), "y": Real(0, 1)}
+    defaults = {
+        "max_evals": 9,
+        "pop_size": 4,
+        "constraints": lambda p: p["n"] - 2,
+        "random_state": 0,
+    }
+    return JADE(space, journal=path, **defaults | arguments)

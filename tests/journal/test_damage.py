@@ -20,7 +20,7 @@ import skde
 from skde import JADE, JournalError, Result, read_journal
 from skde.journal import format as line_format
 from skde.journal import reader
-from tests.journal.samples import SPACE_1, sample, version_2_optimizer
+from tests.journal.samples import SPACE_1, sample, version_2_optimizer, version_3_optimizer
 from tests.problems import Recorded
 
 ACCENTED = {"crème": ["café", "thé", "naïve – €"], "x": skde.Real(0, 1)}  # noqa: RUF001
@@ -179,8 +179,10 @@ def assert_true_to_the_text(table, data):
     ]
     asked = [line for line in lines if line.get("event") == "ask"]
     assert np.count_nonzero(table["id"] >= 0) in (len(asked), len(asked) + (data[-1:] != b"\n"))
+    amended = [i for line in lines if line.get("event") == "retry" for i in line["ids"]]
+    amended += [line["id"] for line in lines if line.get("event") == "correct"]
     for line in lines:
-        if line.get("event") == "result":
+        if line.get("event") == "result" and line["id"] not in amended:
             np.testing.assert_equal(table["value"][int(line["id"])], float(line["value"]))
 
 
@@ -190,9 +192,10 @@ def fuzz(folder, n, seed=0):
     resumers = {
         1: lambda: JADE(SPACE_1, max_evals=20, journal=path),
         2: lambda: version_2_optimizer(path),
+        3: lambda: version_3_optimizer(path),
     }
     for _ in range(n):
-        version = chance.choice([1, 2])
+        version = chance.choice([1, 2, 3])
         path.write_bytes(data := mutated(sample(version).read_bytes(), chance))
         for resume in (None, resumers[version]):
             try:

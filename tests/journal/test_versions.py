@@ -1,7 +1,13 @@
-"""Each format version opens whole, resumes and can be extended. Release 26e3397 wrote version 1."""
+"""Each format version opens whole, resumes and can be extended.
+
+Release 26e3397 wrote the samples of version 1, and release 3e36f13 that of version 2.
+"""
 
 import fcntl
+import io
+import itertools
 import json
+import os
 import shutil
 
 import pandas as pd
@@ -10,7 +16,7 @@ import pytest
 import skde
 from skde import JADE, JournalError, Result, read_journal
 from skde.journal.file import JournalFile
-from tests.journal.samples import SPACE_1, sample, version_2_optimizer
+from tests.journal.samples import SPACE_1, sample, version_2_optimizer, version_3_optimizer
 from tests.problems import BOX, Recorded
 from tests.test_package import python
 
@@ -114,6 +120,54 @@ def test_the_sample_of_version_2_resumes(tmp_path):
     optimizer = version_2_optimizer(path).fit(objective)
     assert optimizer.n_evals_ == len(before) - 1 + len(calls)
     assert optimizer.best_violation_ == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:The problem has changed")
+@pytest.mark.parametrize("version", ["1-fit", 2])
+def test_a_kill_at_any_write_of_a_migration_loses_nothing(tmp_path, version):
+    def resume(objective):
+        if version == 2:
+            optimizer = version_2_optimizer(path).set_params(maximize=True, allow_changes=True)
+            return optimizer.fit(lambda p, fidelity: objective(), callback=lambda _: True)
+        wider = JADE([(-9, 9)] * 2, max_evals=15, journal=path, allow_changes=True)
+        return wider.fit(lambda x: objective())
+
+    class Dying(io.FileIO):
+        def write(self, data):
+            if (n := next(halves)) >= kill_at - 1:
+                super().write(data[: len(data) // 2] if n == kill_at else data)
+                os._exit(9)
+            next(halves)
+            return super().write(data)
+
+    result = Result(1.0, constraints={"stress": -1.0}, equalities=[0.0])
+    before = pd.DataFrame(read_journal(sample(version))).query("status != 'pending' and id >= 0")
+    for kill_at in range(6):  # noqa: B007
+        path, halves = copied(version, tmp_path), itertools.count()
+        if not (pid := os.fork()):
+            try:
+                io.FileIO = Dying
+                resume(lambda: result)
+            finally:
+                os._exit(1)
+        assert os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]) == 9
+        assert resume(lambda: result).n_evals_ > len(before)
+        after = pd.DataFrame(read_journal(path)).loc[before.index, list(before)]
+        pd.testing.assert_frame_equal(after, before, check_dtype=False)
+        assert version_of(path) == 3
+
+
+def test_the_sample_of_version_3_reads_whole_and_resumes(tmp_path):
+    table = pd.DataFrame(read_journal(sample(3)))
+    assert table["status"].tolist() == ["complete"] * 3 + ["withdrawn"] + ["complete"] * 3 + [
+        "added"
+    ]
+    assert table["revision"].tolist() == [0, 1, 0, 0, 0, 1, 1, 0]
+    assert table.loc[2, ["value", "violation", "param_n", "param_y"]].tolist() == [7, 2, 1.5, 0.5]
+    assert table.loc[7, ["value", "violation"]].tolist() == [0.25, 1]
+    objective = Recorded(lambda _: Result(9.0, constraints={"stress": 4.0}))
+    optimizer = version_3_optimizer(copied(3, tmp_path)).fit(objective)
+    assert (len(objective.points), optimizer.best_params_) == (2, {"x": 0.25, "n": 1, "y": 0.5})
 
 
 def test_reading_needs_no_scikit_learn():

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skde._typing import FloatArray, Params
+from skde._typing import FloatArray
 from skde.core.algorithm import Algorithm
 from skde.core.budget import Budget
 from skde.core.fidelity.promotion import Climb, Promotion
@@ -61,6 +61,9 @@ class FidelityScheduler(Scheduler):
         idle = not self._promotion.waiting and self._points.is_exhausted()
         return "exhausted" if idle and not self._promotion.has_unfinished else None
 
+    def natural_size(self) -> int:
+        return len(self._promotion.waiting) or self._points.natural_size()
+
     # Handing out
 
     def take_one(self, algorithm: Algorithm) -> Span | None:
@@ -76,7 +79,7 @@ class FidelityScheduler(Scheduler):
         return self._hand_out(self.pending.n_asked - 1, climb, promotion.fidelities[climb.rung])
 
     def take(self, algorithm: Algorithm, n: int | None) -> list[Span]:
-        most = len(self._promotion.waiting) or self._points.natural_size() if n is None else n
+        most = self.natural_size() if n is None else n
         spans: list[Span] = []
         try:
             while len(spans) < most and (span := self.take_one(algorithm)):
@@ -101,7 +104,7 @@ class FidelityScheduler(Scheduler):
             if climb := promotion.best_unfinished():
                 climb.rung = promotion.top
             return climb
-        offspring, x = span[0], span[0].x[span[1]]
+        offspring, x = span[0], span[0].x[span[1]].copy()
         params = offspring.notes["params"] if offspring.kind is Kind.GIVEN else None
         climb = Climb(point_id, x, params, promotion.top)
         if offspring.kind not in (Kind.GIVEN, Kind.REPEAT):  # the user's own points skip the rungs
@@ -135,7 +138,10 @@ class FidelityScheduler(Scheduler):
         climb.objectives[climb.rung] = objectives if sound else np.full(len(signs), math.inf)
         reported = 0.0 if results.violations is None else max(float(results.violations[0]), 0.0)
         climb.results, climb.violation = results, reported if sound else math.inf
-        for ended in promotion.take(climb, self._best_objectives(), self._spent):
+        # A point from elsewhere may break the cheap constraints, and is then not run again.
+        ruled_out = climb.violation > 0 and self._points.rules_out(climb.x)
+        best = self._best_objectives()
+        for ended in [climb] if ruled_out else promotion.take(climb, best, self._spent):
             self._tell_algorithm(algorithm, ended)
 
     def _best_objectives(self) -> FloatArray:
@@ -164,22 +170,22 @@ class FidelityScheduler(Scheduler):
 
     # Points that the algorithm did not choose
 
-    def adopt(self, trial_id: int, x: FloatArray, params: Params, fidelity: Any) -> None:
+    def adopt(self, trial_id: int, x: FloatArray, fidelity: Any) -> None:
         promotion, points = self._promotion, self._points
         climb = promotion.resume(point_keys(self._space, x[None])[0])
         if climb is None:
-            climb = Climb(points.pending.n_asked, x, params)
-            points.adopt(points.pending.n_asked, x, params)
+            climb = Climb(points.pending.n_asked, x, None)
+            points.adopt(points.pending.n_asked, x)
             points.pending.n_asked += 1
         climb.rung = promotion.rung_of(fidelity)
         self._hand_out(trial_id, climb, fidelity)
 
-    def move(self, trial_id: int, x: FloatArray, params: Params) -> None:
+    def move(self, trial_id: int, x: FloatArray) -> None:
         offspring = self.pending.singles[trial_id][0]
         climb = offspring.notes["climb"]
-        climb.x, climb.params, offspring.x = x, params, x[None]
+        climb.x, climb.key, offspring.x = x, None, x[None]
         if climb.point_id is not None:
-            self._points.move(climb.point_id, x, params)
+            self._points.move(climb.point_id, x)
 
     def drop(self, trial_id: int) -> None:
         offspring = self.pending.singles.pop(trial_id)[0]
@@ -198,7 +204,7 @@ class FidelityScheduler(Scheduler):
             return self._add(algorithm, trials.x, trials.results)
         for i, trial_id in enumerate(ids):
             if trial_id >= 0:
-                self.adopt(trial_id, trials.x[i], None, float(fidelities[i]))
+                self.adopt(trial_id, trials.x[i], float(fidelities[i]))
                 self.tell_many(algorithm, [trial_id], trials.results[i : i + 1])
             elif fidelities[i] == top:
                 self.load(algorithm, trials[i : i + 1])

@@ -96,7 +96,6 @@ class AlgorithmScheduler(Scheduler):
         )
 
     def natural_size(self) -> int:
-        """Return how many trials the algorithm would like to be evaluated together."""
         population, proposer = self.population, self.parts.proposer
         n = population.size if proposer is None else proposer.max_pending
         return n if self.repeats is None else int(min(n, self.repeats.batch_limit(population)))
@@ -153,7 +152,7 @@ class AlgorithmScheduler(Scheduler):
         return span
 
     def _repeat(self, repeats: Repeats, must: bool) -> Span | None:
-        if (x := repeats.propose(self.population, must)) is None:
+        if (x := repeats.propose(self.population, must)) is None or self.rules_out(x):
             return None
         return Offspring(x[None].copy(), np.array([NOBODY]), kind=Kind.REPEAT), 0, 1
 
@@ -211,6 +210,11 @@ class AlgorithmScheduler(Scheduler):
 
     # Points that the algorithm did not choose
 
+    def rules_out(self, x: FloatArray) -> bool:
+        """Whether a point misses the cheap constraints."""
+        cheap = self.population.constraints
+        return cheap is not None and bool(cheap.violations(x[None])[0] > 0)
+
     def enqueue(self, x: FloatArray, params: Params) -> None:
         """Hand this point out before any other."""
         self.queue.enqueued.append(self.queue.given(x[None], params))
@@ -222,14 +226,14 @@ class AlgorithmScheduler(Scheduler):
         self.filter.mark(offspring)
         return offspring, 0, len(x)
 
-    def adopt(self, trial_id: int, x: FloatArray, params: Params, fidelity: Any = None) -> None:
+    def adopt(self, trial_id: int, x: FloatArray, fidelity: Any = None) -> None:
         self.pending.singles[trial_id] = self.known(x[None])
 
-    def move(self, trial_id: int, x: FloatArray, params: Params) -> None:
+    def move(self, trial_id: int, x: FloatArray) -> None:
         offspring, row, _ = self.pending.by_id()[trial_id]
         if offspring.kind is _PROBE:  # a local search counts on the very points that it chose
             self.drop(trial_id)
-            self.adopt(trial_id, x, params)
+            self.adopt(trial_id, x)
         else:
             offspring.x[row] = x
             self.filter.mark(Offspring(x[None]))

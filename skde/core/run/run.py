@@ -45,6 +45,8 @@ class Run:
         Trials that failed, and are to be handed out again before any other.
     set_aside : dict of int to (KnownPoint, fidelity)
         Pending trials that the problem now rules out. They can be told, but are not evaluated.
+    batch_end : int
+        After a replay, the id at which the last natural batch would have ended.
     """
 
     def __init__(
@@ -68,7 +70,7 @@ class Run:
         self.population, self.parts, self.repeats = points.population, points.parts, points.repeats
         self.to_retry: dict[int, Waiting] = {}
         self.set_aside: dict[int, Waiting] = {}
-        self.n_added = 0
+        self.n_added = self.batch_end = 0
 
     # Reading
 
@@ -106,6 +108,12 @@ class Run:
     def columns(self) -> Columns:
         """Return the table of trials."""
         return self.record.columns(self.trials())
+
+    def rest_of_batch(self) -> int | None:
+        """Return how many trials the last natural batch lacks. None leaves that to `ask`."""
+        if self.repeats is None and self.scheduler is self.points:
+            return None if self.points.queue.mid_step else 0
+        return max(self.batch_end - self.pending.n_asked, 0)
 
     def awaits(self, trial_id: int) -> bool:
         """Whether a trial can be told."""
@@ -161,7 +169,7 @@ class Run:
         """Make trials of `to_retry` pending."""
         for trial_id in ids:
             point, fidelity = self.to_retry.pop(trial_id)
-            self.scheduler.adopt(trial_id, point.x, point.params, fidelity)
+            self.scheduler.adopt(trial_id, point.x, fidelity)
 
     # Taking in
 
@@ -202,7 +210,7 @@ class Run:
         fidelity = waiting[1] if waiting else self.pending.by_id()[trial_id][0].fidelity
         self.record.keep_exact(trial_id, point.params)
         if point.counts and not waiting:
-            scheduler.move(trial_id, point.x, point.params)
+            scheduler.move(trial_id, point.x)
             return self.tell_many(algorithm, [trial_id], results)
         if not waiting:
             scheduler.drop(trial_id)
@@ -241,7 +249,7 @@ class Run:
         elif state == RETRY:
             self.to_retry[trial_id] = point, fidelity
         else:
-            self.scheduler.adopt(trial_id, point.x, point.params, fidelity)
+            self.scheduler.adopt(trial_id, point.x, fidelity)
 
     def load(self, algorithm: Algorithm, trials: Trials, params: Sequence[Params]) -> None:
         """Take in trials that follow all of this run's, and were not asked by it."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from skde._typing import FloatArray, Params
+from skde._typing import FloatArray
 from skde.core.algorithm import Algorithm
 from skde.core.offspring import Span
 from skde.core.run.pending import PendingTrials
@@ -36,6 +36,10 @@ class Scheduler(ABC):
         """Return "max_evals" or "exhausted" if no trial can be handed out now, or else None."""
 
     @abstractmethod
+    def natural_size(self) -> int:
+        """Return how many trials would best be evaluated together now."""
+
+    @abstractmethod
     def take_one(self, algorithm: Algorithm) -> Span | None:
         """Make one more trial pending and return it, or None if there is none."""
 
@@ -53,11 +57,11 @@ class Scheduler(ABC):
             self.tell(algorithm, first_id, span, part)
 
     @abstractmethod
-    def adopt(self, trial_id: int, x: FloatArray, params: Params, fidelity: Any) -> None:
+    def adopt(self, trial_id: int, x: FloatArray, fidelity: Any) -> None:
         """Make a point that was handed out elsewhere a pending trial, whatever the budget."""
 
     @abstractmethod
-    def move(self, trial_id: int, x: FloatArray, params: Params) -> None:
+    def move(self, trial_id: int, x: FloatArray) -> None:
         """Let a pending trial be at another point of the space."""
 
     @abstractmethod

@@ -41,8 +41,25 @@ def drive(
     """
     session: Session = optimizer.__skde_session__()
     session.run.budget.halt(None)
-    if not isinstance(session, JournalSession):
-        return _run_loop(optimizer, evaluator, settings, _Store(optimizer, session), ())
+    session.driven = True
+    try:
+        if isinstance(session, JournalSession):
+            _drive_journal(optimizer, session, evaluator, settings, exclusive_journal, is_outage)
+        else:
+            _run_loop(optimizer, evaluator, settings, _Store(optimizer, session), ())
+    finally:
+        session.driven = False
+
+
+def _drive_journal(
+    optimizer: Any,
+    session: JournalSession,
+    evaluator: Evaluator,
+    settings: RunSettings,
+    exclusive_journal: bool,
+    is_outage: Callable[[str], bool],
+) -> None:
+    """Also take over the trials of fits that have died, and watch for an outage."""
     journal, deadline = session.journal, time.monotonic() + (settings.max_time or math.inf)
     with journal.running_fit(exclusive_journal):
         with journal:
@@ -63,7 +80,7 @@ def drive(
                     settings = dataclasses.replace(settings, max_time=left)
         finally:
             session.on_told = None
-        return _finish(session, streak)
+        _finish(session, streak)
 
 
 def retry_after_outage(optimizer: Any) -> None:
@@ -107,7 +124,7 @@ def _run_loop(
         budget=None if problem.fidelity or n_trials == math.inf else int(n_trials),
         store=store,
         elsewhere=elsewhere,
-        top_up=run.points.queue.mid_step and not (problem.noisy or problem.fidelity),
+        top_up=run.rest_of_batch(),
     )
     run.budget.halt(reason or run.budget.halted)
 
@@ -182,6 +199,8 @@ class _Store:
             self._session.defers_tells = False
 
     def note_call(self, started: Any, finished: Any, notes: Any = None) -> None:
+        if self.on_disk:  # otherwise the table fills the name in when it is read
+            notes = [{"worker": self._session.run.record.local_worker, **(notes or [{}])[0]}]
         self._session.held.next_call = started, finished, notes
 
     def has_fast_path(self) -> bool:

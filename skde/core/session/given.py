@@ -18,7 +18,7 @@ class GivenBefore:
     def __init__(self) -> None:
         self._claimed: set[tuple[str, int]] = set()  # each with its place in the journal's list
         self._events: Events | None = None
-        self._new_results: list[tuple[bytes, str]] = []  # that this program has added
+        self._is_reviewed = False
 
     def _at(self, kind: str, events: Events | None, problem: Problem, key: bytes) -> list[int]:
         """Return the places of the unclaimed lines of a kind at a point."""
@@ -59,29 +59,26 @@ class GivenBefore:
         self._claimed.add(("added", found[0]))
         return events.added[found[0]].id
 
-    def note_new(self, problem: Problem, point: KnownPoint, result: StoredResult | None) -> None:
-        """Note a line that was just written for a call, once `claim` has taken it."""
-        if result is not None:
-            self._new_results.append((_key(problem, point), _text(result)))
-
     def review(self, events: Events | None, problem: Problem) -> None:
-        """Warn of a stored result that looks like an earlier form of one that was just added."""
-        if not self._new_results or events is None:
+        """Warn once of a stored result that looks like an earlier form of one of the program's."""
+        if self._is_reviewed or events is None:
             return
-        (keys, texts), self._new_results = map(set, zip(*self._new_results, strict=True)), []
-        for i, trial in enumerate(events.added):
-            if ("added", i) in self._claimed or trial.result is None:
+        self._is_reviewed = True
+        last = max((i for kind, i in self._claimed if kind == "added"), default=0)
+        later: set[bytes | str] = set()  # the points and results of the program's own lines
+        for i in range(last, -1, -1) if last else ():
+            if (trial := events.added[i]).result is None:
                 continue
-            if (
-                _text(trial.result) in texts
-                or _key(problem, known_point(problem, trial.point)) in keys
-            ):
-                warnings.warn(
+            marks = {_text(trial.result), _key(problem, known_point(problem, trial.point))}
+            if ("added", i) in self._claimed:
+                later |= marks  # type: ignore[arg-type]
+            elif marks & later:
+                message = (
                     f"The journal also holds the added result {trial.value} at {trial.params}, "
                     "which this program has not added. If it was a mistake, withdraw it with "
-                    f"correct({own_id(trial.id)}, None).",
-                    stacklevel=2,
+                    f"correct({own_id(trial.id)}, None)."
                 )
+                warnings.warn(message, stacklevel=2)
                 return
 
 

@@ -18,6 +18,8 @@ class HeldResults:
     ----------
     by_id : dict
         For each trial, its result as it will be told, and as checked.
+    changed : set of int
+        The trials that a subclass's `tell` is telling with another result than the one held.
     next_call : tuple or None
         `Results.started`, `finished` and `notes` of the next batch, if the loop ran it itself.
     """
@@ -25,6 +27,7 @@ class HeldResults:
     def __init__(self, fields: ResultFields) -> None:
         self.by_id: dict[int, tuple[Any, Results]] = {}
         self.next_call: tuple[Any, Any, Any] | None = None
+        self.changed: set[int] = set()
         self._fields = fields
 
     def add(self, finished: Finished) -> Results:
@@ -38,6 +41,12 @@ class HeldResults:
         self.by_id[trial_id] = value, results
         return results
 
+    def release(self, ids: Sequence[int]) -> None:
+        """Forget trials that have been told."""
+        for trial_id in ids if self.by_id else ():
+            self.by_id.pop(trial_id, None)
+            self.changed.discard(trial_id)
+
     def read_one(self, trial_id: int, value: Any, violation: Any) -> Results:
         """Check a result that is being told."""
         held_value, held = self.by_id.get(trial_id, (None, None))
@@ -47,6 +56,7 @@ class HeldResults:
         if self.next_call is not None:
             self._note_call(results)
         elif held is not None:  # a subclass's `tell` has changed the value
+            self.changed.add(trial_id)
             results.started, results.finished = held.started, held.finished
             notes = {key: item for key, item in (held.notes or [{}])[0].items() if key in _NOTED}
             results.annotate([notes])

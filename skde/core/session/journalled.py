@@ -210,8 +210,7 @@ class JournalSession(Session):
                 self.store(ids, results, held=False, point=point)
             if ids:
                 super().tell_results(algorithm, ids, results, point)
-            for trial_id in own_ids if self.held.by_id else ():
-                self.held.by_id.pop(trial_id, None)
+            self.held.release(own_ids)
             if self.on_told is not None:
                 self.on_told(ids, results)
             if not self.driven:
@@ -229,14 +228,15 @@ class JournalSession(Session):
     ) -> None:
         """Write results that are told now, or `held` until their turn."""
         with self.journal as journal:
-            is_new = not all(map(journal.has_result, ids))
+            changed = () if held else self.held.changed
+            is_new = changed or not all(map(journal.has_result, ids))
             keys = result_keys(results, self.fields) if is_new else [{}] * len(ids)
             if point is not None:
                 keys[0] |= point_line(self.run.space, point)
             latest = journal.events.revision.number if journal.events else 0
             if latest > self._revision:
                 keys = [own | {"revision": self._revision} for own in keys]
-            journal.store(ids, keys, held)
+            journal.store(ids, keys, held, changed)
 
     def _untold_by_others(self, ids: Sequence[int], results: Results) -> tuple[list[int], Results]:
         """Let the first result of a trial stand, when two processes have evaluated it."""
@@ -245,7 +245,8 @@ class JournalSession(Session):
             if self.run.awaits(trial_id) or not journal.has_result(trial_id):
                 fresh.append(trial_id)
                 stored = journal.pending.get(trial_id)
-                first = None if stored is None or self.overtaken else stored.result
+                ours = self.overtaken or trial_id in self.held.changed
+                first = None if stored is None or ours else stored.result
                 judged = first and judge_results([first], self.run.problem, self.fields)[0]
                 rows.append(judged or results[i : i + 1])
             elif trial_id not in self.held.by_id:
@@ -282,7 +283,7 @@ class JournalSession(Session):
             else:
                 self.add(algorithm, [point], results)
             before.claim(journal.events, problem, point, result)
-            return before.note_new(problem, point, result)
+            return None
 
     def _turn_to_change(self, algorithm: Any) -> None:
         self.catch_up(algorithm)

@@ -55,8 +55,11 @@ class Follower:
         if not (skipping or compared.changes or any(s.kind == "amend" for s in events.steps)):
             self._load(algorithm, run, events, events.start, compared)
             self._in_step = True
-            if self.follow(algorithm, run, events.steps):
-                return run
+            if self.follow(algorithm, run, events.steps[:-1]):
+                if events.steps and events.steps[-1].kind == "ask" and not run.pending:
+                    run.batch_end = run.pending.n_asked + run.scheduler.natural_size()
+                if self.follow(algorithm, run, events.steps[-1:]):
+                    return run
         if skipping:  # or each opening would draw the same numbers
             seed = int(np.random.SeedSequence([seed, self._journal.size]).generate_state(1)[0])
         run, now = Run(algorithm, self._config, self._fields, seed), events.now()

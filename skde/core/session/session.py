@@ -126,8 +126,7 @@ class Session:
         else:
             self.check_awaited(ids)
             self.run.tell_at(algorithm, ids[0], point, results)
-        for trial_id in ids if self.held.by_id else ():
-            self.held.by_id.pop(trial_id, None)
+        self.held.release(ids)
 
     def moved(self, algorithm: Any, trial_id: int, params: Params) -> KnownPoint:
         """Return the point at which a trial was really run. A dict may hold only what differs."""

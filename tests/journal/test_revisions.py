@@ -1,0 +1,170 @@
+"""A journal goes on under a changed problem, or refuses it by name."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import skde
+from skde import Categorical, Integer, JournalError, Real, Result, read_journal
+from skde.reporting.sources import read_run
+from tests.problems import BOX, Recorded, key, sphere
+
+SPACE = {"x": Real(0, 1), "n": Integer(1, 6), "kind": ["a", "b", (1, 2)]}
+SPACE |= {"depth": Categorical([1, 2], when={"kind": ["b"]})}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.jsonl"
+
+
+def cost(params):
+    return (
+        (params["x"] - 2) ** 2 + abs(params["n"] - 5) + params.get("y", 1) + (params["kind"] != "b")
+    )
+
+
+def run(path, space, max_evals=24, objective=cost, **arguments):
+    arguments = {"optimizer": "jade", "random_state": 0, "pop_size": 6} | arguments
+    return skde.minimize(objective, space, max_evals=max_evals, journal=path, **arguments)
+
+
+CHANGES = {
+    "wider": (SPACE | {"x": Real(-1, 3), "n": Integer(0, 9)}, {}, "x == x"),
+    "more choices": (SPACE | {"kind": ["c", "a", "b", (1, 2)]}, {}, "x == x"),
+    "new": (SPACE | {"y": Real(0, 2)}, {"previous_values": {"y": 1}}, "x == x"),
+    "new, and was outside": (SPACE | {"y": Real(0, 0.5)}, {"previous_values": {"y": 1}}, "x != x"),
+    "narrower": (SPACE | {"x": Real(0, 0.6)}, {}, "x <= 0.6"),
+    "coarser": (SPACE | {"n": Integer(1, 5, step=2)}, {}, "n % 2 == 1"),
+    "fixed": (SPACE | {"n": [3]}, {}, "n == 3"),
+    "a choice and its parameter gone": (
+        {"x": Real(0, 1), "n": Integer(1, 6), "kind": ["a"]},
+        {},
+        "kind == 'a'",
+    ),
+    "a list of dicts": (
+        [SPACE | {"x": Real(0, 0.5)}, {"x": Real(0, 3), "n": [1], "kind": ["c"], "y": [0]}],
+        {},
+        "x <= 0.5",
+    ),
+    "direction": (SPACE, {"maximize": True}, "x == x"),
+}
+
+
+@pytest.mark.parametrize("name", ["jade", "auto"])
+@pytest.mark.parametrize("change", CHANGES)
+def test_stored_results_are_kept_and_judged_again(path, change, name):
+    (space, arguments, rule), old, new = CHANGES[change], Recorded(cost), Recorded(cost)
+    run(path, SPACE, objective=old, x0={"x": 0.1, "n": 3, "kind": "a"})
+    before, written = pd.DataFrame(read_journal(path)), path.read_bytes()
+    with pytest.raises(JournalError, match="allow_changes=True"):
+        run(path, space, **arguments)
+    assert path.read_bytes() == written
+    counts = before.rename(columns=lambda name: name.removeprefix("param_")).eval(rule)
+    with pytest.warns(UserWarning, match=f"{counts.sum()} of the 24 stored results still count"):
+        found = run(path, space, 30, new, optimizer=name, allow_changes=True, **arguments)
+    table = pd.DataFrame(read_journal(path))
+    pd.testing.assert_frame_equal(table[list(before)][:24], before, check_dtype=False)
+    assert len(new.points) == 6
+    assert not set(map(key, old.points)) & set(map(key, new.points))
+    assert table["revision"].tolist() == [0] * 24 + [1] * 6
+    assert table["counts"].tolist() == found.results_["counts"].tolist() == [*counts, *[True] * 6]
+    best = (np.max if "maximize" in arguments else np.min)(table["value"][table["counts"]])
+    assert found.best_value_ == cost(found.best_params_) == read_run(path).best[0].values[0] == best
+    arguments = arguments | {"previous_values": None}  # the journal has them now
+    assert run(path, space, 30, pytest.fail, optimizer=name, **arguments).best_value_ == best
+
+
+def test_results_that_were_outside_count_again_once_the_bounds_return(path):
+    first = run(path, BOX, objective=sphere).best_value_
+    with pytest.warns(UserWarning, match=r"x\[0\] was from -5.0 to 5.0 and is now from -5.0 to -1"):
+        assert (
+            run(path, [(-5, -1), (-5, 5)], objective=sphere, allow_changes=True).best_value_ > first
+        )
+    with pytest.warns(UserWarning, match="24 of the 24"):
+        found = run(path, [*BOX, (0, 1)], allow_changes=True, previous_values={2: 0.5})
+    assert (found.best_value_, found.best_params_[2]) == (first, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("space", "arguments", "message"),
+    [
+        (SPACE | {"y": Real(0, 2)}, {}, r"y is new.*previous_values=\{'y': value\}"),
+        ({k: v for k, v in SPACE.items() if k != "n"}, {}, "n is gone.*fixed at that value"),
+        (SPACE | {"x": Real(0, 1, shape=2)}, {}, r"params\['x'\]"),
+        (BOX, {}, "a box and named parameters"),
+        (SPACE, {"n_objectives": 2}, "were 1 objectives and are now 2"),
+        (SPACE, {"fidelity": (1, 3)}, "highest fidelity was None"),
+    ],
+)
+def test_a_change_that_cannot_be_carried_over_is_refused_by_name(path, space, arguments, message):
+    run(path, SPACE)
+    written = path.read_bytes()
+    with pytest.raises(JournalError, match=message):
+        run(path, space, 30, pytest.fail, allow_changes=True, **arguments)
+    assert path.read_bytes() == written
+
+
+@pytest.mark.parametrize("max_evals", [24, 30])
+def test_new_constraints_and_tolerances_reach_every_reader(path, max_evals):
+    def objective(x):
+        return Result(sphere(x), equalities=[x[1] / 100])
+
+    assert run(path, BOX, objective=objective, equality_tol=1).best_params_[0] > -1
+    for change in {"constraints": lambda x: x[0] + 1, "equality_tol": 1}, {"equality_tol": 0.002}:
+        found, (best,) = run(path, BOX, max_evals, objective, **change), read_run(path).best
+        assert (best.params, best.violation) == (found.best_params_.tolist(), found.best_violation_)
+        assert "constraints" not in change or best.params[0] <= -1
+
+
+def test_a_higher_fidelity_makes_the_old_results_a_cheap_rung(path):
+    def objective(x, fidelity):
+        return sphere(x) - 9 / fidelity
+
+    run(path, BOX, 6, objective, fidelity=(1, 9))
+    with pytest.warns(UserWarning, match="highest fidelity was 9 and is now 27"):
+        found = run(path, BOX, 8, objective, fidelity=(1, 27), allow_changes=True)
+    assert found.best_value_ == objective(found.best_params_, 27)
+    assert found.results_["fidelity"].sum() <= 8 * 27
+
+
+def test_patience_counts_from_the_change(path):
+    n = run(path, BOX, 200, lambda x: 1.0, patience=9).n_evals_
+    with pytest.warns(UserWarning, match="has changed"):
+        found = run(path, [(-9, 9)] * 2, 200, lambda x: 1.0, patience=9, allow_changes=True)
+    assert found.stop_reason_ == "patience"
+    assert n + 9 <= found.n_evals_ < 50
+
+
+def test_a_process_under_the_older_revision_is_told_so_and_its_results_are_kept(path):
+    older = skde.JADE(BOX, journal=path, random_state=0)
+    trials = older.ask_batch(6)
+    inside = [trial.params[0] <= 0 for trial in trials]
+    newer = skde.JADE([(-5, 0), (-5, 5)], journal=path, allow_changes=True)
+    with pytest.warns(UserWarning, match="has changed|will not be evaluated"):
+        newer.ask()
+    with pytest.warns(UserWarning, match="Another process has changed the problem"):
+        older.tell_batch(trials, -trials.params[:, 0])
+    with pytest.raises(JournalError, match="Another process has changed the problem"):
+        older.ask()
+    newer.tell(6, 99.0)
+    table = read_journal(path)
+    assert (table["revision"].tolist(), table["counts"].tolist()) == (
+        [0] * 6 + [1],
+        [*inside, True],
+    )
+    assert newer.best_value_ == min(table["value"][:6][inside])
+
+
+@pytest.mark.parametrize("running", [{}, {"backend": "threads", "n_jobs": 2}], ids=str)
+def test_a_fit_under_the_older_revision_ends_with_what_it_was_running(path, running):
+    objective = Recorded()
+
+    def revise(optimizer):
+        if optimizer.n_evals_ == 8:
+            with pytest.warns(UserWarning, match="has changed"):
+                skde.JADE([(-9, 9)] * 2, journal=path, allow_changes=True).ask_batch(0)
+
+    with pytest.raises(JournalError, match="Another process has changed the problem"):
+        run(path, BOX, 100, objective, callback=revise, **running)
+    assert (read_journal(path)["status"] == "complete").sum() == len(objective.points) <= 12
