@@ -1,7 +1,9 @@
 """One suite for every adapter, with settings from each library's own parameters and `fit`.
 
 The tests take a seeded few of them. ``python -m tests.model_selection.test_adapters LIBRARY`` takes
-all, and lists the library's names for which there is no setting.
+all, and lists the library's names for which there is no setting. Four of LightGBM's fail: it
+crashes on some folds with ``use_quantized_grad``, and with three classes, one-against-all and class
+weights make the training loss a poor guide to the accuracy.
 """
 
 import functools
@@ -36,7 +38,8 @@ TASKS = {
     "binary": ("Classifier", (SIGNAL > 0.8).astype(int), "neg_log_loss"),
     "multiclass": ("Classifier", np.digitize(SIGNAL, [-0.5, 0.8]), "accuracy"),
 }
-UNBOUNDED = ("mae", "huber", "fair", "poisson", "quantile", "mape", "gamma", "tweedie")
+NO_PROBABILITIES = ["mae", "huber", "fair", "poisson", "quantile", "mape", "gamma", "tweedie"]
+NO_PROBABILITIES += ["count:poisson", "binary:hinge"]
 MARGIN = 0.06  # of any of those scores
 
 
@@ -56,7 +59,7 @@ def fits_alone(model, y, params, scoring):
 def check(library, task, name, value):
     """Return False if the setting doesn't suit the task, even without a search."""
     kind, y, scoring = TASKS[task]
-    if (library, kind, name) == ("lightgbm", "Classifier", "objective") and value in UNBOUNDED:
+    if (kind, name) == ("Classifier", "objective") and value in NO_PROBABILITIES:
         return False
     if isinstance(value, str) and value == "quantile":
         scoring = make_scorer(d2_pinball_score, alpha=0.9)
