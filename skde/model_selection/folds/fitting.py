@@ -22,6 +22,9 @@ from skde.model_selection.models.adapter import Rows
 from skde.model_selection.models.lookup import unfitted_copy
 from skde.model_selection.models.stopping import EarlyStopping, StoppingPoint
 
+# With more test rows, early stopping flatters a score too little to be worth a second prediction.
+_MOST_FLATTERED = 2000
+
 
 class Fold(TypedDict):
     """One fold's result, as the journal stores it."""
@@ -106,8 +109,9 @@ class FoldScorer:
                 test = Rows(self.X, self.y, self.score_params).take(rows)
 
             def inspect(uncut: Any) -> None:
-                whole = Predictions(uncut, test.X)
-                halved["last_round_halves"] = scoring.of_halves(whole, test, halves)
+                if len(rows) <= _MOST_FLATTERED or self.folds.groups is not None:
+                    whole = Predictions(uncut, test.X)
+                    halved["last_round_halves"] = scoring.of_halves(whole, test, halves)
 
             if task.stop_early:
                 given = self.fit_params.items()
