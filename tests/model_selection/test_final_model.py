@@ -53,7 +53,7 @@ MODELS = {
         "numbers",
     ),
     "neighbours": (KNeighborsRegressor, "numbers"),
-    "lightgbm classes": (lambda: lightgbm("Classifier", n_estimators=3), "three"),
+    "lightgbm classes": (lambda: lightgbm("Classifier", n_estimators=1), "three"),
     "catboost": (lambda: catboost("Classifier", iterations=3, border_count=15), "three"),
     "histogram": (lambda: HistGradientBoostingClassifier(max_iter=3, random_state=0), "two"),
     "logistic": (LogisticRegression, "two"),
