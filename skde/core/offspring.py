@@ -172,6 +172,9 @@ class Generation:
         return np.full((len(self), width), np.nan) if matrix is None else matrix
 
     def __getitem__(self, name: str) -> Any:
+        offspring, start, stop = self.spans[0]
+        if stop - start == self._end - self.at == len(offspring.x):
+            return offspring.note(name)
         return _joined([offspring.note(name)[start:stop] for offspring, start, stop in self.spans])
 
     def __len__(self) -> int:

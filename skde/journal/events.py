@@ -144,6 +144,11 @@ class Events:
         """Take in an "ask" that this process wrote, and whose point so needs no check."""
         self._ask(line, StoredPoint(line["params"], self.revision))
 
+    def take_own_result(self, trial_id: int) -> None:
+        """Take in a result that this process has told, after `forget`."""
+        del self.pending[trial_id]
+        self.n_told += 1
+
     def _is_same(self, earlier: StoredPoint, point: StoredPoint) -> bool:
         problem = point.revision.problem
         if earlier.revision.problem.space is problem.space:

@@ -7,6 +7,7 @@ import contextlib
 import io
 import os
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from json.encoder import encode_basestring_ascii as quoted
 from typing import Any, BinaryIO, Self
 
 from skde._version import __version__
@@ -230,6 +231,26 @@ class Journal:
                     lines.append({"event": "tell", "ids": [trial_id]})
             if lines:
                 self.write(lines, sync=True)
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether no other writer was seen, no line waits, and the file has today's version."""
+        events = self._reader.events
+        return (
+            events is not None and events.version == VERSION and not (self.shared or self._backlog)
+        )
+
+    def store_number(self, trial_id: int, value: float, call: Any) -> None:
+        """Like `store`, for one finite number that is told now, in a turn that `is_quiet`.
+
+        `call` is None, or holds when it started and finished, and a note with only its worker.
+        """
+        text = f'{{"event":"result","id":{trial_id},"value":{float(value)!r},"status":"complete"'
+        if call is not None:
+            text += f',"started":{call[0]!r},"finished":{call[1]!r},"worker":'
+            text += quoted(call[2][0]["worker"])
+        self._reader.file.append(self._handle, [text + "}\n"], sync=True)
+        self._reader.events.take_own_result(trial_id)  # type: ignore[union-attr]
 
     def store_part(self, trial_id: int, part: int, data: Line) -> None:
         """Write a finished part of a trial, such as one fold."""

@@ -1,41 +1,41 @@
-"""Room in the table that the fast path of `fit` fills in place, a generation at a time."""
+"""Rows of the table that the fast path of `fit` fills, a generation at a time."""
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from skde._typing import IntArray
+from skde._typing import FloatArray, IntArray
 from skde.results.batch import Results
 from skde.results.trials import Trials
 
 
 class OpenBlock:
-    """Rows for whole generations of plain numbers.
+    """Whole generations of plain numbers. They only become `Trials` when they are read.
 
     Attributes
     ----------
+    values : ndarray
+        Room for the results, of which the first `n_rows` are filled.
+    x : list of ndarray
+        Each generation's coordinates, unless `breed_again` can make them from the values.
+    sizes : list of int
     times : list of float
         For each generation, the clock before and after its one call, or around each of its calls.
+    best : (row, x) or None
+        The last row that was the best of the run.
     closed : bool
-        Whether the table has taken the first `n_rows`. No more may be written then.
+        Whether the table has taken the rows. No more may be written then.
     """
 
-    def __init__(
-        self, first_id: int, size: int, n_generations: int, n_dims: int, vectorized: bool
-    ) -> None:
-        self._width = 2 if vectorized else size + 1
-        self.first_id, self.size = first_id, size
-        self.x = np.empty((size * n_generations, n_dims))
-        self.values = np.empty(size * n_generations)
+    def __init__(self, first_id: int, n_rows: int, vectorized: bool) -> None:
+        self.first_id, self._vectorized = first_id, vectorized
+        self.values, self.n_rows, self.closed = np.empty(n_rows), 0, False
+        self.x: list[FloatArray] = []
+        self.breed_again: Callable[[FloatArray], Iterable[FloatArray]] | None = None
+        self.sizes: list[int] = []
         self.times: list[float] = []
-        self.n_rows, self.closed = 0, False
-
-    def last_times(self) -> tuple[Any, Any]:
-        """Return when the newest generation's evaluations started and finished."""
-        if self._width == 2:
-            return self.times[-2], self.times[-1]
-        ends = self.times[-self.size - 1 :]
-        return ends[:-1], ends[1:]
+        self.best: tuple[int, FloatArray] | None = None
 
     def __len__(self) -> int:
         return self.n_rows
@@ -45,17 +45,34 @@ class OpenBlock:
         """The ids of the filled rows."""
         return np.arange(self.first_id, self.first_id + self.n_rows)
 
+    def last_times(self) -> tuple[Any, Any]:
+        """Return when the newest generation's evaluations started and finished."""
+        if self._vectorized:
+            return self.times[-2], self.times[-1]
+        ends = self.times[-self.sizes[-1] - 1 :]
+        return ends[:-1], ends[1:]
+
     def close(self) -> None:
         """Give up the rows that are still empty."""
-        self.closed, n = True, self.n_rows
-        if 2 * n < len(self.x):
-            self.x, self.values = self.x[:n].copy(), self.values[:n].copy()
+        self.closed, self.values = True, self.values[: self.n_rows].copy()
 
     def __getitem__(self, rows: Any) -> Trials:
-        """Return some of the filled rows. Their times are only worked out now."""
-        n, width = self.n_rows, self._width
-        ends = np.array(self.times[: width * (n // self.size)]).reshape(-1, width)
-        sharing = self.size // (width - 1)
-        started, finished = np.repeat(ends[:, :-1], sharing), np.repeat(ends[:, 1:], sharing)
-        results = Results(self.values[:n], started, finished, cost=(finished - started) / sharing)
-        return Trials(self.ids, self.x[:n], results)[rows]
+        """Return some of the rows of a closed block."""
+        picked = np.arange(self.n_rows)[rows]
+        sizes = np.array(self.sizes)
+        generation = np.repeat(np.arange(len(sizes)), sizes)[picked]
+        before = 2 * generation if self._vectorized else picked + generation
+        started, finished = np.array(self.times)[[before, before + 1]]
+        cost = (finished - started) / (sizes[generation] if self._vectorized else 1)
+        results = Results(self.values[picked], started, finished, cost=cost)
+        return Trials(self.first_id + picked, self._coordinates(picked), results)
+
+    def _coordinates(self, picked: IntArray) -> FloatArray:
+        if self.best is not None and picked.tolist() == [self.best[0]]:
+            return self.best[1][None]
+        parts, start = [], 0
+        for x in self.x if self.breed_again is None else self.breed_again(self.values):
+            first, last = np.searchsorted(picked, [start, start + len(x)])
+            parts.append(x[picked[first:last] - start])
+            start += len(x)
+        return np.concatenate(parts)

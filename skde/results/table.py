@@ -1,7 +1,7 @@
 """The newest and the best of a run's finished trials, in memory that does not grow with it."""
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,7 @@ class TrialTable:
     def _close(self) -> None:
         if (block := self._open) is not None:
             block.close()
-            self._blocks.append(block)
+            self._blocks += [block] if len(block) else []
             self._open, self._n_joined = None, self._n_joined + len(block)
 
     def flush(self, best_ids: Collection[int]) -> None:
@@ -71,11 +71,11 @@ class TrialTable:
             self._blocks.append(Trials.join(self._new))
             self._new, self._n_new, self._n_joined = [], 0, self._n_joined + self._n_new
         while self._blocks and self._n_joined - len(self._blocks[0]) >= self.limit:
-            self._drop(self._blocks.popleft(), best_ids)
+            self._n_joined -= len(oldest := self._blocks.popleft())
+            self._keep_best([*self._kept, oldest], best_ids)
 
-    def _drop(self, oldest: Trials | OpenBlock, best_ids: Collection[int]) -> None:
-        self._n_joined -= len(oldest)
-        blocks, self._kept = [*self._kept, oldest], []
+    def _keep_best(self, blocks: Sequence[Trials | OpenBlock], best_ids: Collection[int]) -> None:
+        self._kept = []
         for block in blocks:
             best = np.flatnonzero(np.isin(block.ids, list(best_ids)))
             self.n_dropped += len(block) - len(best)
@@ -84,7 +84,12 @@ class TrialTable:
     def blocks(self, best_ids: Collection[int]) -> list[Trials]:
         """Return all the rows that are kept."""
         self.flush(best_ids)
-        if (excess := self._n_joined - self.limit) > 0 or self._kept:
-            oldest, self._blocks[0] = self._blocks[0][:excess], self._blocks[0][excess:]
-            self._drop(oldest, best_ids)
-        return [*self._kept, *(block[:] for block in self._blocks)]
+        if (excess := max(self._n_joined - self.limit, 0)) or self._kept:
+            oldest = self._blocks[0]
+            best = np.flatnonzero(np.isin(oldest.ids[:excess], list(best_ids)))
+            self._blocks[0], self._n_joined = oldest[excess:], self._n_joined - excess
+            self.n_dropped += excess - len(best)
+            self._keep_best(self._kept + ([oldest[best]] if len(best) else []), best_ids)
+        blocks = [block if isinstance(block, Trials) else block[:] for block in self._blocks]
+        self._blocks = deque(blocks)
+        return [*self._kept, *blocks]

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from skde import JADE, LSHADE, DifferentialEvolution
+from skde.core.run import whole_generations
 from skde.core.session import driver
 from skde.results import table
 from tests.problems import BOX, drive, sphere, spheres
@@ -37,6 +38,7 @@ def assert_alike(optimizer, expected):
 @pytest.mark.filterwarnings("ignore:results_ holds")
 def test_it_equals_ask_and_tell(name, vectorized, monkeypatch):
     monkeypatch.setattr(table, "MAX_ROWS", 100)
+    monkeypatch.setattr(whole_generations, "_FEWEST_KEPT_AS_VALUES", 9)
     calls, fast = [], driver.run_generations
     monkeypatch.setattr(driver, "run_generations", lambda *args: calls.append(1) or fast(*args))
     expected = make(name)

@@ -4,14 +4,14 @@ It does what `Run.ask` and `Run.tell` would, with one kernel and next to no Pyth
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
 from skde.core.algorithm import Algorithm
-from skde.core.offspring import Generation, Offspring
+from skde.core.offspring import Generation
 from skde.core.run.run import Run
 from skde.core.trial import Batch
 from skde.operators.donors import BEST, fill_rows
@@ -28,6 +28,7 @@ from skde.results.history import log_results
 Evaluate = Callable[[object, list[float]], FloatArray | None]
 
 _FEWEST = 4  # generations, for which it pays to set this up
+_FEWEST_KEPT_AS_VALUES = 100  # generations for each copy of the population that is kept
 
 
 def is_suited(run: Run) -> bool:
@@ -50,78 +51,102 @@ def run_generations(
     Returns the batch that was evaluated last, if it is still to be told.
     """
     population, pending, history, budget = run.population, run.pending, run.history, run.budget
-    members, size, first = population.members, population.size, pending.n_asked
-    n_generations = int(max(min(budget.limit - first, run.table.limit // 2) // size, 1))
-    block = OpenBlock(first, size, n_generations, run.space.n_dims, vectorized)
-    run.table.open(block, history.best_ids)
-    history.reserve(len(block.values))
+    size, first, queue = population.size, pending.n_asked, run.points.queue
     adapts = type(algorithm)._adapt is not Algorithm._adapt
     learns = type(algorithm)._learned is not Algorithm._learned
-    recipe = None if adapts or run.space.named else run.parts.recipe
+    fixed = run.parts.recipe is not None and not (adapts or run.space.named)
+    most = max(run.table.limit // 2, size * (_FEWEST_KEPT_AS_VALUES if fixed else 1))
+    block = OpenBlock(first, n_rows := int(min(budget.limit - first, most)), vectorized)
+    run.table.open(block, history.best_ids)
+    history.reserve(n_rows)
     log, rules, sign = np.zeros((LOG_ROWS, size)), budget.rules, run.problem.signs[0]
-    step: Callable[..., Any] = functools.partial(
-        _take if recipe is None else _take_and_breed,
-        sign, run.parts.selection.accept_ties, log, history.best, history.rows, population.stream,
-        population.fitness, block.x, block.values,
-    )  # fmt: skip
-    if recipe is not None:  # the kernel breeds straight into the block, as one long offspring
-        bred = algorithm._breed(population, members)
-        block.x[:size], params, shape = bred.x, bred.x, bred.x.shape
-        offspring = Offspring(block.x, np.tile(members, n_generations), bred.notes)
-        donors = np.empty((size, len(recipe.pattern)), np.int64)
-        step = functools.partial(
-            step, population.pool, members, donors, *recipe,
-            population.box, population.boundary, np.empty(run.space.n_dims),
-        )  # fmt: skip
-    batches, enqueued, times = pending.batches, run.points.queue.enqueued, block.times
-    run.points.queue.mid_step = False
-    for row in range(0, len(block.values), size):
-        if recipe is None:
-            offspring = algorithm._breed(population, members)
-            params, span = run.space.decode(offspring.x), (offspring, 0, size)
-        else:
-            span = (offspring, row, row + size)
+    shared = sign, run.parts.selection.accept_ties, history.best, history.rows, block.values
+    if fixed:  # each call of the kernel breeds the next generation in place
+        offspring = algorithm._breed(population, population.members)
+        params, shape = offspring.x.copy(), offspring.x.shape
+        block.breed_again = strategy = _FixedBreeding(run, offspring.x)
+        state = population.stream, population.pool, population.fitness, offspring.x
+        step: Any = functools.partial(_take_and_breed, *shared, log, *state, *strategy.settings)
+    batches, enqueued, times, sizes = pending.batches, queue.enqueued, block.times, block.sizes
+    queue.mid_step, row = False, 0
+    while row + size <= n_rows:
+        if not fixed:
+            offspring = algorithm._breed(population, members := population.members)
+            params = run.space.decode(offspring.x)
         pending.n_asked = last = first + size
-        batches[first] = span
+        batches[first] = span = offspring, 0, size
         values = evaluate(params, times)
         # The objective may have used the optimizer, and then the usual path takes over.
         disturbed = block.closed or enqueued or budget.rules is not rules
         if values is None or disturbed or pending.n_asked != last or not batches.pop(first, None):
             return Batch(range(first, last), None, run.record.seed)
-        n_rows, n_evals = history.n_rows, history.n_evals
-        if recipe is None:
-            new_best, history.n_rows, history.due, population.n_archived = step(
-                population.pool, offspring.targets, population.n_archived, population.archive_size,
-                offspring.x, values, row, n_rows, n_evals, history.due,
-            )  # fmt: skip
-        else:
+        n_noted, n_evals = history.n_rows, history.n_evals
+        if fixed:
             params = np.empty(shape)
             new_best, history.n_rows, history.due = step(
-                params, values, row, n_rows, n_evals, history.due
+                params, values, row, n_noted, n_evals, history.due
             )
+        else:
+            new_best, history.n_rows, history.due, population.n_archived = _take(
+                *shared, log, population.stream, population.pool, population.fitness, offspring.x,
+                offspring.targets, population.n_archived, population.archive_size, values, row,
+                n_noted, n_evals, history.due,
+            )  # fmt: skip
+            block.x.append(offspring.x)
+        sizes.append(size)
         block.n_rows, history.n_evals = row + size, n_evals + size
-        if new_best >= 0:
-            history.best_x, history.best_id = block.x[row + new_best], first + new_best
-            history.best_at = n_evals + new_best + 1
-        if learns and history.n_rows > n_rows:
+        if new_best >= 0:  # with a fixed strategy, it has replaced the member of its own row
+            history.best_x = (population.pool if fixed else offspring.x)[new_best].copy()
+            history.best_id, history.best_at = first + new_best, n_evals + new_best + 1
+            block.best = row + new_best, history.best_x
+        if learns and history.n_rows > n_noted:
             history.note_learned(history.n_rows, algorithm._learned())
-        first = last
+        first, row = last, row + size
         if adapts:
-            results = Results(block.values[row : row + size], *block.last_times())
+            results = Results(block.values[row - size : row], *block.last_times())
             algorithm._adapt(population, Generation([span], [results], run.fields, log, 0, size))
-            if population.members is not members or block.closed:
+            if population.members is not members:
+                if not queue.generation_is_next(population):
+                    break
+                size, log = population.size, np.zeros((LOG_ROWS, population.size))
+            if block.closed:
                 break
     return None
 
 
+class _FixedBreeding:
+    """Makes a block's trials again from its values, so that the table need not copy each one."""
+
+    def __init__(self, run: Run, first_trials: FloatArray) -> None:
+        population, recipe = run.population, run.parts.recipe
+        assert recipe is not None
+        donors = np.empty((population.size, len(recipe.pattern)), np.int64)
+        box, scratch = population.box, np.empty(run.space.n_dims)
+        self.settings: Any = population.members, donors, *recipe, box, population.boundary, scratch
+        self._rules = run.problem.signs[0], run.parts.selection.accept_ties
+        state = population.stream, population.pool, population.fitness, first_trials
+        self._state: Any = [array.copy() for array in state]
+
+    def __call__(self, values: FloatArray) -> Iterator[FloatArray]:
+        """Yield each generation, which is valid until the next."""
+        *state, trials = (array.copy() for array in self._state)
+        size, unused = len(trials), np.empty_like(trials)
+        shared: Any = *self._rules, np.zeros(2), np.zeros((1, 2)), values.copy()
+        settled: Any = *shared, np.zeros((LOG_ROWS, size)), *state, trials, *self.settings
+        step: Any = functools.partial(_take_and_breed, *settled)
+        for row in range(0, len(values), size):
+            yield trials
+            step(unused, values[row : row + size], row, 0, 0, -1)
+
+
 @lean_kernel
 def _take(
-    sign: float, ties: bool, log: FloatArray, best: FloatArray, rows: FloatArray, stream: Stream,
-    fitness: FloatArray, stored_x: FloatArray, stored_values: FloatArray, pool: FloatArray,
-    targets: IntArray, n_archived: int, archive_size: int, x: FloatArray, values: FloatArray,
-    row: int, n_rows: int, n_evals: int, due: int,
+    sign: float, ties: bool, best: FloatArray, rows: FloatArray, stored: FloatArray,
+    log: FloatArray, stream: Stream, pool: FloatArray, fitness: FloatArray, x: FloatArray,
+    targets: IntArray, n_archived: int, archive_size: int, values: FloatArray, row: int,
+    n_rows: int, n_evals: int, due: int,
 ) -> tuple[int, int, int, int]:  # fmt: skip
-    """Judge a generation, select, and store it in the table from `row` on."""
+    """Enter a generation in the history, select, and store its values from `row` on."""
     n = len(values)
     new_best, n_rows, due = log_results(
         values, None, sign, log, 0, best, rows, n_rows, n_evals, due
@@ -129,45 +154,35 @@ def _take(
     n_archived = meet_targets(
         stream, pool, fitness, x, targets, 0, n, log, 0, n, n_archived, archive_size, ties
     )[1]
-    _copy_rows(x, stored_x[row : row + n])
     for i in range(n):
-        stored_values[row + i] = values[i]
+        stored[row + i] = values[i]
     return new_best, n_rows, due, n_archived
 
 
 @lean_kernel
 def _take_and_breed(
-    sign: float, ties: bool, log: FloatArray, best: FloatArray, rows: FloatArray, stream: Stream,
-    fitness: FloatArray, stored_x: FloatArray, stored_values: FloatArray, pool: FloatArray,
+    sign: float, ties: bool, best: FloatArray, rows: FloatArray, stored: FloatArray,
+    log: FloatArray, stream: Stream, pool: FloatArray, fitness: FloatArray, x: FloatArray,
     members: IntArray, donors: IntArray, pattern: IntArray, F: FloatArray, CR: FloatArray,
     crossover: IntArray, box: FloatArray, boundary: int, scratch: FloatArray, params: FloatArray,
     values: FloatArray, row: int, n_rows: int, n_evals: int, due: int,
 ) -> tuple[int, int, int]:  # fmt: skip
-    """Like `_take`, and breed the next generation into the table and `params`, if there is room."""
+    """Like `_take`, and breed the next generation into `x` and `params`, if there is room."""
     n = len(values)
-    new_best, n_rows, due = log_results(
-        values, None, sign, log, 0, best, rows, n_rows, n_evals, due
-    )
-    meet_targets(
-        stream, pool, fitness, stored_x[row : row + n], members, 0, n, log, 0, n, 0, 0, ties
-    )
-    for i in range(n):
-        stored_values[row + i] = values[i]
-    if row + n < len(stored_values):
+    new_best, n_rows, due, _ = _take(
+        sign, ties, best, rows, stored, log, stream, pool, fitness, x, members, 0, 0, values, row,
+        n_rows, n_evals, due,
+    )  # fmt: skip
+    if row + 2 * n <= len(stored):
         leader = 0
         for entry in pattern:
             if entry == BEST:
                 leader = best_of(fitness[0], fitness[1])
         fill_rows(donors, stream, members, n, pattern, leader)
         make_trials(
-            params, stream, pool, members, donors, F, CR, crossover, box, boundary, None, scratch
+            x, stream, pool, members, donors, F, CR, crossover, box, boundary, None, scratch
         )
-        _copy_rows(params, stored_x[row + n : row + 2 * n])
+        flat, flat_params = x.flat, params.flat
+        for i in range(x.size):
+            flat_params[i] = flat[i]
     return new_best, n_rows, due
-
-
-@lean_kernel
-def _copy_rows(source: FloatArray, destination: FloatArray) -> None:
-    flat, flat_destination = source.flat, destination.flat
-    for i in range(source.size):
-        flat_destination[i] = flat[i]

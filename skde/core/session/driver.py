@@ -48,6 +48,7 @@ def drive(
         else:
             _run_loop(optimizer, evaluator, settings, _Store(optimizer, session), ())
     finally:
+        session.flush(optimizer)
         session.driven = False
 
 
@@ -66,7 +67,7 @@ def _drive_journal(
             session.commit(optimizer)
             elsewhere = _claim(session, by_hand_too=True)
         streak = FailureStreak(session, is_outage)
-        session.on_told = streak.told
+        session.streak = streak
         try:
             while elsewhere is not None:
                 store = _Store(optimizer, session, streak)
@@ -79,7 +80,7 @@ def _drive_journal(
                     left = max(deadline - time.monotonic(), 1e-9)
                     settings = dataclasses.replace(settings, max_time=left)
         finally:
-            session.on_told = None
+            session.streak = None
         _finish(session, streak)
 
 
@@ -114,7 +115,7 @@ def _run_loop(
     session: Session = optimizer.__skde_session__()
     run = session.run
     problem, proposer = run.problem, run.parts.proposer
-    run.record.local_worker = f"{platform.node()}:{os.getpid()}"
+    run.record.local_worker = _local_worker()
     n_trials = min(run.budget.limit, math.inf if problem.noisy else run.space.size or math.inf)
     reason = run_loop(
         optimizer,
@@ -126,7 +127,12 @@ def _run_loop(
         elsewhere=elsewhere,
         top_up=run.rest_of_batch(),
     )
+    session.flush(optimizer)
     run.budget.halt(reason or run.budget.halted)
+
+
+def _local_worker() -> str:
+    return f"{platform.node()}:{os.getpid()}"
 
 
 def _finish(session: JournalSession, streak: FailureStreak) -> None:
@@ -153,6 +159,7 @@ class _Store:
     def __init__(self, optimizer: Any, session: Any, streak: FailureStreak | None = None) -> None:
         self._session, self._streak = session, streak
         self.on_disk = session.journal is not None
+        self._worker = [{"worker": _local_worker()}]
         cls, instance = type(optimizer), vars(optimizer)
         self.overridden = {name for name in (*_METHODS, "_adapt") if name in instance}
         for name in _METHODS:
@@ -165,6 +172,7 @@ class _Store:
 
     def expect(self, ids: Iterable[int]) -> None:
         if self._streak is not None:
+            self._session.run.pending.by_id()  # they will be told one by one
             self._streak.asked(ids)
 
     def store(self, finished: Sequence[Finished]) -> None:
@@ -200,7 +208,7 @@ class _Store:
 
     def note_call(self, started: Any, finished: Any, notes: Any = None) -> None:
         if self.on_disk:  # otherwise the table fills the name in when it is read
-            notes = [{"worker": self._session.run.record.local_worker, **(notes or [{}])[0]}]
+            notes = [self._worker[0] | notes[0]] if notes else self._worker
         self._session.held.next_call = started, finished, notes
 
     def has_fast_path(self) -> bool:

@@ -1,8 +1,9 @@
 """A session that writes each call to a journal, and learns from the others who write there."""
 
 import contextlib
+import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from skde._typing import Params
 from skde.core.config import RunConfig
 from skde.core.session.amending import Correction, name_of
 from skde.core.session.given import GivenBefore
+from skde.core.session.outage import FailureStreak
 from skde.core.session.replay import Follower
 from skde.core.session.session import Given, Session
 from skde.core.trial import Batch, Trial
@@ -36,8 +38,8 @@ class JournalSession(Session):
         Once another process has changed the problem, a message that says so.
     defers_tells : bool
         Whether the telling of stored results reaches the journal only if this run goes on.
-    on_told : callable or None
-        Is called with the ids and the results that this process tells.
+    streak : FailureStreak or None
+        Is shown what this process tells.
     """
 
     journal: Journal
@@ -54,7 +56,7 @@ class JournalSession(Session):
         self.journal, self._skip_replay = Journal(path, config.space), skip_replay
         self.overtaken: str | None = None
         self.defers_tells = False
-        self.on_told: Callable[[Sequence[int], Results], None] | None = None
+        self.streak: FailureStreak | None = None
         self._given, self._as_given = GivenBefore(), config.problem
         self._revision, self._revises = 0, True  # its number, and whether it is ours to record
         super().__init__(algorithm, config, seed, driven)
@@ -122,6 +124,7 @@ class JournalSession(Session):
         journal = self.journal
         if (events := journal.events) is None or not (events.steps or journal.outdated):
             return
+        self.flush(algorithm)
         steps, events.steps = events.steps, []
         if self.overtaken:
             journal.outdated = False
@@ -190,7 +193,20 @@ class JournalSession(Session):
         return batch
 
     def tell(self, algorithm: Any, trial_id: int, value: Any, violation: Any) -> None:
-        self.tell_results(algorithm, [trial_id], self.held.read_one(trial_id, value, violation))
+        run, held, journal = self.run, self.held, self.journal
+        bare = isinstance(value, float) and type(violation) is float and not violation
+        if bare and math.isfinite(value) and not (held.by_id or journal.shared):
+            with journal:  # a lone writer of plain numbers needs none of the care below
+                call = held.next_call
+                if journal.is_quiet and self.postponed.accepts(run, trial_id, call):
+                    journal.store_number(trial_id, value, call)
+                    held.next_call = None
+                    self.postponed.add(algorithm, run, trial_id, value, call)
+                    if self.streak is not None:
+                        self.streak.told([trial_id], None)
+                    return None if self.driven else self.note_stop()
+        self.flush(algorithm)
+        return self.tell_results(algorithm, [trial_id], held.read_one(trial_id, value, violation))
 
     def tell_batch(self, algorithm: Any, ids: Sequence[int], values: Any, violations: Any) -> None:
         self.tell_results(algorithm, ids, self.held.read_many(ids, values, violations))
@@ -211,8 +227,8 @@ class JournalSession(Session):
             if ids:
                 super().tell_results(algorithm, ids, results, point)
             self.held.release(own_ids)
-            if self.on_told is not None:
-                self.on_told(ids, results)
+            if self.streak is not None:
+                self.streak.told(ids, results.notes)
             if not self.driven:
                 self.note_stop()
                 if self.overtaken:

@@ -3,12 +3,12 @@
 import math
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from skde.core.session.session import Session
-from skde.results import Results
 from skde.results.trials import FAILURES, FINISHED
 
 _SHORTEST = 8  # failures in a row
@@ -50,9 +50,9 @@ class FailureStreak:
         """Note the trials that this process is about to evaluate."""
         self._order.extend(ids)
 
-    def told(self, ids: Sequence[int], results: Results) -> None:
-        """Take in their results."""
-        for trial_id, note in zip(ids, results.notes or [{}] * len(ids), strict=True):
+    def told(self, ids: Sequence[int], notes: Sequence[Mapping[str, Any]] | None) -> None:
+        """Take in the notes on their results."""
+        for trial_id, note in zip(ids, notes or [{}] * len(ids), strict=True):
             error = note.get("error")
             self._errors[trial_id] = error if error and self._is_suspect(error) else None
         while self._order and self._order[0] in self._errors:

@@ -98,14 +98,15 @@ class Session:
 
     def tell(self, algorithm: Any, trial_id: int, value: Any, violation: Any) -> None:
         """Take in one result."""
-        run = self.run
+        run, postponed = self.run, self.postponed
         bare = isinstance(value, float) and type(violation) is float and not violation
-        if bare and not self.driven and self.postponed.take(algorithm, run, trial_id, value):
-            return
+        if bare and not self.driven and postponed.accepts(run, trial_id, None):
+            return postponed.add(algorithm, run, trial_id, value, None)
         self.flush(algorithm)
         if trial_id not in run.pending.singles:
             self.check_awaited([trial_id])
-        self.tell_results(algorithm, [trial_id], self.held.read_one(trial_id, value, violation))
+        results = self.held.read_one(trial_id, value, violation)
+        return self.tell_results(algorithm, [trial_id], results)
 
     def tell_batch(self, algorithm: Any, ids: Sequence[int], values: Any, violations: Any) -> None:
         """Take in the results of any pending trials."""

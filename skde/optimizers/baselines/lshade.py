@@ -77,5 +77,6 @@ class LSHADE(Optimizer):
             population.keep_archive(round(self.archive_rate * size))
 
     def _learned(self) -> Mapping[str, float]:
-        F, CR = np.maximum(self._memory, 0).sum(axis=0) / len(self._memory)
+        means, rates = zip(*self._memory.tolist(), strict=True)
+        F, CR = sum(means) / len(means), sum(rate for rate in rates if rate > 0) / len(rates)
         return {"mean_F": F, "mean_CR": CR, "pop_size": self._population.size}
