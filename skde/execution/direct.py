@@ -136,12 +136,13 @@ class _Vectorized(_Calls):
                 self.n_results, self.error = 0, error
                 return None
             values, self.recorded = [math.nan] * n, dict.fromkeys(range(n), error)
-        self.values, self.n_results, self.ends = values, n, [started, clock()]
-        if type(values) is not np.ndarray or values.dtype != _FLOAT or values.shape != (n,):
+        ends = self.ends = [started, clock()]
+        self.values, self.n_results = values, n
+        if type(values) is not np.ndarray or values.dtype is not _FLOAT or values.shape != (n,):
             self._check(values, n)
             return None
-        times += self.ends
-        return values
+        times += ends
+        return values if values.flags.carray else values.copy()
 
     def _check(self, values: Any, n: int) -> None:
         fields = self.evaluator.fields

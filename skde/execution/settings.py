@@ -48,6 +48,8 @@ class RunSettings:
             raise TypeError(refusal("callback", self.callback, "a callable or None"))
         if not isinstance(self.verbose, bool):
             self._set("verbose", check_int("verbose", self.verbose, 0))
+        if self.backend is None and self.eval_timeout is None:
+            return  # there is nothing for the choice of a backend to refuse
         if not self.new_backend().can_kill and self.eval_timeout is not None:
             raise ValueError(
                 f"eval_timeout={self.eval_timeout:g} needs a backend that can kill an evaluation, "
@@ -87,9 +89,9 @@ class RunSettings:
         """Choose what scikit-learn would: the active backend of joblib, or its equal here."""
         from joblib import parallel
 
-        n_jobs, (active, _) = self.backend_jobs, parallel.get_active_backend()
-        if n_jobs == 1:
+        if (n_jobs := self.backend_jobs) == 1:
             return "serial"
+        active, _ = parallel.get_active_backend()
         if self.eval_timeout is not None:
             return "processes"  # no backend of joblib can kill an evaluation
         if type(active) in (parallel.LokyBackend, parallel.MultiprocessingBackend):

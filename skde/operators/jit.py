@@ -85,6 +85,16 @@ def lean_kernel(function: Function) -> Function:
     return _lazy(function, _nrt=False)
 
 
+def without_dispatch(call: functools.partial) -> functools.partial:
+    """Return a quicker form of a kernel with bound arguments, which has just been called.
+
+    It skips numba's look at their types, so each later argument must be of the very same type.
+    """
+    compiled = vars(call.func).get("dispatcher", call.func)
+    versions = list(getattr(compiled, "overloads", {}).values())
+    return functools.partial(versions[0].entry_point, *call.args) if len(versions) == 1 else call
+
+
 def array_form(module: str) -> Callable[[Function], Function]:
     """Let a kernel's namesake in `module` serve its calls until it is compiled.
 

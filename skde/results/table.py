@@ -55,6 +55,10 @@ class TrialTable:
 
     def open(self, block: OpenBlock, best_ids: Collection[int]) -> None:
         """Take rows that are yet to be filled, until anything else is added or read."""
+        if len(self._new) <= 2:  # as at the start of a run, where joining them would not pay
+            self._close()
+            self._blocks += [Trials.join([trials]) for trials in self._new]
+            self._new, self._n_new, self._n_joined = [], 0, self._n_joined + self._n_new
         self.flush(best_ids)
         self._open = block
 

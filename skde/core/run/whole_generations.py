@@ -15,7 +15,7 @@ from skde.core.offspring import Generation
 from skde.core.run.run import Run
 from skde.core.trial import Batch
 from skde.operators.donors import BEST, fill_rows
-from skde.operators.jit import lean_kernel
+from skde.operators.jit import lean_kernel, without_dispatch
 from skde.operators.selection import LOG_ROWS, best_of, meet_targets
 from skde.operators.streams import Stream
 from skde.operators.trials import make_trials
@@ -23,8 +23,8 @@ from skde.results import Results
 from skde.results.block import OpenBlock
 from skde.results.history import log_results
 
-# Given a generation's parameters, it appends its clock readings to the list, and returns an array
-# of floats. It returns None, and appends nothing, if the results need more care than that.
+# Given a generation's parameters, it appends its clock readings to the list, and returns a
+# writable, contiguous array of floats. If the results need more care, it only returns None.
 Evaluate = Callable[[object, list[float]], FloatArray | None]
 
 _FEWEST = 4  # generations, for which it pays to set this up
@@ -86,6 +86,7 @@ def run_generations(
             new_best, history.n_rows, history.due = step(
                 params, values, row, n_noted, n_evals, history.due
             )
+            step = step if row else without_dispatch(step)
         else:
             new_best, history.n_rows, history.due, population.n_archived = _take(
                 *shared, log, population.stream, population.pool, population.fitness, offspring.x,
