@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import gc
 import importlib
+import keyword
 import os
 import signal
 import sys
@@ -25,6 +26,7 @@ _COMMANDS = {
     "ask": ("by_hand", "print the next trial, for a scheduler or a laboratory"),
     "tell": ("by_hand", "report the result of a trial"),
     "retry": ("by_hand", "let failed trials be tried again"),
+    "import": ("sheets", "take in the results of a CSV file or of a journal"),
     "status": ("viewing", "say how a run is going"),
     "best": ("viewing", "print the best parameters and their value"),
     "export": ("viewing", "write the trials as CSV"),
@@ -42,11 +44,12 @@ def _parser() -> argparse.ArgumentParser:
         for name, (_, text) in _COMMANDS.items()
     }
     sub["init"].add_argument("study", nargs="?", default="study.toml", help="by default study.toml")
-    for name in ("check", "run", "ask", "tell", "retry"):
+    for name in ("check", "run", "ask", "tell", "retry", "import"):
         sub[name].add_argument("study", metavar="STUDY", help="a TOML file")
     for name in ("status", "best", "export", "report"):
         sub[name].add_argument("study", metavar="STUDY", help="a TOML file, or any journal")
-    for name in ("run", "ask", "tell", "retry"):
+    sub["import"].add_argument("file", metavar="FILE", help="a sheet, an export or a journal")
+    for name in ("run", "ask", "tell", "retry", "import"):
         text = "go on though the study has changed, and judge its results again"
         sub[name].add_argument("--allow-changes", action="store_true", help=text)
     sub["retry"].add_argument("ids", metavar="ID", type=int, nargs="*", help="by default, all")
@@ -101,7 +104,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: say(f"skde: warning: {message}")
         try:
             module = importlib.import_module(f"skde.cli.{_COMMANDS[name][0]}")
-            return getattr(module, name)(**options) or 0
+            return getattr(module, name + "_" * keyword.iskeyword(name))(**options) or 0
         except KeyboardInterrupt:
             say("Stopped." + " Run it again to resume." * (name == "run"))
             return 128 + (received or [signal.SIGINT])[0]

@@ -5,7 +5,8 @@ import dataclasses
 import inspect
 import operator
 import os
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, dataclass_transform
 
 import numpy as np
@@ -23,6 +24,7 @@ from skde.core.session.journalled import JournalSession
 from skde.core.session.session import Given, Session
 from skde.core.trial import Batch, Trial
 from skde.execution import ObjectiveEvaluator, RunSettings
+from skde.importing import Imported
 from skde.problem.definition import Problem
 from skde.results.trials import own_id
 
@@ -124,7 +126,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     # The constructor sets neither: a run starts when it is first needed. Python mangles these
     # names, so no attribute of a subclass can collide with them.
     __session = None  # type: Session | None
-    __given = None  # type: list[Given] | None
+    __given = None  # type: list[Given | Imported] | None
 
     def ask(self) -> Trial:
         """Return the next trial, however many are pending.
@@ -189,6 +191,34 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         results = session.fields.one(value, violation, earlier=True)
         self.__give(Given(exact, session.fields.as_told(results)))
 
+    def add_results(self, source: Any) -> int:
+        """Take in a table of results of the same objective. They cost no budget.
+
+        Rows that the run has already are passed over. A row may lie off the grid. One outside the
+        bounds is kept but cannot be the answer, and a warning says so.
+
+        Parameters
+        ----------
+        source : DataFrame, dict of columns, path, or fitted optimizer or search
+            The path is that of a CSV file or a journal. A table has a column for each parameter,
+            and ``value``. It may also be `results_`, `cv_results_` or Optuna's
+            ``trials_dataframe()``. It has 1,000,000 rows at most.
+
+        Returns
+        -------
+        int
+            How many results were new.
+        """
+        session = self.__skde_session__()
+        intake = session.take_in(self, source)
+        if session.journal is None and intake.n_edited:  # `fit` adds them again
+            self.__given = session.given_as_they_stand(self.__given or [])
+        elif session.journal is None and len(intake.added):
+            self.__skde_give_later__([intake.added])
+        if not intake.is_plain:
+            warnings.warn(intake.summary, stacklevel=2)
+        return intake.n_new
+
     @property
     def done(self) -> bool:
         """Whether there is nothing more to ask. Pending trials can still be told."""
@@ -199,7 +229,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         self.__skde_session__().give(self, given)
         self.__skde_give_later__([given])
 
-    def __skde_give_later__(self, given: list[Given]) -> None:
+    def __skde_give_later__(self, given: Sequence[Given | Imported]) -> None:
         """Hand checked points to every run that starts from now on."""
         self.__given = self.__given or []
         self.__given += given
@@ -361,8 +391,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
             session = Session(self, config, seed, driven)
         else:
             session = JournalSession(self, config, seed, driven, self.journal, skip_replay)
-        for given in self.__given or ():
-            session.give(self, given)
+        session.give_all(self, self.__given or ())
         self.__session = session
         return session
 

@@ -47,6 +47,8 @@ class Events:
     pending : dict of int to StoredTrial
         Those not yet told. Some have a stored result, and some are to be tried again.
     added, enqueued : list of StoredTrial
+    former : list of StoredTrial
+        Trials and added results as they were before each correction or retry.
     missed : dict of int to float
         By how much points miss the cheap constraints, where they do.
     start : Moment
@@ -69,6 +71,7 @@ class Events:
         self.added: list[StoredTrial] = []
         self.enqueued: list[StoredTrial] = []
         self.replaced: dict[int, StoredResult] = {}  # added results as first given, by id
+        self.former: list[StoredTrial] = []
         self.missed: dict[int, float] = {}
         self.start, self.steps = Moment(), list[Step]()
         self.stop_reason: str | None = None
@@ -206,7 +209,7 @@ class Events:
         trial.fidelity, trial.ran_under = self.revision.problem.top, self.revision.number
         if trial.fidelity is not None and "fidelity" in line:
             trial.fidelity = read_number(line["fidelity"], "fidelity")
-        self._fill(trial, {key: item for key, item in line.items() if key != "params"})
+        trial.seed = self._fill(trial, {k: line[k] for k in line if k != "params"}).note.get("seed")
         self.added.append(trial)
         if self.told is not None:
             self.told.append(trial.id)
@@ -252,7 +255,7 @@ class Events:
             trial = self.pending[trial_id] = self._finished(self._asked(trial_id))
             trial.result, trial.state, trial.fit = None, RETRY, None
             trial.parts = {k: p for k, p in trial.parts.items() if p.get("status") == "complete"}
-            self.n_told -= 1
+            self.n_told, trial.n_retries = self.n_told - 1, trial.n_retries + 1
         assert self.told is not None
         self.told = [i for i in self.told if i not in self.pending]
         self.stop_reason, self.to_retry = None, []
@@ -266,7 +269,9 @@ class Events:
             if trial.result is None:
                 raise ValueError(f"trial {trial_id} has no result to change")
             self._tell(trial)
-        return self.trials[trial_id] if trial_id >= 0 else self.added[trial_id - FIRST_ADDED]
+        trial = self.trials[trial_id] if trial_id >= 0 else self.added[trial_id - FIRST_ADDED]
+        self.former += [dataclasses.replace(trial)] if trial.result is not None else []
+        return trial
 
     def _amend(self) -> None:
         if self.trials is None:

@@ -10,7 +10,7 @@ import numpy as np
 from skde._typing import BoolArray, Params
 from skde.journal.events import Events, Moment
 from skde.journal.revisions import Revision
-from skde.journal.stored import StoredPoint, StoredResult
+from skde.journal.stored import StoredPoint, StoredResult, StoredTrial
 from skde.problem.carrying import carry
 from skde.problem.changes import Change, read_otherwise
 from skde.problem.definition import KnownPoint, Problem
@@ -86,6 +86,16 @@ def judge_trials(
     return trials, params
 
 
+def judge_former(
+    former: list[StoredTrial], problem: Problem, fields: ResultFields
+) -> tuple[Trials, Sequence[Params]]:
+    """Return results that have since been replaced, and their parameters."""
+    x, params, counts = _points([trial.point for trial in former], problem, locate=True)
+    results, whole = judge_results([trial.result for trial in former], problem, fields)
+    fidelity = None if problem.top is None else np.array([t.fidelity for t in former], np.float64)
+    return Trials(np.array([t.id for t in former]), x, results, fidelity, counts & whole), params
+
+
 def _points(
     stored: list[StoredPoint], problem: Problem, locate: bool
 ) -> tuple[Any, Any, BoolArray]:
@@ -134,6 +144,9 @@ def judge_results(
         results.started, results.finished = np.array(started), np.array(finished)
     if any(more):
         _attach(results, [each or {} for each in more], fields)
+        unknown = np.isnan(results.values.reshape(n, -1)).any(axis=1)
+        unknown |= results.violations is not None and np.isnan(results.violations)
+        whole[[i for i in np.flatnonzero(unknown) if notes[i]["status"] == "complete"]] = False
     if not whole.all():
         results.add_violations(np.where(whole, 0.0, math.nan))
     return results, whole

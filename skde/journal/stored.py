@@ -2,11 +2,13 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from skde.journal.format import read_as, read_number, spell, unspell
+import numpy as np
+
+from skde.journal.format import read_as, read_count, read_number, spell, unspell
 from skde.journal.revisions import Line, Revision
 from skde.problem.definition import KnownPoint
 from skde.results import ResultFields, Results
@@ -36,7 +38,7 @@ class StoredResult(NamedTuple):
     started, finished : float
         NaN where they are unknown.
     note : dict
-        Its ``status``, and any of ``worker``, ``error`` and ``info``.
+        Its ``status``, and any of ``worker``, ``error``, ``info``, and an added result's ``seed``.
     more : dict or None
         Any of ``violation`` as told, ``cost``, and each of `VECTORS` as numbers by name.
     revision : Revision
@@ -65,6 +67,8 @@ class StoredTrial:
         `RETRY` or `WITHDRAWN`, in place of a result.
     ran_under : int
         The number of the revision in force when its result first came.
+    n_retries : int
+        How often it was to be tried again.
     parts, part_lines : dict
         Its finished parts, such as folds, and the line that each of them stands in.
     """
@@ -79,6 +83,7 @@ class StoredTrial:
     result: StoredResult | None = None
     state: str | None = None
     ran_under: int = 0
+    n_retries: int = 0
     parts: Mapping[int, Any] = field(default_factory=lambda: _NO_PARTS)
     part_lines: Mapping[int, int] = field(default_factory=lambda: _NO_PARTS)
 
@@ -115,6 +120,8 @@ def read_result(line: Line, revision: Revision) -> StoredResult:
     note = _note(status, read_as(str, line["worker"], "worker") if "worker" in line else None)
     if "error" in line:
         note = {**note, "error": read_as(str, line["error"], "error")}
+    if "seed" in line:
+        note = {**note, "seed": read_count(line["seed"], "seed") % 2**63}
     if line.get("info") is not None:
         note = {**note, "info": unspell(line["info"], marked=True)}
     more = None if _RICH_KEYS.isdisjoint(line) else _more(line)
@@ -145,6 +152,34 @@ def point_line(space: Space, point: KnownPoint) -> Line:
     except ValueError:
         line["off_space"] = True
     return line | ({"missed": spell(point.missed)} if point.missed else {})
+
+
+def added_lines(
+    space: Space,
+    points: Sequence[KnownPoint],
+    results: Results,
+    fields: ResultFields,
+    fidelity: Any,
+) -> list[Line]:
+    """Return the lines that add results. `fidelity` is None, or has one for each."""
+    pairs = zip(points, known_keys(points, results, fields), strict=True)
+    lines = [{"event": "add", **point_line(space, point), **own} for point, own in pairs]
+    for line, own in zip(lines, () if fidelity is None else fidelity.tolist(), strict=False):
+        line["fidelity"] = own
+    return lines
+
+
+def known_keys(points: Sequence[KnownPoint], results: Results, fields: ResultFields) -> list[Line]:
+    """Like `result_keys`, for results that may lack one of their vectors' numbers, or all."""
+    lines = result_keys(results, fields)
+    for i, note in enumerate(results.notes or ()):
+        if note.get("status") == "complete" and not points[i].counts:
+            lines[i]["status"] = "complete"
+    if results.vectors and results.violations is not None:
+        has_none = np.isnan(np.hstack(list(results.vectors.values()))).all(axis=1)
+        for i in np.flatnonzero(has_none & ~np.isnan(results.violations)).tolist():
+            lines[i] = {key: item for key, item in lines[i].items() if key not in VECTORS}
+    return lines
 
 
 def result_keys(results: Results, fields: ResultFields) -> list[Line]:

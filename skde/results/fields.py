@@ -41,6 +41,11 @@ class ResultFields:
     def _unconstrained(self) -> bool:
         return self.names is not None and not any(self.names.values())
 
+    def expect(self, names: Mapping[str, Names]) -> None:
+        """Take the names that results from elsewhere have, if they have any."""
+        if any(names.values()):
+            self.names, self.plain = dict(names), False
+
     def one(self, result: Any, violation: Any = 0.0, *, earlier: bool = False) -> Results:
         """Read one trial's result. An `earlier` one may lack the constraints that others have."""
         told = None

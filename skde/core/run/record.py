@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skde._typing import FloatArray, Params
+from skde._typing import FloatArray, IntArray, Params
 from skde.core.trial import trial_seeds
 from skde.problem.answer import Standings
 from skde.problem.definition import Problem
@@ -64,13 +64,18 @@ class TrialRecord:
         trials.told = np.arange(len(trials))
         return trials[np.argsort(trials.ids, kind="stable")]
 
+    def seeds(self, trials: Trials) -> IntArray:
+        """Return each trial's seed. An added result has the one that it came with, or -1."""
+        seeds = trial_seeds(self.seed, trials.ids.clip(0))
+        added, noted = np.flatnonzero(trials.ids < 0), trials.noted("seed")
+        seeds[added] = [-1 if seed is None else seed for seed in noted[added]]
+        return seeds
+
     def columns(self, trials: Trials) -> Columns:
         """Return `trials` as the user sees them."""
         points: dict[str, Any] = {}
         if self._problem.noisy:
-            points["seed"] = np.where(
-                trials.ids < 0, -1, trial_seeds(self.seed, trials.ids.clip(0))
-            )
+            points["seed"] = self.seeds(trials)
         points |= self._space.columns(trials.x)
         if len(rows := np.flatnonzero(np.isin(trials.ids, list(self.exact)))):
             exact = columns_of(self._space, [self.exact[i] for i in trials.ids[rows].tolist()])

@@ -224,12 +224,19 @@ class Run:
         """Hand this point out before any other new one, at the highest fidelity."""
         self.points.enqueue(point.x, point.params)
 
-    def add(self, algorithm: Algorithm, points: Sequence[KnownPoint], results: Results) -> None:
-        """Take in results that cost no budget."""
+    def add(
+        self,
+        algorithm: Algorithm,
+        points: Sequence[KnownPoint],
+        results: Results,
+        fidelity: Any = None,
+    ) -> None:
+        """Take in results that cost no budget. By default they are of the highest `fidelity`."""
+        fidelity = self.problem.top if fidelity is None else fidelity
         ids = FIRST_ADDED + self.n_added + np.arange(len(points))
         x, counts = np.array([p.x for p in points]), np.array([p.counts for p in points])
         results, revision = with_missed(results, points), self.record.revision
-        trials = Trials.join([Trials(ids, x, results, self.problem.top, counts, revision)])
+        trials = Trials.join([Trials(ids, x, results, fidelity, counts, revision)])
         self.load(algorithm, trials, [point.params for point in points])
 
     def adopt(self, point: KnownPoint, fidelity: Any = None) -> int:

@@ -1,6 +1,7 @@
 """A session that writes each call to a journal, and learns from the others who write there."""
 
 import contextlib
+import copy
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,17 +13,20 @@ from skde._typing import Params
 from skde.core.config import RunConfig
 from skde.core.session.amending import Correction, name_of
 from skde.core.session.given import GivenBefore
+from skde.core.session.importing import Intake, take_in
 from skde.core.session.outage import FailureStreak
 from skde.core.session.replay import Follower
 from skde.core.session.session import Given, Session
 from skde.core.trial import Batch, Trial
+from skde.importing import Imported, read_results
+from skde.importing.tickets import ticket_of
 from skde.journal import Journal, JournalError
 from skde.journal.comparing import compare, find_changes
 from skde.journal.events import Events
 from skde.journal.format import VERSION
-from skde.journal.judging import judge_results, judge_trials
+from skde.journal.judging import judge_former, judge_results, judge_trials
 from skde.journal.revisions import Line, Revision
-from skde.journal.stored import point_line, read_result, result_keys
+from skde.journal.stored import added_lines, known_keys, point_line, read_result, result_keys
 from skde.problem.changes import Change, listed
 from skde.problem.definition import KnownPoint
 from skde.results import Results
@@ -306,14 +310,39 @@ class JournalSession(Session):
         if self.overtaken:
             raise JournalError(self.overtaken)
 
-    def add(self, algorithm: Any, points: Sequence[KnownPoint], results: Results) -> None:
+    def add(
+        self, algorithm: Any, points: Sequence[KnownPoint], results: Results, fidelity: Any = None
+    ) -> None:
         with self.journal as journal:
             self._turn_to_change(algorithm)
-            pairs = zip(points, result_keys(results, self.fields), strict=True)
-            space = self.run.space
-            lines = [{"event": "add", **point_line(space, p), **own} for p, own in pairs]
-            journal.write(lines, sync=True)
-            super().add(algorithm, points, results)
+            journal.write(added_lines(self.run.space, points, results, self.fields, fidelity), True)
+            super().add(algorithm, points, results, fidelity)
+
+    def take_in(self, algorithm: Any, source: Any, outputs: Any = None) -> Intake:
+        found = read_results(source, self.run.problem, self.fields, outputs=outputs)
+        return self._add_again(algorithm, found)
+
+    def _add_again(self, algorithm: Any, found: Imported) -> Any:
+        with self.journal:
+            self._turn_to_change(algorithm)
+            if self.fields.names not in (None, found.names):  # another process has set them
+                found = found.judged(self.run.problem, copy.copy(self.fields))
+            return take_in(self, algorithm, found)
+
+    def _replaced(self) -> list[tuple[Trials, Sequence[Params]]]:
+        events = self.journal.events
+        if events is None or not events.former:
+            return []
+        return [judge_former(events.former, self.run.problem, self.fields)]
+
+    def tickets(self) -> dict[str, bool]:
+        if (events := self.journal.contents()) is None:
+            return {}
+        return {
+            ticket_of(events.first_seed, trial.id, trial.asked.params, n): n == trial.n_retries
+            for trial in events.trials or ()
+            for n in range(trial.n_retries + 1)
+        }
 
     # Changing what came before
 
@@ -346,7 +375,7 @@ class JournalSession(Session):
             if change.state == WITHDRAWN:
                 line["withdrawn"] = True
             else:
-                line |= result_keys(change.results, self.fields)[0]
+                line |= known_keys([change.point], change.results, self.fields)[0]
                 line |= point_line(self.run.space, change.point) if change.moved else {}
             lines.append(line | ({"given": True} if change.given else {}))
         self.journal.write(lines, sync=True)

@@ -90,11 +90,7 @@ class Follower:
             if kind == "tell":
                 _tell(algorithm, run, trials)
             elif kind == "add":
-                results, whole = judge_results([t.result for t in trials], run.problem, run.fields)
-                points = [known_point(run.problem, trial.point) for trial in trials]
-                if not whole.all() or any(t.fidelity != run.problem.top for t in trials):
-                    return False
-                run.add(algorithm, points, results)
+                _add(algorithm, run, trials)
             elif kind == "enqueue":
                 if not self._enqueue(run, trials) and self._in_step:
                     return False
@@ -141,6 +137,18 @@ def _adopt(run: Run, trials: list[StoredTrial]) -> None:
         for waiting in [each for each in enqueued if same(each.notes["params"], point.params)][:1]:
             enqueued.remove(waiting)
         run.adopt(point, trial.fidelity)
+
+
+def _add(algorithm: Any, run: Run, trials: list[StoredTrial]) -> None:
+    problem, fidelity = run.problem, None
+    results, whole = judge_results([trial.result for trial in trials], problem, run.fields)
+    if problem.top is not None:
+        fidelity = np.array([trial.fidelity for trial in trials], np.float64)
+        whole &= fidelity <= problem.top
+    points = [known_point(problem, trial.point) for trial in trials]
+    for i in np.flatnonzero(~whole).tolist():
+        points[i] = points[i]._replace(counts=False, missed=0.0)
+    run.add(algorithm, points, results, fidelity)
 
 
 def _tell(algorithm: Any, run: Run, trials: list[StoredTrial]) -> None:

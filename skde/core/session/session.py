@@ -15,11 +15,14 @@ from skde.core.run.run import Run
 from skde.core.session import amending
 from skde.core.session.amending import Correction
 from skde.core.session.held import HeldResults
+from skde.core.session.importing import Intake, take_in
 from skde.core.trial import Batch, SearchExhausted, Trial
+from skde.importing import Imported, read_results
+from skde.importing.merging import Held
 from skde.journal.format import canonical, spell
 from skde.problem.definition import KnownPoint
 from skde.results import Results
-from skde.results.trials import FAILURES, WITHDRAWN, Trials
+from skde.results.trials import FAILURES, FIRST_ADDED, WITHDRAWN, Trials
 
 if TYPE_CHECKING:
     from skde.journal import Journal
@@ -54,6 +57,8 @@ class Session:
         self.config, self.driven = config, driven
         self.fields = config.problem.new_fields()
         self.held, self.postponed = HeldResults(self.fields), PostponedTells()
+        self._former: list[tuple[Trials, Sequence[Params]]] = []
+        self._imported: list[tuple[Trials, Sequence[Params]]] = []
         self._open(algorithm, seed)
 
     def _open(self, algorithm: Any, seed: int | None) -> None:
@@ -173,6 +178,22 @@ class Session:
 
     # The user's own points
 
+    def take_in(self, algorithm: Any, source: Any, outputs: Any = None) -> Intake:
+        """Take in the results of a source, as `read_results` reads it, that the run lacks."""
+        found = read_results(source, self.run.problem, self.fields, outputs=outputs)
+        return take_in(self, algorithm, found)
+
+    def give_all(self, algorithm: Any, given: Sequence[Given | Imported]) -> None:
+        """Hand a new run what the user gave to an earlier one."""
+        for each in given:
+            if isinstance(each, Given):
+                self.give(algorithm, each)
+            else:
+                self._add_again(algorithm, each.judged(self.run.problem, self.fields))
+
+    def _add_again(self, algorithm: Any, found: Imported) -> None:
+        self.add(algorithm, found.points, found.results, found.fidelity)
+
     def give(self, algorithm: Any, given: Given) -> None:
         """Enqueue a point, or add a result."""
         point = self.run.problem.place(given.params)
@@ -193,9 +214,35 @@ class Session:
                 )
         self.run.enqueue(point)
 
-    def add(self, algorithm: Any, points: Sequence[KnownPoint], results: Results) -> None:
+    def add(
+        self, algorithm: Any, points: Sequence[KnownPoint], results: Results, fidelity: Any = None
+    ) -> None:
         """Take in checked results that cost no budget."""
-        self.run.add(algorithm, points, results)
+        first = FIRST_ADDED + self.run.n_added
+        self.run.add(algorithm, points, results, fidelity)
+        if len(points) > 1 and self.journal is None:
+            ids, x = first + np.arange(len(points)), np.array([point.x for point in points])
+            self._imported.append((Trials(ids, x, results, fidelity), [p.params for p in points]))
+
+    def held_results(self, found: Imported) -> Held:
+        """Return all that imported results are to be compared with."""
+        trials, params = self.all_trials()
+        parts = [(trials, params), *self._replaced()]
+        for own, known in self._imported:  # the table may have dropped some of them
+            gone = np.flatnonzero(np.isin(own.ids, trials.ids, invert=True))
+            parts.append((own[gone], [known[row] for row in gone.tolist()]))
+        every = Trials.join([part for part, _ in parts])
+        params, seeds = [p for _, own in parts for p in own], self.run.record.seeds(every)
+        has_tickets = found.layout is not None and found.layout.reserved("ticket")
+        return Held(every, params, seeds, len(trials), self.tickets() if has_tickets else {})
+
+    def _replaced(self) -> list[tuple[Trials, Sequence[Params]]]:
+        """Return the results that corrections and retries have replaced."""
+        return self._former
+
+    def tickets(self) -> dict[str, bool]:
+        """Return the ticket of each attempt at a trial, and whether that is the latest."""
+        return {}
 
     # Changing what came before
 
@@ -231,14 +278,17 @@ class Session:
         for offspring in old.points.queue.enqueued:
             run.enqueue(KnownPoint(offspring.x[0], offspring.notes["params"]))
         self.run = run
+        rows = np.searchsorted(trials.ids, [change.id for change in changes])
+        self._former.append((trials[rows], [params[row] for row in rows.tolist()]))
 
-    def given_as_they_stand(self, given: list[Given]) -> list[Given]:
+    def given_as_they_stand(self, given: list[Given | Imported]) -> list[Given | Imported]:
         """Return the user's points, with the added results as they are after corrections."""
-        trials, params = self.all_trials()
-        states, added = trials.states(self.fields.signs), np.flatnonzero(trials.ids < 0)
-        results = {i: self.fields.as_told(trials.results[i : i + 1]) for i in added.tolist()}
-        kept = [Given(params[i], told) for i, told in results.items() if states[i] != WITHDRAWN]
-        return [each for each in given if each.result is None] + kept
+        (trials, params), problem = self.all_trials(), self.run.problem
+        rows = np.flatnonzero((trials.ids < 0) & (trials.states(self.fields.signs) != WITHDRAWN))
+        added, points = trials[rows], [problem.place(params[row]) for row in rows.tolist()]
+        kept = Imported(problem, points, added.results, self.fields.names or {}, added.fidelity)
+        enqueued = [each for each in given if isinstance(each, Given) and each.result is None]
+        return [*enqueued, kept] if len(kept) else [*enqueued]
 
     def why_no_answer(self) -> str:
         """Say why a run that has ended has no best result."""

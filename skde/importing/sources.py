@@ -1,0 +1,87 @@
+"""Reads a file, a table in memory, an optimizer or a search as one kind of table."""
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skde._checks import refusal
+from skde._typing import FloatArray
+from skde.journal.contents import read_events, tabulate
+from skde.journal.format import FORMAT
+from skde.journal.judging import Comparison
+from skde.problem.definition import Problem
+from skde.results.columns import Columns, table_order
+from skde.results.trials import Trials
+from skde.tables import TableError, UserTable, read_table
+
+_SOURCES = "a DataFrame, columns, the path of a CSV file or of a journal, or a fitted optimizer"
+_HEAD = 1 << 20  # bytes by which a journal is recognized
+
+
+class Source(NamedTuple):
+    """A table, and what its origin says beyond its cells.
+
+    Attributes
+    ----------
+    signs : tuple of float, or None
+        The directions of the run that it comes from.
+    told : ndarray or None
+        The violations as they were told, without what follows from the constraints.
+    metric : str or None
+        The one of several scores that a search was after.
+    """
+
+    table: UserTable
+    signs: tuple[float, ...] | None = None
+    told: FloatArray | None = None
+    metric: str | None = None
+
+
+def read_source(source: Any, expected: Collection[str], argument: str) -> Source:
+    """Return the table of any source. `expected` and `argument` are as for `read_table`."""
+    if isinstance(source, str | os.PathLike) and _is_journal(path := Path(source).expanduser()):
+        if (events := read_events(path)) is None:
+            raise TableError(f"{source} is empty.")
+        trials, columns = tabulate(events, Comparison.latest(events))
+        return _of_run(events.revision.problem, trials, columns, os.fspath(source))
+    if hasattr(type(source), "__skde_session__"):
+        session = source.__skde_session__()
+        trials, run = session.all_trials()[0], session.run
+        return _of_run(run.problem, trials, run.record.columns(trials), _name_of(source))
+    if hasattr(type(source), "get_params") and hasattr(type(source), "fit"):
+        if not hasattr(source, "cv_results_"):
+            raise ValueError(f"{argument} is a {type(source).__name__} with no results: fit it.")
+        metric = source.refit if isinstance(getattr(source, "refit", None), str) else None
+        return Source(_named(source.cv_results_, _name_of(source)), metric=metric)
+    try:
+        return Source(read_table(source, expected, argument))
+    except TypeError as error:
+        if not str(error).startswith(argument):
+            raise
+        raise TypeError(refusal(argument, source, _SOURCES)) from None
+
+
+def _is_journal(path: Path) -> bool:
+    with open(path, "rb") as file:
+        # These words are ASCII, which is the same in UTF-16 but for the zeros.
+        text = file.read(_HEAD).replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+    return text.startswith("{") and (path.suffix == ".jsonl" or FORMAT in text.partition("\n")[0])
+
+
+def _of_run(problem: Problem, trials: Trials, columns: Columns, name: str) -> Source:
+    told = trials.results.told_violations
+    told = np.zeros(len(trials)) if told is None else told[table_order(trials.ids)]
+    return Source(_named(columns, name), problem.signs, told)
+
+
+def _named(columns: Any, name: str) -> UserTable:
+    table = read_table(columns)
+    table.name = name
+    return table
+
+
+def _name_of(fitted: Any) -> str:
+    return f"the {type(fitted).__name__}"
