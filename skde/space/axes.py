@@ -124,6 +124,8 @@ class Continuum(Axis):
         return list((self._low * (1 - u) + self._high * u).clip(self._low, self._high).tolist())
 
     def exact(self, value: Any) -> Any:
+        if type(value) is float and self._low <= value <= self._high:
+            return value
         if not is_finite(value):
             return ABSENT
         value = float(value)

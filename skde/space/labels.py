@@ -9,6 +9,7 @@ import numpy as np
 from skde.space.text import digest, stable_text
 
 _MAX_LABEL = 200
+_PLAIN = frozenset((float, int, str))
 
 # A JSON scalar with its type, because 1, 1.0 and True are different choices.
 Key: TypeAlias = tuple[type, Any]
@@ -96,6 +97,8 @@ class Labels:
         return first is second or self.keys(first)[0] == self.keys(second)[0]
 
     def to_json(self, value: Any) -> Any:
+        if type(value) in _PLAIN and not self._by_id and (type(value) is str or value - value == 0):
+            return value
         return value.tolist() if self.is_array(value) else self.keys(value)[0][1]
 
     def from_json(self, data: Any) -> Any:

@@ -102,6 +102,10 @@ class NamedSpace(DictSpace):
 
     def _read(self, given: Params, method: str) -> dict[str, Any]:
         """Return the value of each active name, as that method of its axis reads it."""
+        if not self.conditions and given.keys() >= self.axes.keys():
+            found = {name: getattr(axis, method)(given[name]) for name, axis in self.axes.items()}
+            if id(ABSENT) not in map(id, found.values()):
+                return found
         values: dict[int, Any] = {}
         for j in self.conditions.order:
             if self.conditions.clauses[j] and not self.conditions.holds_for(j, values):
