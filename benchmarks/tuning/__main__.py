@@ -8,11 +8,12 @@ Results are kept under benchmarks/results, and only those that are missing are c
 
 import argparse
 
-from benchmarks.tuning import optimism, real, simulators, tables, timing, unseen
+from benchmarks.tuning import optimism, range_ends, real, simulators, tables, timing, unseen
 
 BENCHMARKS = {
     "unseen": (unseen.report, list(unseen.METHODS)),
     "optimism": (optimism.report, list(optimism.SEARCHES)),
+    "ends": (range_ends.report, list(range_ends.MODELS)),
     "tables": (tables.report, list(tables.SEEDS)),
     "real": (real.report, list(real.METHODS)),
     "simulators": (simulators.report, list(simulators.METHODS)),

@@ -57,6 +57,8 @@ class Events:
         What has happened since then, or since the list was last emptied.
     stop_reason, to_retry
         Why the run last stopped, and the trials that the next fit is to try again.
+    search_outcome : dict or None
+        What a `DESearchCV` noted when it ended, if nothing has happened since.
     """
 
     def __init__(self, header: Line, spaces: dict[str, Space]) -> None:
@@ -76,6 +78,7 @@ class Events:
         self.start, self.steps = Moment(), list[Step]()
         self.stop_reason: str | None = None
         self.to_retry: list[int] = []
+        self.search_outcome: dict[str, Any] | None = None
         self._waiting: list[StoredTrial] = []  # enqueued, and not yet asked
         self._names: dict[Any, Any] = {}  # of the vectors, for each set of goals
         self._superseded: list[Revision] = []
@@ -112,6 +115,7 @@ class Events:
             raise ValueError(f"there is no event {event!r:.40}")
 
     def _step(self, kind: str, *trials: StoredTrial) -> None:
+        self.search_outcome = None
         if self.steps and self.steps[-1].kind == kind:
             self.steps[-1].trials.extend(trials)
         else:
@@ -300,6 +304,9 @@ class Events:
     def _note(self, line: Line) -> None:
         if line["name"] == "command" and not self._has_settings:
             self._describe(revisions.with_command(self.revision.problem, line["data"]))
+        elif line["name"] == "search":
+            self._asked(read_as(dict, line["data"], "data")["best"])
+            self.search_outcome = line["data"]
 
     # Reading the keys
 

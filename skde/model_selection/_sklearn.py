@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
@@ -16,7 +17,7 @@ from sklearn.model_selection._validation import (
     _warn_or_raise_about_fit_failures as report_fit_failures,
 )
 from sklearn.utils import _safe_indexing as take_rows
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import Interval, StrOptions, make_constraint
 from sklearn.utils.validation import _check_method_params, _is_arraylike
 from sklearn.utils.validation import _num_samples as count_rows
 
@@ -103,11 +104,21 @@ def has_one_per_row(value: Any, X: Any) -> bool:
 
 def takes_count_or_share(estimator: Any, name: str) -> bool:
     """Whether a parameter, such as ``max_features``, reads an int otherwise than a float."""
+    kinds = {c.type for c in _constraints_of(estimator, name) if isinstance(c, Interval)}
+    return Integral in kinds and len(kinds) > 1
+
+
+def allows(estimator: Any, name: str, value: Any) -> bool | None:
+    """Whether a parameter may have a value, or None if its owner doesn't say."""
+    allowed = _constraints_of(estimator, name)
+    return any(make_constraint(c).is_satisfied_by(value) for c in allowed) if allowed else None
+
+
+def _constraints_of(estimator: Any, name: str) -> list[Any]:
     path, _, own = name.rpartition("__")
     owner = estimator.get_params().get(path) if path else estimator
-    allowed = getattr(owner, "_parameter_constraints", {}).get(own, ())
-    kinds = {each.type for each in allowed if isinstance(each, Interval)}
-    return Integral in kinds and len(kinds) > 1
+    allowed = getattr(owner, "_parameter_constraints", {}).get(own)
+    return allowed if isinstance(allowed, list) else []
 
 
 def keep_first_rounds(model: Any, rounds: int) -> None:
@@ -143,8 +154,15 @@ def check_refit(search: BaseSearchCV, metrics: Any) -> None:
 
 
 def select_best(search: BaseSearchCV, metric: str, results: dict[str, Any]) -> int:
-    """Return the index that ranks first in `metric`, or that a callable `refit` picks."""
-    return search._select_best_index(search.refit, metric, results)
+    """Return the index that ranks first in `metric`, or that a callable `refit` picks.
+
+    Only the rows that count are shown to it.
+    """
+    rows = np.flatnonzero(results.get("counts", np.ones(len(results["params"]))))
+    if "counts" in results:
+        params = [results["params"][row] for row in rows]
+        results = {k: params if k == "params" else column[rows] for k, column in results.items()}
+    return int(rows[search._select_best_index(search.refit, metric, results)])
 
 
 def callback_context(search: BaseSearchCV) -> Any:

@@ -7,7 +7,6 @@ from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.journal import Journal
 from skde.journal.judging import known_point
 from skde.model_selection.callbacks import FoldCallbacks
-from skde.model_selection.constraints import feasible
 from skde.model_selection.final_model import Refit
 from skde.model_selection.folds.fitting import Fold, FoldResult, FoldScorer
 from skde.model_selection.folds.outcomes import FoldOutcomes
@@ -42,8 +41,9 @@ class FoldEvaluator:
         if contents is None:
             return
         for trial_id, stored in enumerate(contents.trials or ()):
-            params = known_point(problem, stored.point).params
-            candidate = plan.candidate(stored, params, stored.n_told_before)
+            point = known_point(problem, stored.point)
+            candidate = plan.candidate(stored, point.params, stored.n_told_before)
+            candidate.counts = point.counts and not point.missed
             self.candidates[trial_id] = candidate
             for k in sorted(stored.parts):
                 self._add_fold(
@@ -53,9 +53,8 @@ class FoldEvaluator:
                 )
             if stored.value is not None:
                 candidate.status = stored.details.get("status", "complete")
-                # The constraints may have changed since.
-                allowed = feasible(params, plan.optimizer.constraints, plan.space)
-                candidate.value = plan.objective.score_in(stored.value) if allowed else math.nan
+                if candidate.counts:
+                    candidate.value = plan.objective.score_in(stored.value)
                 self._note_result(candidate)
         complete = (len(c.folds) for c in self.candidates.values() if c.status == "complete")
         plan.folds.keep(next(complete, len(plan.folds)))  # a time budget may have used fewer
@@ -98,7 +97,8 @@ class FoldEvaluator:
         # A wrong objective_metric shows here, at the first fold.
         if not math.isnan(score := self._plan.objective.read(fold)):
             candidate.scores[k] = score
-        self._schedule.note_fold(candidate)
+        if candidate.counts:
+            self._schedule.note_fold(candidate)
 
     def _advance(self, candidate: Candidate, progress: Progress) -> None:
         """Add to `progress` whatever can follow, now that the candidate has no fold under way."""

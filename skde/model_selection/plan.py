@@ -44,7 +44,7 @@ class SearchPlan:
         by_the_clock = search.n_iter is None and search.max_time is not None
         self.schedule = TimedSchedule(search, started) if by_the_clock else Schedule(search)
         self.settings = self._settings()
-        stored = StoredProblem(search.journal)
+        self.stored = stored = StoredProblem(search.journal)
         self.folds = self._folds(X, y, routed.split, stored)
         self.work = work = self._work(X, y, routed)
         self.objective = Objective(search, _sklearn.unpack_scorer(work.scorer))
@@ -52,6 +52,7 @@ class SearchPlan:
         self.resource = read_resource(search, X, y)
         self.search_space = searched = SearchSpace(search, work, self.resource, stored)
         self.space, self.stops_early = searched.space, searched.stops_early
+        self.previous_values = stored.previous_values(search, work.estimator, self.space)
         self.optimizer = self._optimizer()
         self.first = searched.first(self.schedule.starts(self))
         ends = search.max_time, self.optimizer.patience, self.optimizer.max_evals, self.space.size
@@ -107,13 +108,14 @@ class SearchPlan:
         # What was found under a synonym replaces the searched value too.
         found |= {n: found[to] for n, names in spelled.items() for to in names if to in found}
         params = _respelled(self._given(candidate) | found, spelled)
-        if stopped and self.search_space.stopping.needed:
+        if stopped and self.search_space.stopping.needed and candidate.counts:
             booster: Any = booster_in(configured(self.work.estimator, params))
             params |= {booster.prefix + n: v for n, v in booster.without_stopping().items()}
         return params
 
     def _given(self, candidate: Candidate) -> Settings:
-        params = self.search_space.within_constraints(candidate.params)
+        params = candidate.params
+        params = self.search_space.within_constraints(params) if candidate.counts else params
         if self.resource is None or self.resource.name == "n_samples":
             return params
         return params | {self.resource.name: candidate.resources}
@@ -189,6 +191,8 @@ class SearchPlan:
             constraints=search.constraints,
             patience=search.patience,
             journal=search.journal,
+            allow_changes=search.allow_changes or None,
+            previous_values=self.previous_values or None,
             random_state=search.random_state,
         )
         if search.n_iter is None and by_name:

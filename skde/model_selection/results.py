@@ -42,6 +42,8 @@ def tabulate(
                 table[f"rank_{name}"] = _ranks(candidates, table[f"mean_{name}"], own)
     if candidates[0].resources is not None:
         table["n_resources"] = np.array([candidate.resources for candidate in candidates])
+    if not all(counts := [candidate.counts for candidate in candidates]):
+        table["counts"] = np.array(counts)
     table["status"] = np.array([candidate.status for candidate in candidates], dtype=object)
     return table
 

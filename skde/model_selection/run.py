@@ -13,15 +13,15 @@ from skde.core.session.driver import drive, retry_after_outage
 from skde.execution.backends.local import SerialBackend
 from skde.model_selection import _sklearn
 from skde.model_selection.callbacks import FoldCallbacks
-from skde.model_selection.constraints import feasible
 from skde.model_selection.evaluator import FoldEvaluator
 from skde.model_selection.expected import expected_score
 from skde.model_selection.final_model import Refit
 from skde.model_selection.folds import step_cache
 from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.plan import SearchPlan
+from skde.model_selection.range_ends import rising_ends
 from skde.model_selection.results import tabulate
-from skde.model_selection.stored import fingerprint
+from skde.model_selection.stored import fingerprint, write_outcome
 from skde.problem.identity import point_key
 
 # Any other error of a fit may be the candidate's own, and a grid puts such candidates in a row.
@@ -61,7 +61,8 @@ class SearchRun:
             if session.journal is not None:
                 retry_after_outage(optimizer)
                 evaluator.resume(session.journal, session.run.problem)
-            tried = {point_key(plan.space, c.params) for c in evaluator.candidates.values()}
+            known = (c for c in evaluator.candidates.values() if c.counts)
+            tried = {point_key(plan.space, c.params) for c in known}
             for point in plan.first:
                 if point_key(plan.space, point) not in tried:
                     optimizer.enqueue(point)
@@ -95,12 +96,33 @@ class SearchRun:
                 f"rounds instead. With validation rows, the first raised {stopped[0]['failure']}",
                 stacklevel=4,
             )
-        plan = self.plan
-        tried = (each.params for each in self.outcomes.finished())
-        if not any(feasible(params, plan.optimizer.constraints, plan.space) for params in tried):
+        if not any(each.counts for each in self.outcomes.finished()):
             raise ValueError(
-                "None of the journal's candidates meets the constraints. Raise n_iter."
+                "None of the journal's candidates meets the constraints and lies in the space. "
+                "Raise n_iter."
             )
+
+    def warn_of_range_ends(self, index: int) -> None:
+        """Warn if the candidate in that row might be beaten just outside the user's ranges."""
+        plan, finished = self.plan, self.outcomes.finished()
+        space, working = plan.search_space, self.outcomes.working
+        if ends := rising_ends(space, plan.work.estimator, finished[index], finished, working):
+            go_on = ", and allow_changes=True keeps the journal's folds"
+            warnings.warn(
+                f"The best candidate has {' and '.join(ends)}, and the scores were still rising "
+                f"towards it. A wider range may do better{go_on * bool(self._search.journal)}.",
+                stacklevel=4,
+            )
+
+    def note_outcome(self, index: int | None, **more: Any) -> None:
+        """Let the journal say which row is the best, with the rounds that were found for it."""
+        plan, session = self.plan, self.plan.optimizer.__skde_session__()
+        if session.journal is not None and index is not None:
+            best = self.outcomes.finished()[index]
+            final = plan.final_params(best)
+            names = {fold["stopped"]["name"] for fold in best.folds.values() if "stopped" in fold}
+            rounds = {name: final[name] for name in names}
+            write_outcome(session.journal, {"best": best.id, "rounds": rounds, **more})
 
     def table(self) -> dict[str, Any]:
         """Return `cv_results_`."""

@@ -47,7 +47,7 @@ class Schedule:
         limits = optimizer.constraints, optimizer.patience, optimizer.target, search.max_time
         in_full = not (plan.racing or plan.resource) and all(limit is None for limit in limits)
         if in_full and (size := plan.space.size) is not None and size <= (search.n_iter or size):
-            return starting.whole_grid(search.param_distributions)
+            return starting.whole_grid(space.searched)
         return []
 
     def begin(self, plan: Any, outcomes: FoldOutcomes, stop_asking: Callable[[], Any]) -> None:

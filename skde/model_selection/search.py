@@ -101,6 +101,11 @@ class DESearchCV(_sklearn.BaseSearchCV):
         Keep every worker busy, at the price of a search that depends on timing.
     journal : str or path, optional
         A file that stores each fold as it finishes. The same search, run again, resumes from it.
+    allow_changes : bool, default=False
+        Go on with a journal that was written with another space. Every stored fold is reused.
+        Candidates that now lie outside stay in `cv_results_`, and cannot be chosen.
+    previous_values : dict, optional
+        What each newly searched parameter was in the journal. By default the estimator's own value.
 
     Attributes
     ----------
@@ -143,6 +148,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         "early_stopping": ["boolean", _sklearn.StrOptions({"auto"})],
         "ensemble": ["boolean", _sklearn.Interval(Integral, 1, None, closed="left")],
         "resource": [str, None],
+        "allow_changes": ["boolean"],
+        "previous_values": [Mapping, None],
         "min_resources": [_POSITIVE, _sklearn.StrOptions({"smallest"})],
         "max_resources": [_POSITIVE, _sklearn.StrOptions({"auto"})],
     }
@@ -179,6 +186,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         max_pending: int | None = None,
         asynchronous: bool = False,
         journal: str | os.PathLike[str] | None = None,
+        allow_changes: bool = False,
+        previous_values: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(
             estimator=estimator,
@@ -211,6 +220,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self.max_pending = max_pending
         self.asynchronous = asynchronous
         self.journal = journal
+        self.allow_changes = allow_changes
+        self.previous_values = previous_values
 
     @_sklearn.fit_context(prefer_skip_nested_validation=False)
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -248,6 +259,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
                 raise
             run.report_failures()
             self._publish(run, run.stop_reason)
+            if hasattr(self, "best_index_"):
+                run.warn_of_range_ends(self.best_index_)
+            run.note_outcome(getattr(self, "best_index_", None))
             run.callbacks.context.call_on_fit_task_end(estimator=self)
             if self.refit:
                 context = root.subcontext(task_name="refit-with-best-params")

@@ -66,6 +66,7 @@ class SearchSpace:
         space = read_space(self.distributions)
         if resource is not None and resource.name in space.labels:
             raise ValueError(f"resource={resource.name!r} can't be in param_distributions too.")
+        self._dropped = [name for name in stored.names if name not in space.labels]
         self.models = sample_models(work.estimator, space, self._given) or [work.estimator]
         self.stopping = StoppingPolicy(work, self.models)
         self._boosters = {b.prefix + b.rounds_name: b for b in self.stopping.boosters}
@@ -97,6 +98,10 @@ class SearchSpace:
                 )
         starts = [p for p in starts if limits.feasible(p, self.constraints, self.space)]
         return starting.distinct(given + starts, self.space)[:n_iter]
+
+    def is_users(self, name: str) -> bool:
+        """Whether the user chose a parameter's range."""
+        return name not in self._unedited
 
     def is_own(self, params: Settings) -> bool:
         """Whether a candidate is the estimator as it stands, which the search leaves as it is."""
@@ -152,6 +157,9 @@ class SearchSpace:
         if self.rounds:
             searched = {**searched, **{name: [most] for name, most in self.rounds.items()}}
             self.starts = [start | self.rounds for start in self.starts]
+        if fixed := {name: own[name] for name in self._dropped if name in own}:
+            searched = starting.with_fixed(searched, fixed)
+            self.starts = [start | fixed for start in self.starts]
         self.searched, space = searched, read_space(searched)
         given = starting.listed(self._search.initial_params)
         try:

@@ -94,6 +94,15 @@ def with_points(param_distributions: Any, points: list[Settings]) -> DictSpace:
     return read_space([*dicts, *({name: [v] for name, v in params.items()} for params in points)])
 
 
+def with_fixed(param_distributions: Any, values: Settings) -> Any:
+    """Return the space with one value for further names, except where it swaps their owners."""
+    if isinstance(param_distributions, list | tuple):
+        return [with_fixed(each, values) for each in param_distributions]
+    swapped = tuple(f"{name}__" for name in param_distributions)
+    fixed = {name: [value] for name, value in values.items() if not name.startswith(swapped)}
+    return {**param_distributions, **fixed}
+
+
 def whole_grid(param_distributions: Any) -> list[Settings]:
     """Return every point in GridSearchCV's order, or none unless all dimensions are plain lists."""
     dicts = [param_distributions] if isinstance(param_distributions, dict) else param_distributions

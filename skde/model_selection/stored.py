@@ -1,8 +1,8 @@
 """A search's journal: the problem that it belongs to, and the folds that it holds."""
 
+import contextlib
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, cast
 
 from skde.journal import Journal, JournalError
@@ -12,9 +12,11 @@ from skde.journal.file import check_path
 from skde.journal.revisions import problem_keys
 from skde.journal.stored import StoredTrial
 from skde.model_selection._sklearn import scorer_parts
+from skde.model_selection.candidates import configured, read_space
 from skde.model_selection.folds.fitting import Fold, FoldScorer
 from skde.model_selection.folds.splits import Folds
 from skde.space import Space
+from skde.space.dicts import DictSpace
 from skde.space.text import digest, stable_text
 
 # These change no score, and do change when a search moves to another machine.
@@ -40,6 +42,8 @@ class StoredProblem:
     ----------
     stops_early : bool or None
         None for a journal that is yet to be written.
+    names : list of str
+        The parameters in its space.
     """
 
     def __init__(self, path: Any) -> None:
@@ -47,6 +51,9 @@ class StoredProblem:
         events = read_events(path) if exists else None
         self._digests = problem_keys(events.revision.problem)["fingerprint"] if events else {}
         self.stops_early = "early stopping" in self._digests if self._digests else None
+        self.names = list(getattr(events.revision.problem.space, "labels", ())) if events else []
+        self._trials = (events and events.trials) or []
+        self._previous = events.revision.problem.previous_values if events else {}
 
     def rules_out(self, part: Folds | Space) -> bool:
         """Whether the journal was written with other folds, or with another space."""
@@ -56,6 +63,42 @@ class StoredProblem:
             return self._digests.get("folds") != _digest(list(map(tuple, part.splits)))
         return self._digests.get("space") != journal_format.digest(part.describe())
 
+    def previous_values(self, search: Any, estimator: Any, space: DictSpace) -> dict[str, Any]:
+        """Return what stored candidates had for the names that they lack."""
+        previous = dict(search.previous_values or {})
+        if not self.rules_out(space):
+            return previous
+        own = estimator.get_params()
+        for name in space.labels.keys() & own.keys() - self._previous.keys():
+            # In a list of dicts, a name that is now fixed in all may have been in some before.
+            is_new = name not in self.names or name not in _names(search.param_distributions)
+            if is_new and any(name not in trial.params for trial in self._trials):
+                previous.setdefault(name, own[name])
+        return previous
+
+    def estimator_digest(self, estimator: Any, previous: dict[str, Any]) -> str:
+        """Return the journal's digest if the estimator differs only in the previous values.
+
+        A setting often moves from the estimator into the space.
+        """
+        own, previous = _digest(estimator), {**self._previous, **previous}
+        if previous and own != self._digests.get("estimator", own):
+            with contextlib.suppress(ValueError):
+                return _digest(configured(estimator, previous))
+        return own
+
+
+def _names(distributions: Any) -> Any:
+    return read_space(distributions).labels if distributions != "auto" else ()
+
+
+def write_outcome(journal: Journal, outcome: dict[str, Any]) -> None:
+    """Note what a finished search came to, for reports, unless the journal says so already."""
+    with contextlib.suppress(OSError), journal:  # the search itself has succeeded
+        data = journal_format.spell(outcome)
+        if journal.events is not None and journal.events.search_outcome != data:
+            journal.write_note({"event": "note", "skippable": True, "name": "search", "data": data})
+
 
 def fingerprint(search: Any, plan: Any) -> dict[str, str]:
     """Return a digest of each thing that scores depend on, under the name an error gives it."""
@@ -63,7 +106,6 @@ def fingerprint(search: Any, plan: Any) -> dict[str, str]:
     followed = search.objective_metric or (search.refit if isinstance(search.refit, str) else None)
     one_metric = search.scoring is None or isinstance(search.scoring, str)
     parts: dict[str, Any] = {
-        "estimator": work.estimator,
         "data": (work.X, work.y),
         "folds": list(map(tuple, plan.folds.splits)),
         "scoring": (scorer_parts(search.scoring), None if one_metric else followed),
@@ -74,11 +116,12 @@ def fingerprint(search: Any, plan: Any) -> dict[str, str]:
         parts["objectives"] = plan.objective.goals
     if plan.resource is not None:
         parts["resource"] = tuple(plan.resource)
-    digests = {name: _digest(part) for name, part in parts.items()}
+    digests = {"estimator": plan.stored.estimator_digest(work.estimator, plan.previous_values)}
+    digests |= {name: _digest(part) for name, part in parts.items()}
     return digests | {"fit parameters": _digest_before_use(work)}
 
 
-@contextmanager
+@contextlib.contextmanager
 def using_fit_params(search: Any, work: FoldScorer) -> Iterator[None]:
     """Keep the journal's fingerprint as it is, though a fit changes a callback or the like."""
     before = None if search.journal is None else _digest_before_use(work)

@@ -6,6 +6,7 @@ import numpy as np
 
 from skde.problem.definition import KnownPoint, Problem
 from skde.space.dicts import DictSpace
+from skde.space.placing import NotANumber
 
 
 class CannotCarry(ValueError):
@@ -35,6 +36,8 @@ def carry(problem: Problem, data: Any, off_grid_counts: bool) -> KnownPoint:
             points.append(problem.place(each, off_grid_counts))
         except ValueError as error:
             faults.append(error)
+    if not points and isinstance(faults[0], NotANumber):  # such as None, where there is now a range
+        return KnownPoint(np.full(space.n_dims, np.nan), own(previous) | params, counts=False)
     if not points:
         raise _explained(faults[0], space, {**previous, **data})
     point = max(points, key=lambda each: each.counts)

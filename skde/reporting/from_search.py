@@ -1,12 +1,14 @@
-"""Reads a fitted `DESearchCV` as a `RunView`."""
+"""Reads a fitted `DESearchCV`, or its journal, as a `RunView`."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from skde.journal.events import Events
 from skde.reporting.view import RunView
 from skde.results.columns import Columns
+from skde.results.trials import FAILURES
 from skde.space import as_space
 from skde.space.described import dimensions
 
@@ -36,6 +38,8 @@ def from_search(search: Any, stored: RunView | None) -> RunView:
     names = dimensions(space.describe())
     own = [{name: params[name] for name in params if name in names} for params in points]
     table |= space.json_columns(list(map(space.to_json, own)))
+    if "counts" in results:
+        table["counts"] = results["counts"]
     signs = np.array([-1.0 if key.startswith("test_") else 1.0 for key in keys])
     quantities = [f"mean {key.replace('_', ' ', 1)}" for key in keys]
     run = RunView(type(search).__name__, table, space.describe(), signs, quantities)
@@ -54,6 +58,51 @@ def from_search(search: Any, stored: RunView | None) -> RunView:
         if np.array_equal(stored.table["status"][:n], results["status"]):
             table["error"] = stored.table["error"][:n]
     return run
+
+
+def read_as_search(run: RunView, events: Events) -> None:
+    """Apply a search's own rules to the view of its journal, whose first rows are its trials."""
+    trials, table, outcome = events.trials or [], run.table, events.search_outcome or {}
+    scored = [{k for k, part in t.parts.items() if _has_score(part)} for t in trials]
+    working = set[int]().union(*scored)
+    for row, trial in enumerate(trials):
+        if table["status"][row] in FAILURES and len(run.signs) == 1:
+            # A fold that fails for every candidate says nothing about this one.
+            passed = not (trial.parts.keys() - scored[row]) & working
+            if passed and np.isfinite(table["value"][row]):
+                table["status"][row] = "complete"
+            else:
+                table["value"][row] = math.nan
+        for name, rounds in _rounds(trial, outcome).items():
+            if f"param_{name}" in table:
+                table[f"param_{name}"][row] = rounds
+    if len(run.signs) > 1:
+        return
+    run.quantities = ["mean test score"]
+    able = (table["status"] == "complete") & table.get("counts", True) & ~(table["violation"] > 0)
+    if able.any() and run.high is not None:
+        run.high = float(table["fidelity"][able].max())
+        able &= table["fidelity"] == run.high
+    if able.any():  # a tie goes to the first that was asked
+        best = np.flatnonzero(able)[np.argmax(table["value"][able])]
+        run.best_rows = np.array([outcome.get("best", best)])
+
+
+def _has_score(part: dict[str, Any]) -> bool:
+    scores = part.get("test")
+    each = scores.values() if isinstance(scores, dict) else [scores]
+    return all(isinstance(score, int | float) and score > -math.inf for score in each)
+
+
+def _rounds(trial: Any, outcome: dict[str, Any]) -> dict[str, int]:
+    """Return the rounds that early stopping found: for the best those of its refit."""
+    try:
+        if outcome.get("best") == trial.id:
+            return {name: int(rounds) for name, rounds in outcome["rounds"].items()}
+        stopped = [part["stopped"] for part in trial.parts.values() if "stopped" in part]
+        return {stopped[0]["name"]: round(np.mean([each["rounds"] for each in stopped]))}
+    except (AttributeError, LookupError, TypeError, ValueError):  # none, or a damaged line
+        return {}
 
 
 def _followed(search: Any) -> list[str]:

@@ -17,7 +17,7 @@ from skde.journal.file import check_path
 from skde.journal.judging import Comparison
 from skde.problem.answer import Answer, answer_of
 from skde.problem.definition import Problem
-from skde.reporting.from_search import from_search
+from skde.reporting.from_search import from_search, read_as_search
 from skde.reporting.view import Call, RunView
 from skde.results.columns import Columns, table_order, value_names
 from skde.results.trials import PENDING, RETRY, Trials
@@ -71,8 +71,8 @@ def view_journal(path: Path, events: Events, compared: Comparison | None = None)
     run.changes = [(each.n_told, each.changes) for each in events.revisions[1:]]
     if not compared.changes:
         run.stop_reason, run.n_to_retry = events.stop_reason, len(events.to_retry)
-    if "scoring" in problem.context and len(problem.signs) == 1:
-        run.quantities = ["mean test score"]
+    if "scoring" in problem.context:
+        read_as_search(run, events)
     return run
 
 

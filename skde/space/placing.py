@@ -16,6 +16,10 @@ from skde.space.named import NamedSpace
 from skde.space.union import UnionSpace
 
 
+class NotANumber(ValueError):
+    """Raised for None or a word, where the space has a range."""
+
+
 class Position(IntEnum):
     """From the closest to the furthest."""
 
@@ -66,7 +70,9 @@ def _in_dict(space: NamedSpace, params: Params) -> Placed:
         items = [params[name]] if not axis.shape else axis.items(params[name])
         listed = "choices" in axis.description
         if items is None or not (listed or all(map(is_finite, items))):
-            raise ValueError(axis.fault(f"params[{name!r}]", params[name]))
+            is_word = params[name] is None or isinstance(params[name], str)
+            fault = axis.fault(f"params[{name!r}]", params[name])
+            raise NotANumber(fault) if is_word else ValueError(fault)
         found = [_on_axis(*pair) for pair in zip(axis.elements, items, strict=True)]
         u = np.array([each[0] for each in found])
         if np.isnan(u).any():

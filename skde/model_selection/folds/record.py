@@ -20,6 +20,7 @@ class Candidate:
     scores: dict[int, float] = field(default_factory=dict)  # of the folds that gave one
     running: set[int] = field(default_factory=set)  # the folds that are under way
     refit_share: float = 1.0  # of the rounds that early stopping found, if time is short
+    counts: bool = True  # False if it may not be chosen, as when the space has changed since
     status: str | None = None
     value: float = math.nan  # its mean over the working folds, or an estimate when raced out
 
