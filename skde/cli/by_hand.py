@@ -1,4 +1,4 @@
-"""``skde ask``, ``tell`` and ``retry``. Any number of them may run at once."""
+"""``skde ask``, ``tell``, ``retry`` and ``import``. Any number of them may run at once."""
 
 import itertools
 import json
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from skde._checks import check_int
-from skde.cli import words
+from skde.cli import sheets, words
 from skde.cli.entry import NOTHING_LEFT, say
 from skde.cli.study import Study, find
 from skde.command.rereading import read_again
@@ -27,22 +27,27 @@ def open_study(study: Study, allow_changes: bool, skip_replay: bool = True) -> O
     return optimizer
 
 
-def ask(study: str, n: int, allow_changes: bool) -> int:
-    """Print up to `n` trials, each as a line of JSON."""
+def ask(study: str, n: int, fix: list[str], output: str | None, allow_changes: bool) -> int:
+    """Print up to `n` trials, each as a line of JSON, or write them as a sheet."""
     found, n = Study(find(study)), check_int("-n", n, 1)
     with found.placing_errors():
         is_long = _is_long(found.journal)
+    path = None if output in (None, "-") else sheets.check_target(output, found)
     optimizer = open_study(found, allow_changes, skip_replay=is_long)
-    problem = optimizer.__skde_session__().run.problem
-    trials = list(optimizer.ask_batch(0 if optimizer.done else n))
-    for trial in trials:
+    problem = (session := optimizer.__skde_session__()).run.problem
+    fixed = words.read_settings(fix, problem.space)
+    trials = list(optimizer.ask_batch(0 if optimizer.done else n, fixed))
+    if output is not None and trials:
+        sheets.write(sheets.columns_for(trials, session, found), path, found)
+    for trial in trials if output is None else ():
         line = {"id": trial.id, "params": problem.space.to_json(trial.params)}
         if derived := found.rules.derived_json(trial.params):
             line["derived"] = derived
         line |= {"seed": trial.seed} if problem.noisy else {}
         print(json.dumps(line | ({"fidelity": trial.fidelity} if problem.fidelity else {})))
     if not trials:
-        say(f"There is nothing more to ask ({optimizer.stop_reason_ or 'max_evals'}).")
+        why = optimizer.stop_reason_ or (f"with {' '.join(fix)}" if fix else "max_evals")
+        say(f"There is nothing more to ask ({why}).")
     return 0 if trials else NOTHING_LEFT
 
 
@@ -92,6 +97,18 @@ def retry(study: str, ids: list[int], allow_changes: bool) -> None:
     command = "run" if "command" in found.data else "ask"
     again = f"The next skde {command} tries {n:,} trial{'s' * (n > 1)} again."
     say(again if n else "There is no failed trial to try again.")
+
+
+def import_(study: str, file: str, allow_changes: bool) -> None:
+    """Take in the results of a file, and say what became of them."""
+    found = Study(find(study))
+    if not Path(file).expanduser().is_file():
+        raise FileNotFoundError(f"There is no file {file}.")
+    optimizer = open_study(found, allow_changes)
+    session: Any = optimizer.__skde_session__()
+    say(session.take_in(optimizer, file, sheets.named_outputs(found)).summary)
+    if n := len(session.journal.pending):
+        say(f"{n:,} trial{' is' if n == 1 else 's are'} pending.")
 
 
 def _with_trials(study: str) -> Study:

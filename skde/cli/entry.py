@@ -26,7 +26,7 @@ _COMMANDS = {
     "ask": ("by_hand", "print the next trial, for a scheduler or a laboratory"),
     "tell": ("by_hand", "report the result of a trial"),
     "retry": ("by_hand", "let failed trials be tried again"),
-    "import": ("sheets", "take in the results of a CSV file or of a journal"),
+    "import": ("by_hand", "take in the results of a CSV file or of a journal"),
     "status": ("viewing", "say how a run is going"),
     "best": ("viewing", "print the best parameters and their value"),
     "export": ("viewing", "write the trials as CSV"),
@@ -58,6 +58,10 @@ def _parser() -> argparse.ArgumentParser:
     text = "what a parameter really was"
     sub["tell"].add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=text)
     sub["ask"].add_argument("-n", type=int, default=1, help="how many trials, one on each line")
+    text = "hold a parameter at a value"
+    sub["ask"].add_argument("--fix", action="append", default=[], metavar="NAME=VALUE", help=text)
+    text = "write them as a CSV sheet, to be filled in and imported"
+    sub["ask"].add_argument("-o", "--output", metavar="FILE", help=text)
     sub["tell"].add_argument("id", metavar="ID", type=int, help="as ask printed it")
     # A remainder, or -1e-3 would be taken for an option.
     sub["tell"].add_argument(

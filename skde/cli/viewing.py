@@ -1,9 +1,7 @@
 """``skde status``, ``best``, ``export`` and ``report``. None of them changes a run."""
 
-import io
 import json
 import math
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -15,7 +13,7 @@ from skde.journal.comparing import compare
 from skde.journal.events import Events
 from skde.journal.judging import Comparison
 from skde.problem.changes import listed
-from skde.reporting.export import write_csv
+from skde.reporting.export import save_csv
 from skde.reporting.overwriting import check_target
 from skde.reporting.page import write_page
 from skde.reporting.sources import read_journal_events, view_journal
@@ -126,17 +124,10 @@ def export(study: str, output: str | None) -> None:
     """Write the table as CSV."""
     source = _Source(study)
     table = source.read().table
-    if output in (None, "-"):
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(newline="")
-        return write_csv(table, sys.stdout)
-    path = source.target(output)
-    texts = [*table, *(str(c) for col in table.values() if col.dtype == object for c in col)]
-    # Excel takes a file for UTF-8 only if it is marked, and other readers prefer no mark.
-    encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
-    with open(path, "w", encoding=encoding, errors="backslashreplace", newline="") as file:
-        write_csv(table, file)
-    return say(f"Wrote {len(table['id']):,} trials to {path}")
+    path = None if output in (None, "-") else source.target(output)
+    save_csv(table, path)
+    if path is not None:
+        say(f"Wrote {len(table['id']):,} trials to {path}")
 
 
 def report(study: str, output: str | None, watch: bool) -> None:

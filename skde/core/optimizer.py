@@ -128,23 +128,29 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     __session = None  # type: Session | None
     __given = None  # type: list[Given | Imported] | None
 
-    def ask(self) -> Trial:
+    def ask(self, fixed: Mapping[Any, Any] | None = None) -> Trial:
         """Return the next trial, however many are pending.
+
+        It has the values in `fixed`, a dict of names or of a box's indices, and the others are
+        chosen to suit them.
 
         Raises
         ------
         SearchExhausted
             If the budget is spent, or a finite space is used up.
         """
+        if fixed is not None:
+            return self.__skde_session__().ask_fixed(self, fixed)
         return (self.__session or self.__skde_session__()).ask(self)
 
-    def ask_batch(self, n: int | None = None) -> Batch:
+    def ask_batch(self, n: int | None = None, fixed: Mapping[Any, Any] | None = None) -> Batch:
         """Return `n` trials, or as many as are left.
 
-        By default the algorithm's natural step, which for most is one generation.
+        By default the algorithm's natural step, which for most is one generation. `fixed` is as
+        for `ask`.
         """
         n = n if n is None else check_int("n", n, 0)
-        return self.__skde_session__().ask_batch(self, n)
+        return self.__skde_session__().ask_batch(self, n, fixed)
 
     def tell(
         self, trial_or_id: Trial | int, value: Any, violation: float = 0.0, *, params: Params = None

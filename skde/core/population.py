@@ -14,6 +14,7 @@ from skde.core.run.trial_filter import TrialFilter
 from skde.operators.selection import WORST
 from skde.problem.answer import Answer
 from skde.results.history import History
+from skde.space.slices import Slice
 
 
 class Population(Members):
@@ -34,6 +35,9 @@ class Population(Members):
     equality_tol : float
     constraints : Constraints or None
         The user's cheap constraints.
+    slice : Slice or None
+        During an ask with `fixed`, the part of the space that is open. `constraints` and `admits`
+        then keep to it.
     answer : callable
         Returns the run's answer as it now stands.
     """
@@ -54,6 +58,7 @@ class Population(Members):
         self.first_size, self.constraints = config.pop_size, problem.constraints
         self.n_objectives, self.equality_tol = len(problem.signs), problem.equality_tol
         self.noisy, self.seems_exact = problem.noisy, not problem.noisy
+        self.slice: Slice | None = None
         self._budget, self._history, self._pending = budget, history, pending
         self._filter, self._on_change = trial_filter, on_change
 
@@ -107,6 +112,19 @@ class Population(Members):
     def admits(self, x: FloatArray) -> BoolArray:
         """Mark the rows that meet the cheap constraints and, where that matters, are new."""
         return self._filter.admit(x, set())
+
+    def keep_to(self, trial_filter: TrialFilter) -> None:
+        """Admit what this filter does: the run's own, or that of a slice."""
+        self._filter, self.constraints = trial_filter, trial_filter.constraints
+        self.slice = trial_filter.space if isinstance(trial_filter.space, Slice) else None
+
+    def folded(self, x: FloatArray) -> FloatArray:
+        """Return the rows moved within the linear constraints, and to any values that are fixed."""
+        return self._filter.folded(x)
+
+    def is_open(self, x: FloatArray) -> bool:
+        """Whether a point has the values that are fixed, if any are."""
+        return self.slice is None or bool(self.slice.contains(x[None])[0])
 
     # Changing the population, in `_adapt` or in a proposer
 

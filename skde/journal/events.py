@@ -132,6 +132,8 @@ class Events:
         trial = StoredTrial(self.n_asked, point, point, self.n_told)
         if "fit" in line:
             trial.fit = read_as(str, line["fit"], "fit")
+        if "fixed" in line:
+            trial.fixed = read_as(dict, line["fixed"], "fixed")
         if "seed" in line:
             trial.seed = read_count(line["seed"], "seed") % 2**63
         if top is not None:

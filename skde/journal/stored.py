@@ -61,6 +61,8 @@ class StoredTrial:
     ----------
     asked, point : StoredPoint
         What was handed out, and what was really run. Mostly they are the same.
+    fixed : dict or None
+        The values that the user asked it to have, in their JSON form.
     fit : str or None
         The name of the fit that is to evaluate it.
     state : str or None
@@ -79,6 +81,7 @@ class StoredTrial:
     n_told_before: int = 0
     fidelity: Any = None
     seed: int | None = None
+    fixed: Line | None = None
     fit: str | None = None
     result: StoredResult | None = None
     state: str | None = None

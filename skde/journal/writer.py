@@ -185,7 +185,9 @@ class Journal:
 
     # Writing
 
-    def asked(self, trials: Iterable[Any], space: Space, with_seeds: bool) -> None:
+    def asked(
+        self, trials: Iterable[Any], space: Space, with_seeds: bool, fixed: Line | None = None
+    ) -> None:
         """Write trials that were handed out. If that fails, they go out with the next write."""
         fit, pending = {} if self.fit is None else {"fit": self.fit}, self.pending
         n_waiting = len(self._backlog)
@@ -198,6 +200,8 @@ class Journal:
                 line["fidelity"] = trial.fidelity
             if with_seeds:
                 line["seed"] = trial.seed
+            if fixed:
+                line["fixed"] = fixed
             self._backlog.append(line | fit)
         if len(self._backlog) > n_waiting:
             self.write([], sync=False)

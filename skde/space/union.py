@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skde._typing import FloatArray, Params
+from skde._typing import FloatArray, IntArray, Params
 from skde.space.axes import Axis
 from skde.space.branches import BranchIndex, members
 from skde.space.columns import NamedValues
@@ -28,8 +28,8 @@ class UnionSpace(DictSpace):
 
     def __init__(self, branches: Sequence[NamedSpace], labels: Mapping[str, Labels]) -> None:
         self.branches = branches
-        self._selector = Table(range(len(branches)), Labels(), ordered=False)
-        axes: list[Axis] = [self._selector]
+        self.selector = Table(range(len(branches)), Labels(), ordered=False)
+        axes: list[Axis] = [self.selector]
         shared: dict[tuple[str, str], int] = {}
         self._columns = []
         for branch in branches:
@@ -59,15 +59,19 @@ class UnionSpace(DictSpace):
 
     def _groups(self, x: FloatArray) -> Iterator[tuple[int, Any, FloatArray]]:
         """Yield each branch that rows of `x` pick, with those rows and their own coordinates."""
-        picks = self._selector.cells(in_cube(x[:, 0]))
+        picks = self.selector.cells(in_cube(x[:, 0]))
         for b in np.unique(picks).tolist():
             rows = np.flatnonzero(picks == b)
             yield b, rows, x[rows[:, None], self._columns[b]]
 
+    def columns_of_branch(self, b: int) -> IntArray:
+        """Return the place of each of a branch's coordinates among the whole space's."""
+        return self._columns[b]
+
     def lift(self, b: int, u: FloatArray, idle: float = 0.5) -> FloatArray:
         """Turn a branch's coordinates, of one point or of several, into the whole space's."""
         x = np.full((*u.shape[:-1], self.n_dims), idle)
-        x[..., 0] = self._selector.middle(b)
+        x[..., 0] = self.selector.middle(b)
         x[..., self._columns[b]] = u[..., : len(self._columns[b])]
         return x
 
@@ -78,7 +82,7 @@ class UnionSpace(DictSpace):
         return [decoded[i] for i in range(len(x))]
 
     def decode_one(self, x: FloatArray) -> dict[str, Any]:
-        b = self._selector.cell(max(0.0, float(x[0])))
+        b = self.selector.cell(max(0.0, float(x[0])))
         return self.branches[b].decode_one(x[self._columns[b]])
 
     def parts(self, x: FloatArray) -> Iterator[NamedValues]:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -215,10 +216,10 @@ class Promotion:
                     return climb
         return None
 
-    def best_unfinished(self) -> Climb | None:
+    def best_unfinished(self, is_open: Callable[[Climb], bool]) -> Climb | None:
         """Remove and return the most promising point that has not reached the highest fidelity."""
         for group in (self._held, self.stopped):
-            if sound := [climb for climb in group if climb.violation < math.inf]:
+            if sound := [climb for climb in group if climb.violation < math.inf and is_open(climb)]:
                 return self._remove_best(sound, group)
         return None
 

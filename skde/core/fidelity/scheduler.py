@@ -70,8 +70,9 @@ class FidelityScheduler(Scheduler):
         promotion, spare = self._promotion, self._spare
         if spare < 1:
             return None
-        climb = promotion.waiting.popleft() if promotion.waiting else self._new_point(algorithm)
-        if climb is None:
+        if climb := next(filter(self._is_open, promotion.waiting), None):
+            promotion.waiting.remove(climb)
+        elif (climb := self._new_point(algorithm)) is None:
             return None
         if spare < 1 + promotion.shares[climb.rung]:  # it could not be promoted afterwards
             climb.rung = promotion.top
@@ -89,23 +90,28 @@ class FidelityScheduler(Scheduler):
                 raise
         return spans
 
+    def _is_open(self, climb: Climb) -> bool:
+        return self._points.population.is_open(climb.x)
+
     def _new_point(self, algorithm: Algorithm) -> Climb | None:
         points, promotion = self._points, self._promotion
         closing = self._left < 1 + sum(promotion.shares[:-1]) + _RESERVE * self._n_cheap
-        if closing and (deferred := promotion.best_deferred()):
+        fixed = points.population.slice
+        if closing and fixed is None and (deferred := promotion.best_deferred()):
             deferred.rung = promotion.top
             return deferred
         last = self._left < 1 + promotion.shares[0] and self.history.best_x is None
         point_id = points.pending.n_asked
         each = 1.0 if points.repeats is not None else (self._spent + 2) / (point_id + 5)
         points.budget.follow(self._budget, point_id + max(self._left / each, 1))
-        span = None if last and promotion.has_unfinished else points.take_one(algorithm)
-        if span is None:
-            if climb := promotion.best_unfinished():
+        climb = promotion.best_unfinished(self._is_open) if last else None
+        if climb or (span := points.take_one(algorithm)) is None:
+            if climb := climb or promotion.best_unfinished(self._is_open):
                 climb.rung = promotion.top
             return climb
         offspring, x = span[0], span[0].x[span[1]].copy()
         params = offspring.notes["params"] if offspring.kind is Kind.GIVEN else None
+        params = fixed.decode_one(x) if fixed and params is None else params
         climb = Climb(point_id, x, params, promotion.top)
         if offspring.kind not in (Kind.GIVEN, Kind.REPEAT):  # the user's own points skip the rungs
             promotion.begin(climb)

@@ -24,10 +24,7 @@ class FrontRepeats(Repeats):
         else:
             due = must or now >= last or (now >= _FIRST and now % (2 * _EVERY) < 2)
         point = self._next_point(now, now >= last, population.budget - now) if due else None
-        if point is None:
-            return None
-        point.asked.add(now)
-        return point.x
+        return self._hand_out(population, point, must)
 
     def batch_limit(self, population: Population) -> float:
         wait = self._last_start(population) - population.n_asked

@@ -19,7 +19,7 @@ from skde.problem.noise import lay_out
 
 _OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
 _PROOF = 2.0  # standard errors, by which a constraint is missed beyond doubt
-_MOST_AVERAGED = 50
+_MOST_AVERAGED, _RIVALS = 50, 3
 
 
 class Repeats:
@@ -59,11 +59,20 @@ class Repeats:
         point = self._choose(population, current, must)
         closing = now >= current.measure and current.end >= population.budget
         if point is None and (must or closing) and not self.samples.is_clean:
-            waiting = population.pending_points()  # no result is in yet
+            waiting = [*filter(population.is_open, population.pending_points())]  # no result is in
             return waiting[-1 if closing else now % len(waiting)] if waiting else None
+        return self._hand_out(population, point, must)
+
+    def _hand_out(
+        self, population: Population, point: Point | None, must: bool
+    ) -> FloatArray | None:
+        """Return the chosen point, unless the user has fixed other values than its own."""
+        if point is not None and not population.is_open(point.x):
+            others = [p for p in self.samples.ranked() if population.is_open(p.x)] if must else []
+            point = min(others[:_RIVALS], key=lambda each: len(each.asked), default=None)
         if point is None:
             return None
-        point.asked.add(now)
+        point.asked.add(population.n_asked)
         return point.x
 
     def observe(self, population: Population, outcomes: Generation, first_id: int) -> None:

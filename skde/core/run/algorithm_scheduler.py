@@ -1,6 +1,7 @@
 """Runs the algorithm: takes its trials from the queue, and passes their results to its parts."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from skde.core.noise.repeats import Repeats
 from skde.core.offspring import Generation, Kind, Offspring, Span
 from skde.core.parts import Selection
 from skde.core.population import Population
+from skde.core.run.fixed_queue import FixedQueue
 from skde.core.run.pending import PendingTrials
 from skde.core.run.scheduler import Scheduler
 from skde.core.run.trial_filter import TrialFilter
@@ -25,6 +27,7 @@ from skde.problem.answer import Answer
 from skde.results import ResultFields, Results
 from skde.results.history import History
 from skde.results.trials import Trials
+from skde.space.slices import Slice
 
 _BRED, _PROBE = Kind.BRED, Kind.PROBE
 _LONG_RUN = 50_000  # trials times dimensions, from which the kernels are compiled at once
@@ -71,6 +74,7 @@ class AlgorithmScheduler(Scheduler):
         others = parts.proposer or parts.local_search or self.repeats
         self.is_plain = type(parts.selection) is Selection and others is None
         self._found_none = False  # whether the last ask did
+        self._fixed: FixedQueue | None = None  # the latest, since making one may take a while
         self._new_generation()
 
     def _new_generation(self) -> None:
@@ -140,6 +144,21 @@ class AlgorithmScheduler(Scheduler):
             pending.n_asked = first
             raise
         return spans
+
+    @contextlib.contextmanager
+    def fixing(self, space: Slice) -> Iterator[None]:
+        """Let `take_one` hand out only points of a slice."""
+        queue, found_none, fixed = self.queue, self._found_none, self._fixed
+        if fixed is None or not space.has_same_values(fixed.filter.space):
+            fixed = self._fixed = FixedQueue(queue, self.filter, space)
+        fixed.begin(self.population)
+        self.queue = fixed  # type: ignore[assignment]
+        self.population.keep_to(fixed.filter)
+        try:
+            yield
+        finally:
+            self.queue, self._found_none = queue, found_none
+            self.population.keep_to(self.filter)
 
     def _next(self, algorithm: Algorithm, most: float) -> Span | None:
         if self.repeats is None:

@@ -27,6 +27,7 @@ from skde.results.batch import failed
 from skde.results.columns import Columns
 from skde.results.history import History
 from skde.results.trials import FIRST_ADDED, PENDING, RETRY, Trials
+from skde.space.slices import Slice
 
 _GIVEN = Kind.GIVEN
 
@@ -153,6 +154,23 @@ class Run:
             self.hand_out_again(again)
             ids, spans = [*again, *ids], [*map(self.pending.singles.__getitem__, again), *spans]
         return self.batch(ids, spans)
+
+    def ask_fixed(self, algorithm: Algorithm, n: int | None, space: Slice) -> Batch:
+        """Like `ask`, for points of a slice."""
+        n, singles = self.scheduler.natural_size() if n is None else n, self.pending.singles
+        ids = [i for i, (point, _) in self.to_retry.items() if space.contains(point.x[None])[0]][:n]
+        self.hand_out_again(ids)
+        with self.points.fixing(space):
+            try:
+                while len(ids) < n and (span := self.scheduler.take_one(algorithm)):
+                    (offspring, row, _), ids = span, [*ids, self.pending.n_asked - 1]
+                    params = offspring.notes.get("params") if offspring.kind is _GIVEN else None
+                    params = space.decode_one(offspring.x[row]) if params is None else params
+                    self.record.keep_exact(ids[-1], params)
+            except Exception:
+                if not ids:  # otherwise the next ask meets the error, with nothing in hand to lose
+                    raise
+        return self.batch(ids, [singles[i] for i in ids])
 
     def batch(self, ids: Sequence[int], spans: list[Span] | None = None) -> Batch:
         """Return pending trials as the user sees them."""

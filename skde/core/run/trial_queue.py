@@ -120,23 +120,23 @@ class TrialQueue:
     def _refill(self, population: Population, breed: Breed) -> bool:
         """See to it that the right trials are at the front, if there are any."""
         waiting, local_search = self.waiting, self.parts.local_search
-        if waiting and waiting[0].kind is _FILLER and self._is_ready(population):
+        if waiting and waiting[0].kind is _FILLER and self.is_ready(population):
             waiting.popleft()
         probing = local_search is not None and self.probes_due
-        if probing and not (waiting and waiting[0].kind is _PROBE) and self._is_ready(population):
+        if probing and not (waiting and waiting[0].kind is _PROBE) and self.is_ready(population):
             assert local_search is not None
             self._add_probes(population, local_search)
         if not waiting:
-            if not (offspring := self._make(population, breed)):
+            if not (offspring := self.make(population, breed)):
                 return False
             waiting.append(self._filter.keyed(offspring))
         return True
 
-    def _make(self, population: Population, breed: Breed) -> Offspring:
+    def make(self, population: Population, breed: Breed) -> Offspring:
         """Return the starting points, then the algorithm's trials, or failing those random ones."""
         if not self._designed and (design := self._starting_points(population)):
             return design
-        ready, offspring = self._is_ready(population), None
+        ready, offspring = self.is_ready(population), None
         n_random = population.size - population.n_filled or population.size
         if self.parts.proposer is not None:
             breed = folding(self._filter, breed)
@@ -155,7 +155,7 @@ class TrialQueue:
         self._designed = True
         return design
 
-    def _is_ready(self, population: Population) -> bool:
+    def is_ready(self, population: Population) -> bool:
         """Whether there is a whole population, and anything but failures to learn from."""
         whole = self._designed and population.n_filled == population.size
         return whole and population.best_so_far[0] is not None

@@ -184,14 +184,15 @@ class JournalSession(Session):
             self.note_stop()
         return trial
 
-    def ask_batch(self, algorithm: Any, n: int | None) -> Batch:
+    def ask_batch(self, algorithm: Any, n: int | None, fixed: Any = None) -> Batch:
+        fixed = fixed if fixed is None else self.slice_of(fixed)
         with self.journal as journal:
             self.catch_up(algorithm)
             if self.overtaken and self.driven:  # the loop first finishes what is running
                 return Batch(range(0), [])
             self.commit(algorithm)
-            batch = super().ask_batch(algorithm, n)
-            journal.asked(batch, self.run.space, self.run.problem.noisy)
+            batch = super().ask_batch(algorithm, n, fixed)
+            journal.asked(batch, self.run.space, self.run.problem.noisy, fixed and fixed.stored())
             if not self.driven:
                 self.note_stop()
         return batch

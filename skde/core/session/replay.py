@@ -1,5 +1,6 @@
 """Keeps a run in step with its journal: on opening it, and as other processes write to it."""
 
+import itertools
 import math
 import secrets
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from skde.journal.events import Events, Moment, Step
 from skde.journal.judging import Comparison, judge_results, judge_trials, known_point
 from skde.journal.stored import StoredTrial
 from skde.results import ResultFields
+from skde.space.slices import Slice
 from skde.space.text import stable_text
 
 _MOST_AT_ONCE = 1024  # trials that are asked again before they are compared
@@ -113,14 +115,24 @@ class Follower:
 
 def _ask_again(algorithm: Any, run: Run, trials: list[StoredTrial]) -> bool:
     """Ask for as many trials, and return whether they are the same."""
+    groups = itertools.groupby(trials, key=lambda trial: trial.fixed)
+    return all(_ask_alike(algorithm, run, list(own), fixed) for fixed, own in groups)
+
+
+def _ask_alike(algorithm: Any, run: Run, trials: list[StoredTrial], fixed: Any) -> bool:
     space = run.space
-    if len(trials) == 1:  # quicker than a batch
+    try:
+        within = Slice.from_stored(space, fixed) if fixed else None
+    except (TypeError, ValueError):
+        return False
+    if len(trials) == 1 and within is None:  # quicker than a batch
         own, (stored,) = run.ask_one(algorithm), trials
         asked = own and (own.id, space.to_json(own.params), own.fidelity)
         return asked == (stored.id, stored.asked.params, stored.fidelity)
     for start in range(0, len(trials), _MOST_AT_ONCE):
         part = trials[start : start + _MOST_AT_ONCE]
-        batch, wanted = run.ask(algorithm, len(part)), [trial.asked.params for trial in part]
+        n, wanted = len(part), [trial.asked.params for trial in part]
+        batch = run.ask(algorithm, n) if within is None else run.ask_fixed(algorithm, n, within)
         quick = not space.named and batch.params.tolist() == wanted
         if not (quick or list(map(space.to_json, batch.params)) == wanted):
             return False

@@ -23,6 +23,7 @@ from skde.journal.format import canonical, spell
 from skde.problem.definition import KnownPoint
 from skde.results import Results
 from skde.results.trials import FAILURES, FIRST_ADDED, WITHDRAWN, Trials
+from skde.space.slices import Slice
 
 if TYPE_CHECKING:
     from skde.journal import Journal
@@ -84,7 +85,22 @@ class Session:
             raise SearchExhausted(f"{run.pending.n_asked} trials are handed out, and {cause}.")
         return trial
 
-    def ask_batch(self, algorithm: Any, n: int | None) -> Batch:
+    def ask_fixed(self, algorithm: Any, fixed: Any) -> Trial:
+        """Like `ask`, with the values of some parameters given."""
+        if len(batch := self.ask_batch(algorithm, 1, fixed)):
+            return batch[0]
+        spent, n = self.run.scheduler.end() == "max_evals", self.run.pending.n_asked
+        cause = "max_evals allows no more" if spent else f"no other has fixed={fixed!r}"
+        raise SearchExhausted(f"{n} trials are handed out, and {cause}.")
+
+    def slice_of(self, fixed: Any) -> Slice | None:
+        """Return the part of the space that has the `fixed` values, or None if there are none."""
+        if fixed is None or isinstance(fixed, Slice):
+            return fixed
+        space = Slice(self.run.space, fixed)
+        return space if space.fixed else None
+
+    def ask_batch(self, algorithm: Any, n: int | None, fixed: Any = None) -> Batch:
         """Return `n` trials or as many as are left; with None, a natural batch."""
         run = self.run
         if n is not None:
@@ -92,6 +108,8 @@ class Session:
             if min(n, run.budget.limit - run.pending.n_asked, run.space.size or n) > most:
                 raise ValueError(refusal("n", n, f"at most {most:,}, to fit in memory"))
         run.budget.halted = None
+        if fixed is not None and (space := self.slice_of(fixed)):
+            return run.ask_fixed(algorithm, n, space)
         return run.ask(algorithm, n)
 
     def pending_trials(self) -> list[Trial]:

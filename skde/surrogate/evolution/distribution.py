@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skde._typing import FloatArray
+from skde._typing import BoolArray, FloatArray
 from skde.core import Population
 
 FIRST_STEP, _WIDEST = 0.18, 0.35  # standard deviations, as shares of the box
@@ -84,6 +84,15 @@ class Distribution:
             cells = np.searchsorted(chances.cumsum()[:-1], rng.random(n))
             points[:, j] = (cells + 0.5) / len(chances)
         return points
+
+    def given(self, points: FloatArray, moved: FloatArray, is_held: BoolArray) -> FloatArray:
+        """Return `moved`, whose free coordinates follow the held ones as the covariance says."""
+        held, moved = is_held[self.ordered], moved.copy()
+        slopes = np.linalg.lstsq(
+            self._covariance[held][:, held], self._covariance[held][:, ~held], 1e-12
+        )[0]
+        moved[:, self.ordered[~held]] += (moved - points)[:, self.ordered[held]] @ slopes
+        return moved.clip(0, 1) if self.bounded else moved
 
     def frame(self, turned: bool = True) -> tuple[FloatArray, FloatArray]:
         """Return the matrices that lead to standard coordinates, and back."""

@@ -57,6 +57,7 @@ class Evolution(Proposer):
         self._fixed_size, self._least_size = size, 0
         self._noise, self._last = 0.0, (b"", 0.0)  # the last result's point and value
         self._n_gaps = 0
+        self._slice = population.slice  # for which the waiting trials were drawn
         self._begin()
         self.max_pending = max(self._size(population) // 4, 4)
         self._due: float = population.size
@@ -82,6 +83,8 @@ class Evolution(Proposer):
         if self.distribution is None:
             return None
         filtered = population.space.discrete or population.constraints is not None
+        if population.slice is not self._slice:
+            self._slice, self._waiting = population.slice, []
         for _ in range(_ATTEMPTS):
             if not self._waiting:
                 with one_thread():
@@ -102,7 +105,7 @@ class Evolution(Proposer):
             population.constraints,
         )
         x = self.archive.to_box(points)
-        if population.admits(x).any():
+        if self._slice is not None or population.admits(x).any():
             return
         if cheap is None or not (missed := cheap.violations(x)).all():
             distribution.widen()
@@ -113,12 +116,20 @@ class Evolution(Proposer):
     def _draw(self, population: Population, distribution: Distribution) -> FloatArray:
         """Return a generation's coordinates, the most promising first."""
         points, model = distribution.draw(population.rng, self._size(population)), self._model
-        points = self.archive.mirrored_in(points)
+        points = self._given(distribution, self.archive.mirrored_in(points))
         if model is not None and self.agreement > _HELPFUL:
             if not self._n_new:
-                points[-1] = self._model_optimum(model)
+                points[-1:] = self._given(distribution, self._model_optimum(model)[None])
             points = points[np.argsort(self.archive.merit(model.predict(points)), kind="stable")]
-        return self.archive.to_box(points)
+        x = self.archive.to_box(points)
+        return x if self._slice is None else population.folded(x)
+
+    def _given(self, distribution: Distribution, points: FloatArray) -> FloatArray:
+        """Return the points with the values that the user has fixed, if there are any."""
+        if (space := self._slice) is None:
+            return points
+        moved = self.archive.to_cube(space.moved_in(self.archive.to_box(points)))
+        return distribution.given(points, moved, space.low == space.high)
 
     def _model_optimum(self, model: Model) -> FloatArray:
         fit = model.fit
