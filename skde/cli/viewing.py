@@ -13,6 +13,7 @@ from skde.journal.comparing import compare
 from skde.journal.events import Events
 from skde.journal.judging import Comparison
 from skde.problem.changes import listed
+from skde.reporting.bounds import HOW_TO_WIDEN
 from skde.reporting.export import save_csv
 from skde.reporting.overwriting import check_target
 from skde.reporting.page import write_page
@@ -51,6 +52,10 @@ class _Source:
         events = read_journal_events(self.existing())
         compared = None if self.study is None else self._compare(self.study, events)
         run = view_journal(self.journal, events, compared)
+        problem = events.revision.problem
+        if self.study is not None or problem.goals is not None:
+            has_command = "command" in self.study.data if self.study else problem.program
+            run.how_to_widen = HOW_TO_WIDEN["run" if has_command else "ask"]
         if self.study is not None:
             budget = self.study.data.get("max_evals")
             run.budget = int(budget) if isinstance(budget, int | float) else None

@@ -353,6 +353,8 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         cut_off = ("callback",) if problem.fidelity is None else ("callback", "max_time")
         if history.n_evals and history.best_x is None and self.stop_reason_ not in cut_off:
             raise RuntimeError(session.why_no_answer())
+        if history.best_id < -1:
+            session.warn_if_unchecked(history.best_id)
         return self
 
     def __skde_session__(self) -> Session:

@@ -6,6 +6,7 @@ from skde.journal.events import Events
 from skde.journal.format import JournalError, canonical
 from skde.journal.judging import Comparison, known_point
 from skde.journal.revisions import settings_of
+from skde.journal.stored import StoredTrial
 from skde.problem.carrying import CannotCarry
 from skde.problem.changes import Change, Permission, changes_between, listed
 from skde.problem.definition import Problem
@@ -15,15 +16,14 @@ def find_changes(events: Events, problem: Problem) -> list[Change]:
     """Return how a problem differs from the journal's. A program that never worked may change."""
     before = events.revision.problem
     changes = changes_between(before, problem.following(before))
-    if problem.program is None or not changes or has_success(events):
+    if problem.program is None or not changes or has_success(events.stored_at(events.now())):
         return changes
     mending = ("program", "outputs")
     return [c._replace(permission=Permission.FREE) if c.topic in mending else c for c in changes]
 
 
-def has_success(events: Events) -> bool:
-    """Whether any stored result is not a failure."""
-    every = events.stored_at(events.now())
+def has_success(every: list[StoredTrial]) -> bool:
+    """Whether any of these has a result that is not a failure."""
     return any(trial.details.get("status") in ("complete", "raced_out") for trial in every)
 
 

@@ -328,7 +328,8 @@ class Events:
             revision = self.revisions[number]
         result = read_result(line, revision)
         names = result.more and _names(result.more)
-        if names and self._names.setdefault(revision.problem.goals, names) != names:
+        form = revision.problem.goals, repr(revision.problem.reported)
+        if names and self._names.setdefault(form, names) != names:
             raise ValueError("its constraints or equalities have other names than before")
         if "params" in line:
             trial.point = self._point(line, revision)

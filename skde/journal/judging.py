@@ -192,7 +192,9 @@ class _Rereading:
         """Return None if the results of `before` stand as they are."""
         mended = read_otherwise(before, now)
         same = before.signs == now.signs and now.goals in (None, before.goals) and not mended
-        return None if same else cls(before, now, mended)
+        return (
+            None if same and now.reported in (None, before.reported) else cls(before, now, mended)
+        )
 
     def result(self, raw: StoredResult) -> tuple[StoredResult, bool]:
         """Return the result as it now stands, and whether it has every output that is needed."""
@@ -201,7 +203,7 @@ class _Rereading:
         if raw.note["status"] in FAILURES:
             return raw._replace(value=self._nothing.value, more=more), True
         if goals is None:
-            return raw, True
+            return self._renamed(raw, more)
         known = info if isinstance(info, dict) else {}
         outputs = {name: item for name, item in known.items() if name not in self._mended}
         numbers = {name: item for name, item in outputs.items() if type(item) in (int, float)}
@@ -212,6 +214,18 @@ class _Rereading:
             return raw, True  # it was told as a `Result`, with no word on the outputs
         note = {**raw.note, "info": outputs} if known else raw.note
         return raw._replace(value=made.value, note=note, more=more | vectors), whole
+
+    def _renamed(self, raw: StoredResult, more: dict[str, Any]) -> tuple[StoredResult, bool]:
+        """Keep the constraints that the objective still reports. It may lack others."""
+        if (reported := self._now.reported) is None:
+            return raw, True
+        given = {kind: (raw.more or {}).get(kind, {}) for kind in VECTORS}
+        for kind, names in reported.items():
+            more |= (
+                {kind: {name: given[kind].get(name, math.nan) for name in names}} if names else {}
+            )
+        whole = all(given[kind].keys() >= set(names) for kind, names in reported.items())
+        return raw._replace(more=more), whole
 
     def _has_form(self, raw: StoredResult, vectors: dict[str, Any]) -> bool:
         own = raw.more or {}

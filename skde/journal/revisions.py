@@ -9,6 +9,7 @@ from typing import Any
 from skde.journal.format import digest, read_as, read_number
 from skde.problem.definition import Problem
 from skde.problem.goals import Demand, Goals
+from skde.results.vectors import VECTORS, Names
 from skde.space import Space, from_description
 
 Line = dict[str, Any]
@@ -54,6 +55,7 @@ def settings_of(problem: Problem) -> Line:
         "goals": problem.goals and [demand._asdict() for demand in problem.goals.demands],
         "program": problem.program,
         "previous_values": problem.previous_values,
+        "reported": {kind: list(names) for kind, names in (problem.reported or {}).items()},
     }
     plain = {name: getattr(problem, name) for name in ("equality_tol", "noisy", "bounded")}
     return plain | {key: value for key, value in optional.items() if value}
@@ -87,7 +89,16 @@ def read_problem(line: Line, spaces: dict[str, Space]) -> Problem:
         goals=_goals(settings["goals"], problem) if "goals" in settings else None,
         program=program or None,
         previous_values=read_as(dict, settings.get("previous_values", {}), "previous_values"),
+        reported=_reported(settings["reported"]) if "reported" in settings else None,
     )
+
+
+def _reported(data: Any) -> dict[str, Names]:
+    lists = {kind: read_as(dict, data, "reported").get(kind, []) for kind in VECTORS}
+    return {
+        kind: tuple(read_as(str, name, kind) for name in read_as(list, names, kind))
+        for kind, names in lists.items()
+    }
 
 
 def _goals(listed: Any, problem: Problem) -> Goals:

@@ -117,6 +117,9 @@ class Journal:
             try:
                 if handle is not None:
                     handle.close()
+                    if self._reader.events is None and not self.size:  # nothing came of the turn
+                        with contextlib.suppress(OSError):
+                            self.path.unlink()
             finally:
                 if self._lock >= 0:
                     locks.release(self._lock)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # For the user's names and choices, in which "$" or "_" must not start a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 COLORS = {"failed": "tab:red", "timeout": "tab:orange", "infeasible": "0.3"}
-COLORS |= {"raced_out": "0.55", "low_fidelity": "0.55"}
+COLORS |= {"raced_out": "0.55", "low_fidelity": "0.55", "not_counted": "tab:brown"}
 _WIDE = 100  # values that differ by this factor get a logarithmic scale
 
 

@@ -64,8 +64,10 @@ def _draw_pair(ax: Axes, run: RunView, front: FloatArray, chosen: list[int]) -> 
     beaten = run.having("complete")
     beaten[run.best_rows] = run.estimates is not None
     hollow = {"marker": "s", "facecolors": "none", "edgecolors": canvas.COLORS["raced_out"]}
+    aside = hollow | {"marker": "D", "edgecolors": canvas.COLORS["not_counted"]}
     kinds: list[tuple[str, FloatArray, dict[str, Any]]] = [
         ("infeasible", run.values[run.having("infeasible")][:, chosen], {"s": 10, **hollow}),
+        ("not counted", run.values[run.having("not_counted")][:, chosen], {"s": 10, **aside}),
         ("beaten", run.values[beaten][:, chosen], {"s": 8, "color": "0.7"}),
         ("front", front, {"s": 20, "color": "C0"}),
     ]

@@ -14,7 +14,7 @@ from skde.plot.scales import Scale
 from skde.reporting.parameters import Parameter
 from skde.reporting.sources import read_run
 from skde.reporting.view import RunView
-from skde.results.trials import FAILURES
+from skde.results.trials import FAILURES, WITHDRAWN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,8 +29,8 @@ def parameters(
     """Draw each trial's value against each parameter, on that parameter's own scale.
 
     Colour shows the order of the trials, and a star the best. Failed trials are marks along the
-    worse edge; infeasible, raced-out and low-fidelity ones are hollow. A conditional parameter
-    shows the trials in which it was active.
+    worse edge; infeasible, raced-out, low-fidelity and uncounted ones are hollow. A conditional
+    parameter shows the trials in which it was active.
 
     Parameters
     ----------
@@ -110,6 +110,7 @@ def _given_axes(ax: Any, n: int) -> np.ndarray:
 def _draw(ax: Axes, run: RunView, parameter: Parameter, objective: int) -> dict[str, Any]:
     """Draw one panel, and return its kinds of marks."""
     finished = run.order[np.argsort(run.table["id"][run.order], kind="stable")]
+    finished = finished[~run.having(WITHDRAWN)[finished]]
     order = np.flatnonzero(parameter.active[finished])
     rows, values = finished[order], run.values[:, objective]
     settings = parameter.values(rows)
@@ -153,7 +154,7 @@ def _style(ax: Axes, status: str, order: np.ndarray, n: int) -> dict[str, Any]:
             "transform": ax.get_xaxis_transform(),
         }
     return {
-        "marker": "s" if status == "infeasible" else "o",
+        "marker": {"infeasible": "s", "not_counted": "D"}.get(status, "o"),
         "facecolors": "none",
         "edgecolors": color,
     }

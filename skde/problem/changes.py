@@ -115,6 +115,10 @@ def _of_settings(before: Problem, now: Problem) -> Iterator[Change]:
     for name in ("equality_tol", "noisy", "bounded"):
         if (was := getattr(before, name)) != (is_now := getattr(now, name)):
             yield Change(name, f"{name} was {was} and is now {is_now}", Permission.FREE)
+    if now.reported is not None and now.reported != before.reported:
+        listed = [f"the {kind} {', '.join(names)}" for kind, names in now.reported.items() if names]
+        text = f"the objective now reports {' and '.join(listed) or 'no constraints'}"
+        yield Change("results", text, Permission.FREE)
     for name, was in before.previous_values.items():
         if (is_now := now.previous_values.get(name, was)) != was:
             text = f"the previous value of {name} was {was!r} and is now {is_now!r}"

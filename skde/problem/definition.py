@@ -13,6 +13,7 @@ from skde._typing import FloatArray, Params
 from skde.problem.constraints import Constraints
 from skde.problem.goals import Goals
 from skde.results import ResultFields
+from skde.results.vectors import Names
 from skde.space import Space, as_space
 from skde.space.dicts import DictSpace
 from skde.space.placing import Position, place
@@ -58,6 +59,8 @@ class Problem:
         Whatever else results depend on, such as the data and the folds of a search.
     previous_values : dict
         What each parameter was before it was searched, in its JSON form.
+    reported : dict or None
+        The names in each vector of a `Result`, once the objective has changed them.
     """
 
     space: Space
@@ -71,6 +74,7 @@ class Problem:
     program: Mapping[str, Any] | None = None
     context: Mapping[str, Any] = field(default_factory=dict)
     previous_values: Mapping[str, Any] = field(default_factory=dict)
+    reported: Mapping[str, Names] | None = None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **more: Any) -> "Problem":
@@ -102,13 +106,16 @@ class Problem:
 
     def new_fields(self) -> ResultFields:
         """Return what reads and checks this problem's results."""
-        return ResultFields(self.signs, self.equality_tol)
+        fields = ResultFields(self.signs, self.equality_tol)
+        fields.names = None if self.reported is None else dict(self.reported)
+        return fields
 
     def following(self, before: "Problem") -> "Problem":
         """Return this problem, with what it leaves open taken from the revision before it."""
         return dataclasses.replace(
             self,
             goals=self.goals or (before.goals if before.signs == self.signs else None),
+            reported=None if self.goals else self.reported or before.reported,
             program=self.program or before.program,
             previous_values={**before.previous_values, **self.previous_values},
         )

@@ -7,6 +7,20 @@ from skde.reporting.parameters import Parameter
 
 _NEAR = 0.01  # a value within this share of its range from an end is at that end
 
+_KEPT = "Every result is kept."
+# How to go on from a bound, for each way in which a run is made.
+HOW_TO_WIDEN = {
+    "journal": f"Widen it, raise max_evals, and run again with allow_changes=True. {_KEPT}",
+    "optimizer": "Make an optimizer with a wider space, and hand it this one with add_results.",
+    "search": f"Widen it, raise n_iter, and fit again with allow_changes=True. {_KEPT}",
+    "search without journal": "Widen it, and fit again.",
+    **{
+        command: f"Widen it in the study, raise max_evals if that is spent, and go on with skde "
+        f"{command} --allow-changes. {_KEPT}"
+        for command in ("run", "ask")
+    },
+}
+
 
 def value_in(params: Any, parameter: Parameter) -> Any:
     """Return the value of one parameter in a point, or NaN if it is inactive."""

@@ -18,6 +18,7 @@ from skde.reporting.summary import Summary
 from skde.reporting.view import RunView
 
 _QUESTIONS = {
+    "changes": "What has changed?",
     "best": "What is the best so far?",
     "trade-off": "What is the trade-off?",
     "progress": "Is it still improving?",
@@ -71,7 +72,7 @@ def write_page(run: RunView, path: Path, reload_seconds: float | None = None) ->
     scripts = [(assets / f"{name}.js").read_text("utf-8") for name in ("data", "table", "charts")]
     parts = {
         "title": html.escape(run.name),
-        "trials": html.escape(lines.pop("trials")[0]),
+        "trials": html.escape(" ".join(lines.pop("trials"))),
         "written": f"Written by skde {__version__} on {time.strftime('%Y-%m-%d at %H:%M:%S %Z')}.",
         "sections": "".join(_section(topic, own) for topic, own in lines.items()),
         "style": (assets / "page.css").read_text("utf-8"),

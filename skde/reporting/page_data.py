@@ -34,10 +34,10 @@ def page_data(answers: Summary) -> dict[str, Any]:
     ]
     counts = np.full(len(run), math.nan)
     counts[run.order] = run.counts
-    columns = [_column("trial", table["id"], "id"), _column("status", run.states, "state")]
+    columns = [_column("trial", run.ids, "id"), _column("status", run.states, "state")]
     columns += [_column(q, run.values[:, j], "value") for j, q in enumerate(run.quantities)]
     columns += [_parameter(p) for p in run.parameters if p.label in shown]
-    for name in ["fidelity", *sorted(outputs, key=lambda name: name[0] != "i")[:most]]:
+    for name in ["fidelity", "revision", *sorted(outputs, key=lambda name: name[0] != "i")[:most]]:
         columns += [_column(name.removeprefix("info_"), table[name])] if name in table else []
     columns += [_column("violation", table["violation"])] * bool((table["violation"] > 0).any())
     rest = [_column(name, table[name]) for name in ("cost", "error", "worker")]
@@ -46,6 +46,7 @@ def page_data(answers: Summary) -> dict[str, Any]:
         "columns": columns,
         "left_out": max(len(ranked) - most, 0) + max(len(outputs) - most, 0),
         "counts": _packed(counts),
+        "revisions": [n_told for n_told, _ in run.changes],
         "signs": run.signs.tolist(),
         "best": run.best_rows.tolist(),
         "curves": [_curve(run, j) for j in range(len(run.signs))],

@@ -81,7 +81,7 @@ class Parameter:
             return cells
         listed = {choice: choice for choice in reversed(self.choices)}
         whole = {own["kind"] for own in self.descriptions if "choices" not in own} == {"integer"}
-        return [listed.get(cell, int(cell) if whole else cell) for cell in cells]
+        return [listed.get(cell, int(cell) if whole and not cell % 1 else cell) for cell in cells]
 
     @cached_property
     def codes(self) -> tuple[FloatArray, list[Any]]:

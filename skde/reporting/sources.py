@@ -17,6 +17,7 @@ from skde.journal.file import check_path
 from skde.journal.judging import Comparison
 from skde.problem.answer import Answer, answer_of
 from skde.problem.definition import Problem
+from skde.reporting.bounds import HOW_TO_WIDEN
 from skde.reporting.from_search import from_search, read_as_search
 from skde.reporting.view import Call, RunView
 from skde.results.columns import Columns, table_order, value_names
@@ -47,7 +48,9 @@ def read_run(run: Any) -> RunView:
     if not hasattr(run, "cv_results_"):
         raise NotFittedError(f"This {name} has no results: call fit.")
     journalled = run.journal is not None and os.path.exists(run.journal)
-    return from_search(run, _from_journal(run.journal) if journalled else None)
+    found = from_search(run, _from_journal(run.journal) if journalled else None)
+    found.how_to_widen = HOW_TO_WIDEN["search" if journalled else "search without journal"]
+    return found
 
 
 def _from_journal(path: Any) -> RunView:
@@ -71,6 +74,7 @@ def view_journal(path: Path, events: Events, compared: Comparison | None = None)
     run.changes = [(each.n_told, each.changes) for each in events.revisions[1:]]
     if not compared.changes:
         run.stop_reason, run.n_to_retry = events.stop_reason, len(events.to_retry)
+    run.how_to_widen = HOW_TO_WIDEN["search" if "scoring" in problem.context else "journal"]
     if "scoring" in problem.context:
         read_as_search(run, events)
     return run
@@ -113,6 +117,7 @@ def _from_optimizer(optimizer: Any) -> RunView:
     else:
         table, answer = _with_labels(optimizer.results_, own.space), own.record.standings.answer()
         run = _view("", own.problem, own.trials(), table, answer)
+        run.how_to_widen = HOW_TO_WIDEN["optimizer"]
     run.name, run.budget = type(optimizer).__name__, optimizer.max_evals
     run.stop_reason = optimizer.stop_reason_
     return run

@@ -90,19 +90,22 @@ class Summary:
         return [f"It has stopped ({reason})."] * bool(reason) + again
 
     def _changes(self) -> list[str]:
+        n = int(self.run.having("not_counted").sum())
+        why = "outside the space as it now stands, or without an output that is now needed"
+        aside = [f"{n:,} result{'s' * (n > 1)} cannot be the answer: {why}."]
         return [
             f"Revision {number}, after {n_told:,} results: {'; '.join(changes)}."
             for number, (n_told, changes) in enumerate(self.run.changes, 1)
-        ][-_MOST_LISTED:]
+        ][-_MOST_LISTED:] + aside * bool(n and self.run.changes)
 
     def _best(self) -> list[str]:
         run = self.run
         if not run.best:
-            return ["No trial has succeeded yet" + " at full fidelity" * bool(run.high) + "."]
+            which = " that counts" * bool(run.having("not_counted").any())
+            return [f"No trial{which} has succeeded yet{' at full fidelity' * bool(run.high)}."]
         (best,) = run.best
         head = f"{run.quantities[0]} = {best.values[0]:.6g}"
-        trial_id = run.table["id"][best.row]
-        where = f"trial {trial_id}" if trial_id >= 0 else "an added result"
+        where = run.name_of(best.row)
         if best.errors is None or not math.isfinite(best.errors[0]):
             head += f", in {where}." + " Under noise, that may be luck." * run.noisy
         else:
@@ -188,6 +191,7 @@ class Summary:
         who = "The best" if len(run.signs) == 1 else "Most of the front"
         if against:
             text = f"{who} has {_listed(against)}. A wider range may do better."
+            text += f" {run.how_to_widen}" * bool(run.how_to_widen)
         else:
             text = f"{who} is clear of every bound{' of a range' * bool(pairs)}."
         return [" ".join([text, *(f"{pair}." for pair in pairs[:_MOST_LISTED])])]
@@ -230,7 +234,7 @@ class Summary:
         lines = []
         for group in sorted(groups.values(), key=len, reverse=True)[:5]:
             reason = run.table["error"][group[0]] or "no finite value was given"
-            example = f"{'such as ' * (len(group) > 1)}trial {run.table['id'][group[0]]}"
+            example = f"{'such as ' * (len(group) > 1)}{run.name_of(group[0])}"
             lines.append(f"{len(group):,} ({example}): {' '.join(reason.split())[:300]}")
         return lines + [f"There are {len(groups) - 5:,} more reasons."] * (len(groups) > 5)
 

@@ -61,6 +61,8 @@ class RunView:
         For each revision of the problem, the results before it and what changed.
     n_to_retry : int
         How many failed trials the next run will try again.
+    how_to_widen : str
+        How to go on from a bound, in the words of whatever runs it.
     """
 
     name: str
@@ -77,6 +79,7 @@ class RunView:
     changes: list[tuple[int, list[str]]] = field(default_factory=list)
     stop_reason: str | None = None
     n_to_retry: int = 0
+    how_to_widen: str = ""
     budget: int | None = None
     equality_tol: float = 1e-4
 
@@ -87,6 +90,16 @@ class RunView:
     def parameters(self) -> list[Parameter]:
         """Each parameter, with its column."""
         return parameters_of(self.space, self.table)
+
+    @cached_property
+    def ids(self) -> IntArray:
+        """What `correct` knows each row by. Added results are -1, -2 and so on."""
+        is_added = self.table["id"] < 0
+        return np.where(is_added, np.cumsum(-1 * is_added), self.table["id"])
+
+    def name_of(self, row: int) -> str:
+        """Return what a sentence calls a row."""
+        return f"{'trial' if self.ids[row] >= 0 else 'added result'} {self.ids[row]}"
 
     @cached_property
     def values(self) -> FloatArray:

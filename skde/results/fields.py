@@ -13,7 +13,7 @@ from skde._typing import FloatArray
 from skde.results.batch import Results, failed
 from skde.results.info import plain_info
 from skde.results.result import Result, ResultError
-from skde.results.vectors import VECTORS, Names, excess, numbered, read_row, read_rows
+from skde.results.vectors import VECTORS, Names, excess, numbered, read_row, read_rows, same_names
 
 _FLOAT = np.dtype(np.float64)
 
@@ -29,13 +29,17 @@ class ResultFields:
         The names in each of `VECTORS`, once they are known.
     plain : bool
         Whether bare numbers are known to be whole results.
+    may_rename : bool
+        Whether `names` are only those of stored results, and give way to the next new result's.
+    renamed : bool
+        Whether they have given way. The session then judges the stored results again.
     """
 
     def __init__(self, signs: Sequence[float] = (1.0,), equality_tol: float = 1e-4) -> None:
         self.signs = np.array(signs, np.float64)
         self.equality_tol = equality_tol
         self.names: dict[str, Names] | None = None
-        self.plain = False
+        self.plain = self.may_rename = self.renamed = False
 
     @property
     def _unconstrained(self) -> bool:
@@ -162,8 +166,12 @@ class ResultFields:
         lacking = not any(names.values())
         if lacking and (self.plain or earlier or failed(results.values, None, self.signs).all()):
             return
+        if self.may_rename and not (earlier or failed(results.values, None, self.signs).all()):
+            self.may_rename = False
+            if self.names is not None and not same_names(names, self.names):
+                self.names, self.renamed = names, True
         self.names = self.names or names
-        self.plain = len(self.signs) == 1 and self._unconstrained
+        self.plain = len(self.signs) == 1 and self._unconstrained and not self.renamed
         for field, (now, matrix) in vectors.items():
             before = self.names[field]
             if now != before and sorted(now) != sorted(before):
@@ -171,7 +179,8 @@ class ResultFields:
                     f"Result.{field} must keep its length and names throughout a run. Earlier "
                     f"results had {_listed(before)}, and this one has {_listed(now)}: "
                     f"{given!r:.400}. "
-                    "For an evaluation that failed, give None as the value."
+                    "For an evaluation that failed, give None as the value. If the objective has "
+                    "changed since a journal's results, pass allow_changes=True."
                 )
             if now:
                 matrix = matrix if now == before else matrix[:, list(map(now.index, before))]

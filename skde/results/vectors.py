@@ -21,6 +21,11 @@ def excess(kind: str, matrix: FloatArray, equality_tol: Any) -> FloatArray:
     return np.maximum(matrix if kind == "constraints" else np.abs(matrix) - equality_tol, 0)
 
 
+def same_names(first: Mapping[str, Names], second: Mapping[str, Names]) -> bool:
+    """Whether each kind of vector has the same names in both, in whatever order."""
+    return all(sorted(first.get(kind, ())) == sorted(second.get(kind, ())) for kind in VECTORS)
+
+
 def numbered(n: int) -> Names:
     """Return the names of values that came in a sequence."""
     return tuple(map(str, range(n)))

@@ -168,3 +168,60 @@ def test_a_fit_under_the_older_revision_ends_with_what_it_was_running(path, runn
     with pytest.raises(JournalError, match="Another process has changed the problem"):
         run(path, BOX, 100, objective, callback=revise, **running)
     assert (read_journal(path)["status"] == "complete").sum() == len(objective.points) <= 12
+
+
+def limited(*names):
+    return lambda x: skde.Result(x[0], constraints=dict.fromkeys(names, 0.2 - x[0]))
+
+
+@pytest.mark.parametrize(
+    "running",
+    [{}, {"backend": "threads", "n_jobs": 2}, {"backend": "threads", "max_pending": 3}],
+    ids=["serial", "threads", "window"],
+)
+@pytest.mark.parametrize(
+    ("before", "now", "n_counting"),
+    [("a", "ab", 0), ("ab", "b", 10), ("a", "", 10), ("", "a", 0)],
+)
+def test_an_objective_may_report_other_constraints(path, before, now, n_counting, running):
+    def make(max_evals, **more):
+        return skde.JADE([(0, 1)], max_evals=max_evals, journal=path, random_state=0, **more)
+
+    make(10).fit(limited(*before))
+    with pytest.warns(UserWarning, match=f"now reports .* {n_counting} of the 10 stored"):
+        run = make(20, allow_changes=bool(before)).fit(limited(*now), **running)
+    for table in run.results_, skde.read_journal(path), make(20).results_:
+        assert table["status"].tolist() == ["complete"] * 20
+        assert table["counts"].tolist() == [n_counting > 0] * 10 + [True] * 10
+    able = table["counts"] & (table["value"] >= 0.2 * bool(now))
+    assert make(20).best_value_ == run.best_value_ == table["value"][able].min()
+    if now:
+        with pytest.raises(ValueError, match="pass allow_changes=True"):
+            make(21).fit(limited(*now, "c"))
+
+
+def test_other_constraints_overtake_a_process_whose_results_are_kept(path):
+    old = skde.JADE([(0, 1)], journal=path, max_evals=12)
+    first, second = old.ask_batch(2)
+    old.tell(first, limited("a")(first.params))
+    new = skde.JADE([(0, 1)], journal=path, max_evals=12, allow_changes=True)
+    with pytest.warns(UserWarning, match="now reports the constraints b"):
+        new.tell(trial := new.ask(), limited("b")(trial.params))
+    with pytest.raises(ValueError, match="must keep its length and names"):
+        new.tell(new.ask(), limited("c")(trial.params))
+    with pytest.warns(UserWarning, match="Another process has changed"):
+        old.tell(second, limited("a")(second.params))
+    assert skde.read_journal(path)["counts"].tolist() == [False, False, True, True]
+
+
+def test_impossible_constraints_leave_no_journal(path):
+    with pytest.raises(ValueError, match="no point that meets"):
+        skde.minimize(sum, [(0, 1)], max_evals=5, constraints=lambda x: 1.0, journal=path)
+    assert not path.exists()
+
+
+def test_an_added_best_that_was_never_held_to_the_constraints_is_named():
+    run = skde.JADE([(0, 1)], max_evals=8)
+    run.add_results({"x0": [0.5, 0.1], "value": [0.5, 0.1]})
+    with pytest.warns(UserWarning, match="Added result -2 is the best, but came without"):
+        run.fit(limited("a"))

@@ -157,7 +157,7 @@ class _Store:
     """A session as the loop's `Store`."""
 
     def __init__(self, optimizer: Any, session: Any, streak: FailureStreak | None = None) -> None:
-        self._session, self._streak = session, streak
+        self._optimizer, self._session, self._streak = optimizer, session, streak
         self.on_disk = session.journal is not None
         self._worker = [{"worker": _local_worker()}]
         cls, instance = type(optimizer), vars(optimizer)
@@ -177,6 +177,9 @@ class _Store:
 
     def store(self, finished: Sequence[Finished]) -> None:
         rows = list(map(self._session.held.add, finished))
+        if self._session.fields.renamed:
+            with self._session.journal:
+                self._session.catch_up(self._optimizer)
         if self.on_disk:
             self._session.store([each.trial_id for each in finished], Results.join(rows), held=True)
 

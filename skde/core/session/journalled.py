@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -21,7 +22,7 @@ from skde.core.trial import Batch, Trial
 from skde.importing import Imported, read_results
 from skde.importing.tickets import ticket_of
 from skde.journal import Journal, JournalError
-from skde.journal.comparing import compare, find_changes
+from skde.journal.comparing import compare, find_changes, has_success
 from skde.journal.events import Events
 from skde.journal.format import VERSION
 from skde.journal.judging import judge_former, judge_results, judge_trials
@@ -31,6 +32,7 @@ from skde.problem.changes import Change, listed
 from skde.problem.definition import KnownPoint
 from skde.results import Results
 from skde.results.trials import RETRY, WITHDRAWN, Trials, own_id
+from skde.results.vectors import VECTORS, same_names
 
 
 class JournalSession(Session):
@@ -71,17 +73,40 @@ class JournalSession(Session):
         self._follower = Follower(self.journal, self.config, self.fields, seed, self._skip_replay)
         changes = self._reopen(algorithm, restart=True)
         if any(change.permission for change in changes):
-            trials = self.all_trials()[0] if self.run.table.n_dropped else self.run.trials()
-            finished = np.isin(trials.ids, list(self.journal.pending), invert=True)
-            n, counting = finished.sum(), (finished & trials.counts).sum()
-            still = f"{counting:,} of the {n:,} stored results still count"
-            warnings.warn(f"The problem has changed: {listed(changes)}. {still}.", stacklevel=6)
+            self._warn_of(changes)
+        # An objective that had no constraints may gain some without allow_changes.
+        names, is_program = self.fields.names, self.run.problem.goals is not None
+        is_allowed = self.config.allow_changes or (names is not None and not any(names.values()))
+        self.fields.may_rename = is_allowed and not is_program
         if aside := [i for i in self.run.set_aside if self.journal.pending[i].result is None]:
             warnings.warn(
                 f"The journal's pending trials {aside} do not meet the constraints or the bounds "
                 "as they are now, and will not be evaluated.",
                 stacklevel=6,
             )
+
+    def _warn_of(self, changes: list[Change]) -> None:
+        trials = self.all_trials()[0] if self.run.table.n_dropped else self.run.trials()
+        finished = np.isin(trials.ids, list(self.journal.pending), invert=True)
+        n, counting = finished.sum(), (finished & trials.counts).sum()
+        still = f"{counting:,} of the {n:,} stored results still count"
+        warnings.warn(f"The problem has changed: {listed(changes)}. {still}.", stacklevel=7)
+
+    def _follow_names(self, algorithm: Any) -> None:
+        """Revise the problem, now that a result has other constraints than the stored ones."""
+        given, self.fields.renamed = self._as_given, False
+        self._as_given, self._revises = dataclasses.replace(given, reported=self.fields.names), True
+        try:
+            changes = self._reopen(algorithm, restart=True)
+            if self.overtaken:  # no revision has a place for this result
+                self.fields.renamed = True
+                raise JournalError(self.overtaken)
+            self.journal.write([], sync=True)
+        finally:
+            self._as_given, self._revises = given, False
+        self.journal.shared = True  # results that were held for their turn now count as told
+        if changes:
+            self._warn_of(changes)
 
     def _reopen(self, algorithm: Any, restart: bool) -> list[Change]:
         """Build the run from the whole journal, and return how its problem differs from that."""
@@ -102,18 +127,24 @@ class JournalSession(Session):
                 compared = compared._replace(changes=[], revision=events.revision.number)
             config.problem, self._revision = compared.problem, compared.revision
             self._revises = not compared.is_recorded and self._revises
+            if (reported := compared.problem.reported) is not None:
+                self.fields.names, self.fields.plain = dict(reported), False
             worker = self.run.record.local_worker if hasattr(self, "run") else None
             self.run = self._follower.open(
                 algorithm, events, compared, restart or bool(compared.changes)
             )
             self.run.record.local_worker = worker
+            if self.fields.names is None and has_success(events.trials or []):
+                self.fields.names = dict.fromkeys(VECTORS, ())
         finally:
             events.forget()
         self._tell_stored(algorithm)
         return compared.changes
 
     def _check_overtaken(self, events: Events) -> None:
-        if any(change.permission for change in find_changes(events, self.config.problem)):
+        theirs, ours = events.revision.problem.reported, self.fields.names
+        renamed = theirs and ours and not (self.fields.may_rename or same_names(theirs, ours))
+        if renamed or any(c.permission for c in find_changes(events, self.config.problem)):
             later = [
                 text for each in events.revisions[self._revision + 1 :] for text in each.changes
             ]
@@ -125,6 +156,8 @@ class JournalSession(Session):
 
     def catch_up(self, algorithm: Any) -> None:
         """Bring the run up to date with the journal. Call it during a turn."""
+        if self.fields.renamed:
+            self._follow_names(algorithm)
         journal = self.journal
         if (events := journal.events) is None or not (events.steps or journal.outdated):
             return

@@ -308,6 +308,14 @@ class Session:
         enqueued = [each for each in given if isinstance(each, Given) and each.result is None]
         return [*enqueued, kept] if len(kept) else [*enqueued]
 
+    def warn_if_unchecked(self, best_id: int) -> None:
+        """Warn if the best is an added result without the constraints that the others have."""
+        trials = self.run.trials()
+        own = trials.results[np.flatnonzero(trials.ids == best_id)].vectors or {}
+        if own and all(np.isnan(matrix).all() for matrix in own.values()):
+            message = "is the best, but came without constraints and was taken to meet them"
+            warnings.warn(f"{amending.name_of(best_id)} {message}.", stacklevel=3)
+
     def why_no_answer(self) -> str:
         """Say why a run that has ended has no best result."""
         trials, n = self.run.trials(), self.run.history.n_evals

@@ -3,9 +3,13 @@
 const MOST_DOTS = 800;
 const COLORS = {
   complete: "#2f7ec7", infeasible: "#98a2b0", failed: "#d1382f", timeout: "#e8862b",
-  raced_out: "#98a2b0", low_fidelity: "#b9a5d8",
+  raced_out: "#98a2b0", low_fidelity: "#b9a5d8", not_counted: "#a8875a",
 };
-const SYMBOLS = { infeasible: "square-open", raced_out: "circle-open", failed: "x", timeout: "x" };
+const SYMBOLS = {
+  infeasible: "square-open", raced_out: "circle-open", not_counted: "diamond-open",
+  failed: "x", timeout: "x",
+};
+const WITHOUT_RESULT = ["pending", "retry", "withdrawn"];
 const rowsByState = states.labels.map((_, i) => allRows.filter((row) => states.cells[row] === i));
 const counts = { name: "evaluations", cells: unpack(data.counts) };
 
@@ -75,7 +79,7 @@ async function scatter(chart, x, y, { traces = [], layout = {}, failures = true 
   const marks = [];
   for (const [code, state] of states.labels.entries()) {
     const failed = state === "failed" || state === "timeout";
-    if (state === "pending" || (failed && !failures)) continue;
+    if (WITHOUT_RESULT.includes(state) || (failed && !failures)) continue;
     const all = rowsByState[code].filter((row) => !Number.isNaN(x.cells[row]));
     const rows = thinned(all, Math.max(100, Math.ceil((MOST_DOTS * all.length) / allRows.length)));
     const size = allRows.length > 400 ? 4 : 6;
@@ -125,12 +129,26 @@ function withMenus(parent, key, menus, paint) {
   return () => paint(chart, ...picked());
 }
 
+// A dashed line, with its number, after the last result of each earlier revision.
+function revisionMarks() {
+  const line = { color: "#a8875a", width: 1, dash: "dash" };
+  const places = data.revisions.map((told) => told + 0.5);
+  const numbers = (at) => places.flatMap((other, i) => (other === at ? [i + 1] : [])).join(", ");
+  return {
+    shapes: places.map((at) => ({ type: "line", x0: at, x1: at, yref: "paper", y0: 0, y1: 1, line })),
+    annotations: [...new Set(places)].map((at) => ({
+      x: at, y: 1, yref: "paper", xanchor: "left", yanchor: "top", showarrow: false,
+      text: `rev. ${numbers(at)}`, font: { color: line.color },
+    })),
+  };
+}
+
 function progress(section) {
   return [withMenus(section, "progress", [[objectives, 0]], (chart, objective) => {
     const { x, y } = data.curves[objectives.indexOf(objective)];
     const line = { shape: "hv", color: "#1c2430", width: 2 };
     const curve = { name: "best so far", mode: "lines", line, x: unpack(x), y: unpack(y) };
-    return scatter(chart, counts, objective, { traces: [curve] });
+    return scatter(chart, counts, objective, { traces: [curve], layout: revisionMarks() });
   })];
 }
 

@@ -30,7 +30,7 @@ const spoken = (state) => state.replace("_", " ");
 function cellText(column, row, digits = 6) {
   const cell = column.cells[row];
   if (Number.isNaN(cell)) return "";
-  if (column === ids && cell < 0) return "added";
+  if (column === ids && cell < 0) return `added ${cell}`;
   if (column.labels) return column === states ? spoken(column.labels[cell]) : column.labels[cell];
   if (Number.isSafeInteger(cell) || !digits) return String(cell);
   const rounded = Number(cell.toPrecision(digits));

@@ -10,7 +10,7 @@ function matching(query) {
   const tests = data.columns
     .filter((column) => column.labels)
     .map((column) => [column.cells, column.labels.map((x) => x.toLowerCase().includes(query))]);
-  if (/^\d+$/.test(query)) return (row) => ids.cells[row] === Number(query);
+  if (/^-?\d+$/.test(query)) return (row) => ids.cells[row] === Number(query);
   return (row) => tests.some(([cells, hits]) => hits[cells[row]]);
 }
 
@@ -56,7 +56,7 @@ function showPage(page) {
 }
 
 function showTrial(row) {
-  listRows({ filter: ids.cells[row] < 0 ? "" : String(ids.cells[row]), show: "", page: 0 });
+  listRows({ filter: String(ids.cells[row]), show: "", page: 0 });
   table.scrollIntoView({ behavior: "smooth" });
 }
 
