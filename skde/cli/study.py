@@ -163,7 +163,8 @@ class Study(TomlFile):
 
     def problem(self) -> Problem:
         """Return its problem. That needs no optimizer, and says nothing of the program."""
-        defaults = {"maximize": False, "n_objectives": 1, "equality_tol": 1e-4, "noisy": False}
+        defaults: Any = {"maximize": False, "n_objectives": 1, "equality_tol": 1e-4, "noisy": False}
+        defaults |= {"loss": "linear", "f_scale": 1.0}
         arguments = defaults | self.data | (self.goals.directions if self.goals else {})
         arguments |= {"space": self.space, "fidelity": self.data.get("fidelity"), "boundary": ""}
         arguments["constraints"] = self.rules if self.rules.can_rule_out else None

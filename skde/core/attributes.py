@@ -12,6 +12,7 @@ from skde.core.run.run import Run
 from skde.core.session.session import Session
 from skde.core.trial import Trial
 from skde.problem.answer import Answer
+from skde.results.residuals import as_given
 
 
 class WrongKindOfRun(ValueError, AttributeError):
@@ -71,6 +72,17 @@ class Attributes:
         if len(violations := run.answer().violations):
             return float(violations[0])
         return math.nan if run.history.best_x is None else float(run.history.best[1])
+
+    @_overridable
+    def best_residuals_(self) -> Any:
+        """The residuals of the best result, shaped as the objective gave them, or else None.
+
+        Of more than 1,024, only those of the last three results that were the best are kept.
+        """
+        session = self.__skde_session__()
+        ids, shapes = _answer(session.run, several=False).ids, session.fields.shapes
+        row = session.residuals_of(ids[0]) if ids and shapes else None
+        return None if row is None or shapes is None else as_given(shapes, row.copy())
 
     @_overridable
     def pareto_params_(self) -> Any:

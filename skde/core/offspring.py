@@ -9,6 +9,7 @@ from skde._typing import FloatArray, IntArray
 from skde.numerics.outputs import output_rows
 from skde.operators.selection import AFTER, BEFORE, GAIN, VIOLATION, WON, WORST
 from skde.results import ResultFields, Results
+from skde.results.residuals import MOST_KEPT, size_of
 
 
 class Kind(Enum):
@@ -152,6 +153,16 @@ class Generation:
     def equalities(self) -> FloatArray:
         """A row of `Result.equalities` for each trial, NaN where it reported none."""
         return self._vectors("equalities")
+
+    @property
+    def residuals(self) -> FloatArray:
+        """A row for each trial, with the loss applied. NaN where it has none; empty if none has.
+
+        Its squares sum to the value, unless it is a sketch: see `skde.results.residuals`.
+        """
+        kept = (Results.join(self._results).vectors or {}).get("residuals")
+        width = min(size_of(self._fields.shapes or ()), MOST_KEPT)
+        return np.full((len(self), width), np.nan) if kept is None else self._fields.softened(kept)
 
     @property
     def cost(self) -> FloatArray:

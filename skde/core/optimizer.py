@@ -30,7 +30,7 @@ from skde.results.trials import own_id
 
 # A variant from an earlier release may have declared a newer argument's name for its own use.
 _SINCE_PARTS = {"n_objectives", "noisy", "fidelity", "equality_tol"}
-_SINCE_REVISIONS = {"allow_changes", "previous_values"}
+_SINCE_REVISIONS = {"loss", "f_scale", "allow_changes", "previous_values"}
 _constructor = dataclasses.dataclass(kw_only=True, eq=False, repr=False)
 
 
@@ -71,6 +71,11 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         Cheap functions of the parameters. Only points where all return ``<= 0`` are handed out.
     equality_tol : float
         How far from 0 each of a `Result`'s equalities may be.
+    loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable
+        What turns a `Result`'s residuals into its value, as in `scipy.optimize.least_squares` but
+        without the factor of a half. All but "linear" give outliers less weight.
+    f_scale : float
+        The size of residual from which such a loss gives less weight.
     boundary : {"midpoint", "reflect", "clip", "resample", None}
         How a trial outside the bounds is brought back. With None, the bounds only place the first
         population, and trials may leave them.
@@ -113,6 +118,8 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     fidelity: tuple[float, float] | None = None
     constraints: Any = None
     equality_tol: float = 1e-4
+    loss: Any = "linear"
+    f_scale: float = 1.0
     boundary: str | None = "midpoint"
     init: Any = "random"
     target: float | None = None
@@ -412,6 +419,9 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
                 break
             newer = _SINCE_REVISIONS if "_make_parts" in vars(cls) else newer
             own = newer & inspect.get_annotations(cls).keys()
+            if "__init__" in vars(cls) and "__dataclass_fields__" not in vars(cls):
+                taken = inspect.signature(vars(cls)["__init__"]).parameters
+                own |= {"loss", "f_scale"} & taken.keys()
             arguments |= {name: getattr(Optimizer, name) for name in own}
         return arguments
 

@@ -12,9 +12,10 @@ from skde.journal.events import Events, Moment
 from skde.journal.revisions import Revision
 from skde.journal.stored import StoredPoint, StoredResult, StoredTrial
 from skde.problem.carrying import carry
-from skde.problem.changes import Change, read_otherwise
+from skde.problem.changes import Change, read_otherwise, same_loss
 from skde.problem.definition import KnownPoint, Problem
 from skde.results import ResultFields, Results
+from skde.results.residuals import MOST_KEPT, size_of
 from skde.results.trials import FAILURES, PENDING, WITHDRAWN, Trials
 from skde.results.vectors import VECTORS
 
@@ -163,6 +164,7 @@ def _attach(results: Results, more: list[dict[str, Any]], fields: ResultFields) 
     if any("violation" in each for each in more):
         told = np.array([each.get("violation", 0.0) for each in more])
         results.violations = results.told_violations = told
+    _attach_residuals(results, more, fields)
     # A result that was added, or that failed, may lack the vectors that the others have.
     rows = [i for i, each in enumerate(more) if not VECTORS.keys().isdisjoint(each)]
     if not rows:
@@ -172,12 +174,23 @@ def _attach(results: Results, more: list[dict[str, Any]], fields: ResultFields) 
         names = tuple(more[rows[0]].get(kind, ()))
         vectors[kind] = names, np.array([[more[i][kind][name] for name in names] for i in rows])
     fields.attach(own, vectors, True, "a stored result")
-    results.vectors, missed = {}, np.zeros(len(results))
+    results.vectors, missed = results.vectors or {}, np.zeros(len(results))
     for kind, matrix in (own.vectors or {}).items():
         results.vectors[kind] = np.full((len(results), matrix.shape[1]), math.nan)
         results.vectors[kind][rows] = matrix
     missed[rows] = own.violations
     results.add_violations(missed)
+
+
+def _attach_residuals(results: Results, more: list[dict[str, Any]], fields: ResultFields) -> None:
+    """Those of other shapes than the latest are left out."""
+    if kept := {i: each["residuals"] for i, each in enumerate(more) if "residuals" in each}:
+        fields.shapes = fields.shapes or kept[max(kept)][0]
+        matrix = np.full((len(more), min(size_of(fields.shapes), MOST_KEPT)), math.nan)
+        for i, (shapes, row) in kept.items():
+            if shapes == fields.shapes:
+                matrix[i] = row
+        results.vectors = {"residuals": matrix}
 
 
 class _Rereading:
@@ -192,9 +205,8 @@ class _Rereading:
         """Return None if the results of `before` stand as they are."""
         mended = read_otherwise(before, now)
         same = before.signs == now.signs and now.goals in (None, before.goals) and not mended
-        return (
-            None if same and now.reported in (None, before.reported) else cls(before, now, mended)
-        )
+        same = same and now.reported in (None, before.reported) and same_loss(before, now)
+        return None if same else cls(before, now, mended)
 
     def result(self, raw: StoredResult) -> tuple[StoredResult, bool]:
         """Return the result as it now stands, and whether it has every output that is needed."""
@@ -202,6 +214,12 @@ class _Rereading:
         more = {key: item for key, item in (raw.more or {}).items() if key not in VECTORS}
         if raw.note["status"] in FAILURES:
             return raw._replace(value=self._nothing.value, more=more), True
+        if "residuals" in more and not same_loss(self._before, self._now):
+            shapes, row = more["residuals"]
+            if size_of(shapes) > MOST_KEPT:  # a sketch holds the old loss
+                more.pop("residuals")
+                return raw._replace(value=math.nan, more=more), False
+            raw = raw._replace(value=float(self._now.loss.values(row[None])[0]))
         if goals is None:
             return self._renamed(raw, more)
         known = info if isinstance(info, dict) else {}

@@ -9,6 +9,7 @@ from typing import Any
 from skde.journal.format import digest, read_as, read_number
 from skde.problem.definition import Problem
 from skde.problem.goals import Demand, Goals
+from skde.results.loss import Loss
 from skde.results.vectors import VECTORS, Names
 from skde.space import Space, from_description
 
@@ -56,6 +57,7 @@ def settings_of(problem: Problem) -> Line:
         "program": problem.program,
         "previous_values": problem.previous_values,
         "reported": {kind: list(names) for kind, names in (problem.reported or {}).items()},
+        "loss": problem.loss.name != "linear" and [problem.loss.name, problem.loss.f_scale],
     }
     plain = {name: getattr(problem, name) for name in ("equality_tol", "noisy", "bounded")}
     return plain | {key: value for key, value in optional.items() if value}
@@ -90,7 +92,12 @@ def read_problem(line: Line, spaces: dict[str, Space]) -> Problem:
         program=program or None,
         previous_values=read_as(dict, settings.get("previous_values", {}), "previous_values"),
         reported=_reported(settings["reported"]) if "reported" in settings else None,
+        loss=_loss(*read_as(list, settings.get("loss", ["linear", 1]), "loss")),
     )
+
+
+def _loss(name: Any, f_scale: Any) -> Loss:
+    return Loss.of("huber" if name == "callable" else name, f_scale)._replace(rho=name)
 
 
 def _reported(data: Any) -> dict[str, Names]:

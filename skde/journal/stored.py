@@ -1,5 +1,6 @@
 """One trial as a journal holds it: raw, with no verdict. And how a result is written and read."""
 
+import base64
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -8,16 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skde._typing import FloatArray
 from skde.journal.format import read_as, read_count, read_number, spell, unspell
 from skde.journal.revisions import Line, Revision
 from skde.problem.definition import KnownPoint
 from skde.results import ResultFields, Results
 from skde.results.batch import failed
+from skde.results.residuals import MOST_KEPT, Shapes, size_of
 from skde.results.trials import FINISHED
 from skde.results.vectors import VECTORS
 from skde.space import Space
 
-_RICH_KEYS = frozenset((*VECTORS, "violation", "cost"))
+_RICH_KEYS = frozenset((*VECTORS, "violation", "cost", "residuals"))
 _NO_PARTS: dict[int, Any] = {}  # shared by all trials without parts, and never changed
 
 
@@ -40,7 +43,8 @@ class StoredResult(NamedTuple):
     note : dict
         Its ``status``, and any of ``worker``, ``error``, ``info``, and an added result's ``seed``.
     more : dict or None
-        Any of ``violation`` as told, ``cost``, and each of `VECTORS` as numbers by name.
+        Any of ``violation`` as told, ``cost``, each of `VECTORS` as numbers by name, and
+        ``residuals`` as their shapes and the row that is kept.
     revision : Revision
         The problem that its writer had.
     """
@@ -144,7 +148,21 @@ def _more(line: Line) -> dict[str, Any]:
     for kind in VECTORS:
         if items := read_as(dict, line.get(kind, {}), kind).items():
             more[kind] = {name: read_number(item, kind) for name, item in items}
+    if "residuals" in line:
+        more["residuals"] = _residuals(read_as(dict, line["residuals"], "residuals"))
     return more
+
+
+def _residuals(data: Line) -> tuple[Shapes, FloatArray]:
+    pairs = (read_as(list, pair, "shapes") for pair in read_as(list, data["shapes"], "shapes"))
+    shapes = tuple(
+        (name and read_as(str, name, "name"), tuple(read_count(n, "shape") for n in shape))
+        for name, shape in pairs
+    )
+    row = np.frombuffer(base64.b64decode(read_as(str, data["data"], "data"), validate=True), "<f8")
+    if not 0 < len(row) == min(size_of(shapes), MOST_KEPT):
+        raise ValueError(f"it holds {len(row)} residuals, which does not fit their shapes")
+    return shapes, row
 
 
 def point_line(space: Space, point: KnownPoint) -> Line:
@@ -203,7 +221,13 @@ def result_keys(results: Results, fields: ResultFields) -> list[Line]:
             for line, cell in zip(lines, cells, strict=True):
                 if cell != 0 if key == "violation" else cell == cell:
                     line[key] = spell(cell)
-    for kind, matrix in (results.vectors or {}).items():
+    vectors = dict(results.vectors or {})
+    for line, kept in zip(lines, vectors.pop("residuals", ()), strict=False):
+        if not np.isnan(kept).all():
+            shapes = [[name, list(shape)] for name, shape in fields.shapes or ()]
+            data = base64.b64encode(kept.astype("<f8").tobytes()).decode()
+            line["residuals"] = {"shapes": shapes, "data": data}
+    for kind, matrix in vectors.items():
         for line, row in zip(lines, spell(matrix), strict=True):
             line[kind] = dict(zip(names[kind], row, strict=True))
     for i, line in enumerate(lines):

@@ -112,6 +112,10 @@ def _of_settings(before: Problem, now: Problem) -> Iterator[Change]:
         text = f"the highest fidelity was {before.top} and is now {now.top}"
         both = before.top is not None and now.top is not None
         yield Change("fidelity", text, Permission.IF_ALLOWED if both else Permission.NEVER)
+    if not same_loss(before, now):
+        old, new = (f"{p.loss.name!r} with f_scale={p.loss.f_scale:g}" for p in (before, now))
+        permission = Permission.NEVER if callable(now.loss.rho) else Permission.IF_ALLOWED
+        yield Change("loss", f"the loss was {old} and is now {new}", permission)
     for name in ("equality_tol", "noisy", "bounded"):
         if (was := getattr(before, name)) != (is_now := getattr(now, name)):
             yield Change(name, f"{name} was {was} and is now {is_now}", Permission.FREE)
@@ -142,6 +146,11 @@ def _of_program(before: Problem, now: Problem) -> Iterator[Change]:
         needed = now.goals is not None and name in now.goals.needed
         permission = Permission.IF_ALLOWED if needed else Permission.FREE
         yield Change("program", f"the output {name} changed", permission)
+
+
+def same_loss(before: Problem, now: Problem) -> bool:
+    """Whether residuals give the same values, as far as can be told. Callables pass for equal."""
+    return (before.loss.name, before.loss.f_scale) == (now.loss.name, now.loss.f_scale)
 
 
 def read_otherwise(before: Problem, now: Problem) -> list[str]:

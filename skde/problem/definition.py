@@ -13,6 +13,7 @@ from skde._typing import FloatArray, Params
 from skde.problem.constraints import Constraints
 from skde.problem.goals import Goals
 from skde.results import ResultFields
+from skde.results.loss import Loss
 from skde.results.vectors import Names
 from skde.space import Space, as_space
 from skde.space.dicts import DictSpace
@@ -61,6 +62,8 @@ class Problem:
         What each parameter was before it was searched, in its JSON form.
     reported : dict or None
         The names in each vector of a `Result`, once the objective has changed them.
+    loss : Loss
+        What turns residuals into a value.
     """
 
     space: Space
@@ -75,6 +78,7 @@ class Problem:
     context: Mapping[str, Any] = field(default_factory=dict)
     previous_values: Mapping[str, Any] = field(default_factory=dict)
     reported: Mapping[str, Names] | None = None
+    loss: Loss = field(default_factory=Loss)
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **more: Any) -> "Problem":
@@ -92,6 +96,7 @@ class Problem:
             arguments["boundary"] is not None,
             None if cheap is None else Constraints(cheap, space),
             previous_values=_previous_values(arguments["previous_values"], space),
+            loss=Loss.of(arguments["loss"], arguments["f_scale"]),
             **more,
         )
         if problem.goals is not None and problem.goals.signs != problem.signs:
@@ -106,7 +111,7 @@ class Problem:
 
     def new_fields(self) -> ResultFields:
         """Return what reads and checks this problem's results."""
-        fields = ResultFields(self.signs, self.equality_tol)
+        fields = ResultFields(self.signs, self.equality_tol, self.loss)
         fields.names = None if self.reported is None else dict(self.reported)
         return fields
 

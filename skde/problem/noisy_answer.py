@@ -21,6 +21,7 @@ from skde.results import Results
 from skde.results.batch import failed
 from skde.results.table import row_limit
 from skde.results.trials import Trials
+from skde.results.vectors import VECTORS
 
 _FEWEST_KEPT, _MOST_KEPT = 2000, 20_000  # the newest results, from which the answer is drawn
 _MOST_SERIES = 12  # the latest series of measurements, which are compared
@@ -58,7 +59,8 @@ class NoisyResults:
         if not len(trials):
             return
         own = trials.results
-        bare = Results(own.values, violations=own.violations, vectors=own.vectors)
+        limits = {kind: rows for kind, rows in (own.vectors or {}).items() if kind in VECTORS}
+        bare = Results(own.values, violations=own.violations, vectors=limits)
         self._new.append(Trials(trials.ids, trials.x, bare))
         self._is_current = False
         if len(self._new) >= _FEWEST_KEPT // 4:

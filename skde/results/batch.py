@@ -23,13 +23,16 @@ class Results:
     violations : ndarray of shape (n,)
         The sum of `told_violations` and of what the constraints and equalities miss by.
     vectors : dict of str to ndarray of shape (n, m)
-        Any of `VECTORS`, with columns in the order of the run's `ResultFields`.
+        Any of `VECTORS`, with columns in the order of the run's `ResultFields`, and what is kept
+        of the ``"residuals"``.
     cost : ndarray of shape (n,)
         As the objective reported it, and NaN where it did not. See `costs`.
     notes : list of dict
         Any of ``info``, ``status``, ``worker`` and ``error``, for each trial.
     predicted : bool
         Whether the values were not measured, but predicted from a lower fidelity.
+    whole_residuals : list of (ndarray or None)
+        Where only a sketch is kept, each trial's residuals, until it is told.
     """
 
     values: FloatArray
@@ -41,6 +44,7 @@ class Results:
     cost: FloatArray | None = None
     notes: list[Mapping[str, Any]] | None = None
     predicted: bool = False
+    whole_residuals: list[Any] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -49,18 +53,18 @@ class Results:
         """Return the rows that a slice or an array of indices picks."""
 
         def pick(field: Any) -> Any:
+            if type(field) is list and type(rows) is not slice:
+                return [field[i] for i in rows]
             return field if field is None or type(field) is float else field[rows]
 
-        notes = self.notes
-        if notes is not None:
-            notes = notes[rows] if type(rows) is slice else [notes[i] for i in rows]
+        notes, whole = pick(self.notes), pick(self.whole_residuals)
         arrays = self.values, self.started, self.finished, self.violations, self.told_violations
         values, started, finished, violations, told = map(pick, arrays)
         vectors = self.vectors and {kind: matrix[rows] for kind, matrix in self.vectors.items()}
         shared_call = type(self.started) is float  # a part must not bear the whole call's time
         cost = pick(self.costs() if shared_call else self.cost)
         return Results(
-            values, started, finished, violations, told, vectors, cost, notes, self.predicted
+            values, started, finished, violations, told, vectors, cost, notes, self.predicted, whole
         )
 
     def costs(self) -> FloatArray:
@@ -112,6 +116,9 @@ class Results:
             joined.cost = np.where(np.isnan(reported), seconds, reported)
         if any(part.notes for part in parts):
             joined.notes = [note for part in parts for note in part.notes or [{}] * len(part)]
+        if any(part.whole_residuals for part in parts):
+            each = (part.whole_residuals or [None] * len(part) for part in parts)
+            joined.whole_residuals = [row for rows in each for row in rows]
         return joined
 
 

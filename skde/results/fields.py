@@ -10,8 +10,10 @@ import numpy as np
 
 from skde._checks import as_value, as_values, refusal
 from skde._typing import FloatArray
+from skde.results import residuals
 from skde.results.batch import Results, failed
 from skde.results.info import plain_info
+from skde.results.loss import Loss
 from skde.results.result import Result, ResultError
 from skde.results.vectors import VECTORS, Names, excess, numbered, read_row, read_rows, same_names
 
@@ -27,6 +29,8 @@ class ResultFields:
         1 for an objective that is minimized, and -1 for one that is maximized.
     names : dict of str to tuple, or None
         The names in each of `VECTORS`, once they are known.
+    shapes : Shapes or None
+        Those of the residuals, once a result has had any.
     plain : bool
         Whether bare numbers are known to be whole results.
     may_rename : bool
@@ -35,10 +39,14 @@ class ResultFields:
         Whether they have given way. The session then judges the stored results again.
     """
 
-    def __init__(self, signs: Sequence[float] = (1.0,), equality_tol: float = 1e-4) -> None:
+    def __init__(
+        self, signs: Sequence[float] = (1.0,), equality_tol: float = 1e-4, loss: Loss | None = None
+    ) -> None:
         self.signs = np.array(signs, np.float64)
         self.equality_tol = equality_tol
         self.names: dict[str, Names] | None = None
+        self.loss = loss or Loss()
+        self.shapes: residuals.Shapes | None = None
         self.plain = self.may_rename = self.renamed = False
 
     @property
@@ -61,6 +69,8 @@ class ResultFields:
         results = Results(
             np.array([self._value(given.value, "The objective's value")]), None, None, told, told
         )
+        if given.residuals is not None:
+            self._take_residuals(results, given, None)
         if given.cost is not None:
             results.cost = _checked_cost(np.array([as_value(given.cost, "Result.cost")]))
         vectors = {name: read_row(name, getattr(given, name)) for name in VECTORS}
@@ -83,7 +93,11 @@ class ResultFields:
             each = zip(values, [0.0] * n if told is None else told.tolist(), strict=True)
             return Results.join([self.one(*pair) for pair in each])
         given = values if isinstance(values, Result) else Result(values)
-        results = Results(self._values(given.value, n, name), None, None, told, told)
+        fitted = given.residuals is not None
+        results = Results(np.empty(n) if fitted else self._values(given.value, n, name))
+        results.violations = results.told_violations = told
+        if fitted:
+            self._take_residuals(results, given, n)
         if given.cost is not None:
             results.cost = _checked_cost(as_values(given.cost, n, "Result.cost"))
         vectors = {field: read_rows(field, getattr(given, field), n) for field in VECTORS}
@@ -91,6 +105,34 @@ class ResultFields:
         if given.info is not None:
             results.notes = _notes(_info_rows(given, n), given)
         return results
+
+    def _take_residuals(self, results: Results, given: Result, n: int | None) -> None:
+        """Give `results` the residuals of `n` trials or of one, and the values that follow."""
+        if given.value is not None:
+            raise ResultError("A Result takes a value or residuals, and this one has both.")
+        if self.signs.tolist() != [1.0]:
+            raise ResultError(
+                "Residuals are minimized as one objective: leave out maximize and n_objectives."
+            )
+        shapes, rows = residuals.read_residuals(given.residuals, n, self.shapes)
+        results.values = self.loss.values(rows)
+        if self.shapes is None and not np.isfinite(results.values).any():
+            return  # a failure, which may have any shape, does not set the form
+        self.shapes, results.vectors = shapes, {"residuals": residuals.condensed(rows, self.loss)}
+        if rows.shape[1] > residuals.MOST_KEPT:
+            results.whole_residuals = [row.copy() for row in rows] if n else list(rows)
+
+    def softened(self, kept: FloatArray) -> FloatArray:
+        """Return what is kept of residuals as a model is to see it: with the loss applied."""
+        sketched = residuals.size_of(self.shapes or ()) > residuals.MOST_KEPT
+        return kept if sketched else self.loss.softened(kept)
+
+    def residual_rows(self, results: Results) -> list[Any]:
+        """Return each result's residuals in one row, or None where they are not at hand."""
+        kept = (results.vectors or {}).get("residuals")
+        if kept is None or residuals.size_of(self.shapes or ()) > residuals.MOST_KEPT:
+            return results.whole_residuals or [None] * len(results)
+        return [None if np.isnan(row).all() else row for row in kept]
 
     def nothing(self, n: int, status: str) -> Results:
         """Return the rows of `n` trials that have no result, and say why by their status."""
@@ -104,29 +146,30 @@ class ResultFields:
         return results
 
     def gather(self, results: Results) -> Any:
-        """Undo `many`: return the values if that is all, or else one `Result` with rows."""
-        given = Result(results.values, cost=results.cost)
-        for field, matrix in (results.vectors or {}).items():
-            assert self.names is not None
-            setattr(given, field, dict(zip(self.names[field], matrix.T, strict=True)))
+        """Undo `many`: return the values if that is all, or else what `tell_batch` can take."""
+        if _is_bare(results) or "residuals" in (results.vectors or ()):
+            return results.values if _is_bare(results) else self.split(results)
+        given, names = Result(results.values, cost=results.cost), self.names or {}
+        for kind, matrix in (results.vectors or {}).items():
+            setattr(given, kind, dict(zip(names[kind], matrix.T, strict=True)))
         if results.notes and any("info" in note for note in results.notes):
             given.info = [note.get("info") for note in results.notes]
-        bare = given.cost is None and not (given.info or results.vectors)
-        return results.values if bare else given
+        return given
 
     def split(self, results: Results) -> list[Any]:
         """Undo `one` for each result: return its value if that is all, or else a `Result`."""
-        whole = self.gather(results)
-        if whole is results.values:
+        if _is_bare(results):
             return results.values.tolist()
-        each = [Result(value) for value in results.values.tolist()]
-        for i, result in enumerate(each):
-            for field in VECTORS:
-                if columns := getattr(whole, field):
-                    setattr(result, field, {name: float(c[i]) for name, c in columns.items()})
-            result.info = whole.info and whole.info[i]
-            if whole.cost is not None and not math.isnan(whole.cost[i]):
-                result.cost = float(whole.cost[i])
+        each, names = [Result(value) for value in results.values.tolist()], self.names or {}
+        for i, (result, row) in enumerate(zip(each, self.residual_rows(results), strict=True)):
+            for kind in VECTORS.keys() & (results.vectors or {}).keys():
+                numbers = results.vectors[kind][i].tolist()  # type: ignore[index]
+                setattr(result, kind, dict(zip(names[kind], numbers, strict=True)))
+            if row is not None and self.shapes is not None:
+                result.value, result.residuals = None, residuals.as_given(self.shapes, row)
+            result.info = results.notes[i].get("info") if results.notes else None
+            if results.cost is not None and not math.isnan(results.cost[i]):
+                result.cost = float(results.cost[i])
         return each
 
     def as_told(self, results: Results) -> tuple[Any, float]:
@@ -189,6 +232,11 @@ class ResultFields:
                 if (unknown := np.isnan(missed)).any():  # a failure need not report them
                     missed[unknown & failed(results.values, None, self.signs)] = 0.0
                 results.add_violations(missed)
+
+
+def _is_bare(results: Results) -> bool:
+    has_info = results.notes and any("info" in note for note in results.notes)
+    return results.cost is None and not (results.vectors or has_info)
 
 
 def _has_rows(data: Any, n: int) -> bool:

@@ -16,6 +16,9 @@ class Result:
     value : float
         The objective's value, or a sequence of `n_objectives` values. None or NaN means that the
         evaluation failed.
+    residuals : array, or dict of arrays
+        In place of `value`: how far a model is from each measurement. The value is then their sum
+        of squares, or the optimizer's `loss`. Their names and shapes may not change in a run.
     constraints : sequence or dict of float
         The point is feasible if each is ``<= 0``. Their number and names may not change in a run.
     equalities : sequence or dict of float
@@ -36,8 +39,9 @@ class Result:
     (2, 40)
     """
 
-    value: Any
+    value: Any = None
     _: KW_ONLY
+    residuals: Any = None
     constraints: Any = ()
     equalities: Any = ()
     info: Any = None

@@ -9,8 +9,9 @@ import numpy as np
 from skde.results.block import OpenBlock
 from skde.results.trials import Trials
 
-# The table keeps this many rows, or fewer where they would hold more coordinates.
+# The table keeps this many rows, or fewer where they would hold more coordinates or residuals.
 MAX_ROWS, MAX_COORDINATES = 100_000, 2_000_000
+MAX_RESIDUALS = 12_000_000
 _FEWEST_ROWS = 10
 _BLOCK_ROWS = 4096
 _BLOCK_GROUPS = 128  # more would live long enough to keep the garbage collector busy
@@ -49,6 +50,8 @@ class TrialTable:
         """Take in finished trials. Returns whether `flush` is due."""
         if self._open is not None:
             self._close()
+        if (vectors := trials.results.vectors) and "residuals" in vectors:
+            self.limit = min(self.limit, MAX_RESIDUALS // vectors["residuals"].shape[1])
         self._new.append(trials)
         self._n_new += len(trials.ids)
         return self._n_new >= self._block_rows or len(self._new) >= _BLOCK_GROUPS

@@ -31,7 +31,7 @@ def numbered(n: int) -> Names:
     return tuple(map(str, range(n)))
 
 
-def _numbers(field: str, data: Any) -> FloatArray:
+def as_numbers(field: str, data: Any) -> FloatArray:
     """Return a new array of floats, with NaN for None and for what is masked."""
     allowed = "numbers (not True or False), in a sequence or in a dict by name"
     try:
@@ -57,13 +57,13 @@ def read_row(field: str, data: Any) -> tuple[Names, Any]:
     if _is_empty(data):
         return (), None
     if not hasattr(data, "keys"):
-        row = _numbers(field, data).reshape(1, -1)
+        row = as_numbers(field, data).reshape(1, -1)
         return numbered(row.size), row
     if all(type(item) is float for _, item in data.items()):
         return tuple(str(name) for name, _ in data.items()), np.array(
             [[v for _, v in data.items()]]
         )
-    return _by_name(field, {name: _numbers(field, item)[None] for name, item in data.items()}, 1)
+    return _by_name(field, {name: as_numbers(field, item)[None] for name, item in data.items()}, 1)
 
 
 def read_rows(field: str, data: Any, n: int) -> tuple[Names, Any]:
@@ -75,8 +75,8 @@ def read_rows(field: str, data: Any, n: int) -> tuple[Names, Any]:
             raise ResultError(f"Result.{field} must have the same names for every trial.")
         data = {name: [row[name] for row in data] for name in data[0]}
     if hasattr(data, "columns") or isinstance(data, Mapping):
-        return _by_name(field, {name: _numbers(field, item) for name, item in data.items()}, n)
-    matrix = _by_name(field, {"": _numbers(field, data)}, n)[1]
+        return _by_name(field, {name: as_numbers(field, item) for name, item in data.items()}, n)
+    matrix = _by_name(field, {"": as_numbers(field, data)}, n)[1]
     return numbered(matrix.shape[1]), matrix
 
 

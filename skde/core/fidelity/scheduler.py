@@ -24,6 +24,7 @@ from skde.results import Results
 from skde.results.batch import failed
 from skde.results.history import History
 from skde.results.trials import FIRST_ADDED, Trials
+from skde.results.vectors import VECTORS
 
 _ROUNDING = 1e-9
 _RESERVE = 0.25  # of an evaluation, kept for the promotion of each point that is under way
@@ -164,6 +165,9 @@ class FidelityScheduler(Scheduler):
             results = results[:]
             results.values, results.cost = values, results.costs() / promotion.shares[k]
             results.predicted = True
+            results.vectors = results.vectors and {
+                k: v for k, v in results.vectors.items() if k in VECTORS
+            }
         if climb.point_id is None:  # it was told a prediction, and now learns better
             self._add(algorithm, climb.x[None], results)
         else:

@@ -14,6 +14,8 @@ from skde.results.table import TrialTable
 from skde.results.trials import Trials
 from skde.space.placing import columns_of
 
+_MOST_WHOLE = 3  # so that the best still has its own after a correction or two
+
 
 class TrialRecord:
     """Keeps the finished trials.
@@ -22,6 +24,8 @@ class TrialRecord:
     ----------
     exact : dict of int to dict
         The parameters of named points that did not come from coordinates, to the last digit.
+    whole_residuals : dict of int to ndarray
+        Those of the latest few best results, where the table has only sketches.
     seed : int
         What each trial's own seed is derived from.
     revision : int or None
@@ -33,6 +37,7 @@ class TrialRecord:
     def __init__(self, problem: Problem, fields: ResultFields, seed: int) -> None:
         self.standings, self.table = Standings(problem), TrialTable(problem.space.n_dims)
         self.exact: dict[int, Params] = {}
+        self.whole_residuals: dict[int, FloatArray] = {}
         self.seed = seed
         self.revision: int | None = None
         self.local_worker: str | None = None
@@ -48,6 +53,14 @@ class TrialRecord:
         """Remember a trial's parameters. In a box, they are its coordinates."""
         if self._space.named:
             self.exact[trial_id] = params
+
+    def keep_whole_residuals(self, trials: Trials) -> None:
+        """Take the residuals of trials that were just told, and keep only those of a new best."""
+        rows, trials.results.whole_residuals = trials.results.whole_residuals or [], None
+        for trial_id, row in zip(trials.ids, rows, strict=True):
+            if trial_id == self.standings.history.best_id and row is not None:
+                kept = [*self.whole_residuals.items(), (int(trial_id), row)]
+                self.whole_residuals = dict(kept[-_MOST_WHOLE:])
 
     def flush(self) -> None:
         """Let the table drop its oldest rows."""

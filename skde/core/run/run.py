@@ -200,6 +200,8 @@ class Run:
         if self.repeats is not None and offspring.fidelity == self.problem.top:
             record.standings.note(trials)
         self.scheduler.tell(algorithm, first_id, span, results)
+        if results.whole_residuals:
+            record.keep_whole_residuals(trials)
         if is_full:
             record.flush()
 
@@ -316,6 +318,8 @@ class Run:
         usable &= trials.fidelity is None or trials.fidelity >= self.problem.top
         if len(rows := np.flatnonzero(usable & ~counts & np.isfinite(trials.x).all(axis=1))):
             self.points.observe_outside(trials[rows])
+        if in_order.results.whole_residuals:
+            self.record.keep_whole_residuals(in_order)
         if is_full:
             self.record.flush()
 

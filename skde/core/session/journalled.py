@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skde._typing import Params
+from skde._typing import FloatArray, Params
 from skde.core.config import RunConfig
 from skde.core.session.amending import Correction, name_of
 from skde.core.session.given import GivenBefore
@@ -21,17 +21,18 @@ from skde.core.session.session import Given, Session
 from skde.core.trial import Batch, Trial
 from skde.importing import Imported, read_results
 from skde.importing.tickets import ticket_of
-from skde.journal import Journal, JournalError
+from skde.journal import Journal, JournalError, whole_residuals
 from skde.journal.comparing import compare, find_changes, has_success
 from skde.journal.events import Events
 from skde.journal.format import VERSION
 from skde.journal.judging import judge_former, judge_results, judge_trials
 from skde.journal.revisions import Line, Revision
 from skde.journal.stored import added_lines, known_keys, point_line, read_result, result_keys
+from skde.operators.selection import better
 from skde.problem.changes import Change, listed
 from skde.problem.definition import KnownPoint
 from skde.results import Results
-from skde.results.trials import RETRY, WITHDRAWN, Trials, own_id
+from skde.results.trials import FIRST_ADDED, RETRY, WITHDRAWN, Trials, own_id
 from skde.results.vectors import VECTORS, same_names
 
 
@@ -290,7 +291,31 @@ class JournalSession(Session):
             latest = journal.events.revision.number if journal.events else 0
             if latest > self._revision:
                 keys = [own | {"revision": self._revision} for own in keys]
+            self._save_whole_residuals(ids, results)
             journal.store(ids, keys, held, changed)
+
+    def _save_whole_residuals(self, ids: Sequence[int], results: Results) -> None:
+        """Save the residuals of results that beat the best, where lines hold only sketches."""
+        if not results.whole_residuals:
+            return
+        history, path = self.run.history, self.journal.path
+        violations = np.zeros(len(ids)) if results.violations is None else results.violations
+        beats = np.array(
+            [
+                better(*pair, *history.best)
+                for pair in zip(results.values, violations.clip(0), strict=True)
+            ]
+        )
+        if beats.any():
+            kept = [history.best_id, *self.run.record.whole_residuals, *self.journal.pending]
+            whole_residuals.keep_only(path, kept)
+        for row in np.flatnonzero(beats).tolist():
+            if results.whole_residuals[row] is not None:
+                whole_residuals.save(path, int(ids[row]), results.whole_residuals[row])
+
+    def _whole_residuals(self, trial_id: int) -> FloatArray | None:
+        whole = super()._whole_residuals(trial_id)
+        return whole_residuals.load(self.journal.path, trial_id) if whole is None else whole
 
     def _untold_by_others(self, ids: Sequence[int], results: Results) -> tuple[list[int], Results]:
         """Let the first result of a trial stand, when two processes have evaluated it."""
@@ -349,6 +374,8 @@ class JournalSession(Session):
     ) -> None:
         with self.journal as journal:
             self._turn_to_change(algorithm)
+            first = FIRST_ADDED + self.run.n_added
+            self._save_whole_residuals(range(first, first + len(points)), results)
             journal.write(added_lines(self.run.space, points, results, self.fields, fidelity), True)
             super().add(algorithm, points, results, fidelity)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from skde._checks import refusal
-from skde._typing import Params
+from skde._typing import FloatArray, Params
 from skde.core.config import RunConfig
 from skde.core.run.postponed import PostponedTells
 from skde.core.run.run import Run
@@ -291,6 +291,7 @@ class Session:
         """Build the run anew from its trials, with these changed."""
         old, run = self.run, Run(algorithm, self.config, self.fields, self.run.seed)
         run.record.local_worker, run.table.n_dropped = old.record.local_worker, old.table.n_dropped
+        run.record.whole_residuals = old.record.whole_residuals
         run.points.filter.forbid_repeats()  # the same seed leads to points that were paid for
         run.load(algorithm, *amending.apply(trials, params, changes))
         for offspring in old.points.queue.enqueued:
@@ -328,6 +329,20 @@ class Session:
             f"None of the {n} evaluations can be the answer: each failed, was at a lower fidelity, "
             "or no longer counts. Raise max_evals."
         )
+
+    def residuals_of(self, trial_id: int) -> FloatArray | None:
+        """Return a trial's residuals in one row, if it has any and they are still at hand."""
+        trials, whole = self.run.trials(), self._whole_residuals(trial_id)
+        own = trials.results[np.flatnonzero(trials.ids == trial_id)]
+        # The result may have been corrected since, or the file may be that of an earlier study.
+        if whole is not None and np.allclose(
+            self.fields.loss.values(whole[None]), own.values, 1e-12, 0
+        ):
+            return whole
+        return next(iter(self.fields.residual_rows(own)), None)
+
+    def _whole_residuals(self, trial_id: int) -> FloatArray | None:
+        return self.run.record.whole_residuals.get(trial_id)
 
     # For a host, which has a budget and trials of its own
 
