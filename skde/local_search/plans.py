@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray
-from skde.core import Population
+from skde.core import NOBODY, Population
 from skde.local_search.scheduler import Plan, Scheduler
 from skde.local_search.solvers.base import Solver, ValueSolver
 from skde.local_search.solvers.descent import Descent
@@ -15,7 +15,7 @@ from skde.local_search.solvers.sweep import Sweep
 from skde.numerics.frame import Frame
 from skde.problem.constraints import MAX_SLOPED
 
-_MOST_AT_ONCE = 8
+_MOST_AT_ONCE = _FEWEST_KNOWN = 8
 _SHARE, _SHARE_WITH_EQUALITIES = 0.1, 0.3  # of all evaluations, for `Multistart`
 _LEAST_SWEPT, _MOST_SWEPT = 4, 100  # probes for each coordinate
 
@@ -91,6 +91,28 @@ class Finish(Plan):
         elif self._n_swept and isinstance(ended, Sweep) and ended.n_gains:
             fitness = np.array([ended.value, 0])
             _add_descent(self, population, ended.x, fitness, 0.25 / self._n_swept)
+
+
+class Continuation(Finish):
+    """If the run began with known results, a `Finish` from the best of them, ahead of its time."""
+
+    recurs = True
+
+    def __init__(self) -> None:
+        Plan.__init__(self)
+
+    def target(self, population: Population) -> int:
+        return NOBODY
+
+    def next_solver(self, population: Population, scheduler: Scheduler) -> Solver | None:
+        left, n_dims = population.budget - population.n_asked, population.space.n_dims
+        # A process that is there for a single trial would only ever make the first probe.
+        if self.recurs and (scheduler.n_own or left < 2 * population.size):
+            self.recurs = False
+            if scheduler.n_given >= _FEWEST_KNOWN and not scheduler.constrained:
+                length = min(max(left / 3, 50 * n_dims), 600 * n_dims, left)
+                Finish.__init__(self, population, population.n_evals + length)
+        return super().next_solver(population, scheduler)
 
 
 class Multistart(Plan):

@@ -68,11 +68,14 @@ class Scheduler(LocalSearch):
     ----------
     constrained, has_equalities : bool
         What the results that it has kept show of the problem.
+    n_given, n_own : int
+        How many of the results that it has observed came from elsewhere, and how many did not.
     """
 
     def __init__(self, keeps_results: bool) -> None:
         self.plans: list[Plan] = []
-        self.observes_results = keeps_results
+        self.observes_results, self._keeps_results = True, keeps_results
+        self.n_given = self.n_own = 0
         self.constrained = self.has_equalities = False
         self._known: OrderedDict[bytes, FloatArray] = OrderedDict()
         self._rounds: dict[int, _Search] = {}  # by a number that is never used again
@@ -84,7 +87,13 @@ class Scheduler(LocalSearch):
         return not all(plan.recurs for plan in self.plans)
 
     def observe(self, population: Population, outcomes: Generation) -> None:
-        rows, own = self._outputs(population, outcomes), outcomes.kind is not Kind.GIVEN
+        own = outcomes.kind is not Kind.GIVEN
+        self.n_own += own * len(outcomes)
+        self.n_given += (not own) * len(outcomes)
+        if not self._keeps_results:
+            self.observes_results = not self.n_own
+            return
+        rows = self._outputs(population, outcomes)
         self.constrained |= self._width > 1 or (own and population.constraints is not None)
         if own and not self.constrained and (outcomes.violation < math.inf).any():
             self.observes_results = False

@@ -1,5 +1,7 @@
 """All that an evaluation has returned, as one row of numbers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skde._typing import FloatArray
@@ -31,3 +33,11 @@ def as_inequalities(rows: FloatArray, n_equalities: int, tolerance: float) -> Fl
     """Replace each of the last `n_equalities` columns by two that are <= 0 where it is met."""
     others, equalities = np.hsplit(rows, [rows.shape[1] - n_equalities])
     return np.hstack([others, equalities - tolerance, -equalities - tolerance])
+
+
+def stacked(groups: Sequence[FloatArray]) -> FloatArray:
+    """Join rows of outputs. Those from before any constraint was reported are filled with NaN."""
+    width = max(rows.shape[1] for rows in groups)
+    return np.vstack(
+        [np.hstack([rows, np.full((len(rows), width - rows.shape[1]), np.nan)]) for rows in groups]
+    )

@@ -99,6 +99,12 @@ def least_within(slope: FloatArray, curvature: FloatArray, radius: float) -> Flo
     return axes @ steps[np.argmax(np.hypot.reduce(np.abs(steps), axis=1) <= 1.001 * radius)]
 
 
+def rank_correlation(a: FloatArray, b: FloatArray) -> float:
+    """Return Spearman's correlation, with ties ranked in their order."""
+    u, v = (np.argsort(np.argsort(each)) - (len(each) - 1) / 2 for each in (a, b))
+    return float(u @ v / (u @ u or 1.0))
+
+
 @cache
 def _pairs(n_dims: int, crossed: bool) -> tuple[IntArray, ...]:
     return np.triu_indices(n_dims) if crossed else (np.arange(n_dims),) * 2

@@ -12,22 +12,13 @@ POOLED_POINTS, POOLED_ROWS = 8, 30  # the noise is estimated from the latest rep
 ENOUGH_TIES = 30  # identical repeats that rule noise out even where values often coincide
 
 
-def lay_out(
-    objectives: FloatArray, violation: FloatArray, constraints: FloatArray, equalities: FloatArray
-) -> FloatArray:
-    """Return a row for each result: objectives, one total violation, constraints and equalities.
-
-    That total is infinite for a failure. Otherwise it is a violation that was told as one number.
-    """
-    k = objectives.shape[1]
-    rows = np.concatenate([objectives, violation[:, None], constraints, equalities], axis=1)
-    if not np.abs(rows).max() <= LARGEST:
-        rows = np.where(np.isnan(rows), 0.0, rows).clip(-LARGEST, LARGEST)
-    if rows.shape[1] > k + 1:
-        explained = constraints.clip(0).sum(axis=1) + np.abs(equalities).sum(axis=1)
-        rows[violation <= (1 + 1e-9) * explained, k] = 0.0
-    rows[violation == math.inf, k] = math.inf
-    return rows
+def finite_rows(rows: FloatArray, k: int) -> FloatArray:
+    """Return `output_rows` of `k` objectives within limits, and with 0 for what is missing."""
+    if np.abs(rows).max(initial=0) <= LARGEST:
+        return rows
+    finite = np.where(np.isnan(rows), 0.0, rows).clip(-LARGEST, LARGEST)
+    finite[rows[:, k] == math.inf, k] = math.inf
+    return finite
 
 
 def mean_violation(

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from skde._typing import FloatArray, IntArray
+from skde.numerics.outputs import output_rows
 from skde.numerics.pareto import non_dominated
 from skde.problem import noise
 from skde.problem.definition import Problem
@@ -114,7 +115,8 @@ class _Points:
         self._n_equalities = equalities.shape[1]
         objectives = results.values.reshape(n, -1) * signs
         violations = np.where(self._sound, violations, math.inf)
-        self._rows = noise.lay_out(objectives, violations, constraints, equalities)
+        rows = output_rows(objectives, violations, constraints, equalities, problem.equality_tol)
+        self._rows = noise.finite_rows(rows, self._k)
         _, self._first, self._of = np.unique(keys, return_index=True, return_inverse=True)
         sound = np.flatnonzero(self._sound)
         self._grouped = sound[np.argsort(self._of[sound], kind="stable")]
@@ -221,7 +223,13 @@ class _Points:
         if before > 0:
             return bool(now <= 2 * before)
         worse = means[1, 0] - means[0, 0] > _CLEARLY * np.hypot(*errors[:, 0])
+        worse = worse and self._is_surely_feasible(means[0], errors[0], 2.0)
         return not (worse or self._violation(means[1], errors[1], -2.0) > 0)
+
+    def _is_surely_feasible(self, means: FloatArray, errors: FloatArray, caution: float) -> Any:
+        """Whether a lower value cannot be due to a constraint that only luck has met."""
+        exact = ~errors[..., errors.shape[-1] - self._n_equalities :].any(axis=-1)
+        return exact & (self._violation(means, errors, caution) == 0)
 
     def _challenger(
         self, measured: _Estimate, deviation: FloatArray, freedom: int
@@ -241,11 +249,14 @@ class _Points:
             levels[i] = self._fresh(points[i]).mean(axis=0)
         errors = deviation / np.sqrt(np.maximum(counts - 1, 1))[:, None]
         order = np.argsort(levels[:, 0] + errors[:, 0], kind="stable")
-        order = order[self._violation(levels, errors, _CAUTION)[order] == 0][:_CHALLENGERS]
         infeasible = self._violation(measured.mean, measured.error, -_CAUTION) > 0
+        deviations = 1 + math.sqrt(2 * math.log(len(points) + 1))  # the most that luck explains
+        feasible = self._is_surely_feasible(levels, errors, deviations)
+        feasible |= infeasible & (self._violation(levels, errors, _CAUTION) == 0)
+        order = order[feasible[order]][:_CHALLENGERS]
         sigma, to_beat = deviation[0], math.inf if infeasible else measured.mean[0]
         doubt, wide = sigma / math.sqrt(measured.n), sigma * _widening(freedom)
-        luck = (1 + math.sqrt(2 * math.log(len(points) + 1))) * math.hypot(sigma, doubt)
+        luck = deviations * math.hypot(sigma, doubt)
         for i in order[levels[order, 0] < to_beat]:
             level, nearby = levels[i, 0], self._nearby(points[i])
             usual, spread = np.median(nearby[:_NEAREST]), np.ptp(nearby)

@@ -204,3 +204,14 @@ def test_a_boundary_that_the_user_chose_is_kept():
     default = trials()
     np.testing.assert_array_equal(default, trials(boundary="midpoint"))
     assert not np.array_equal(default, trials(boundary="resample"))
+
+
+def test_screening_steps_to_the_edge_even_if_each_trial_is_asked_by_a_new_process():
+    tried = []
+    for seed in range(40):
+        optimizer = ScreenedDE(CUBE, max_evals=40, random_state=seed)
+        for x in tried:
+            optimizer.tell(optimizer.__skde_session__().adopt(x), ring(x))
+        tried.append(optimizer.ask().params)
+    assert optimizer.best_violation_ == 0
+    assert optimizer.best_value_ < OPTIMUM + 1e-3

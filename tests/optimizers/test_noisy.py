@@ -119,3 +119,17 @@ def test_the_answer_keeps_out_of_where_the_model_cannot_see(fails):
     assert optimizer.best_params_.sum() <= 1
     assert bowl(optimizer.best_params_) < 4 / 3 + 1
     assert optimizer.best_value_error_ < 0.5
+
+
+@pytest.mark.parametrize(("n_dims", "value_noise"), [(2, 0.05), (2, 0.0), (3, 0.05)])
+@pytest.mark.parametrize("seed", [2, 7])
+def test_a_curved_constraint_with_noise_is_followed_to_the_optimum(n_dims, value_noise, seed):
+    def objective(x, seed):
+        factors = 1 + np.random.default_rng(seed).normal(0, [value_noise, 0.05])
+        return skde.Result(x.sum() * factors[0], constraints=[1 - x.prod() * factors[1]])
+
+    box = [(0.1, 5)] * n_dims
+    found = skde.minimize(objective, box, noisy=True, max_evals=600, random_state=seed)
+    assert found.best_params_.sum() < 1.05 * n_dims
+    assert found.best_params_.prod() > 0.95
+    assert np.median(found.results_["value"][100:]) < 1.2 * n_dims

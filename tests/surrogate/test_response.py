@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from skde.surrogate.screening.response import Responses, uncensored
+from skde.surrogate.screening.response import ResponseModel, uncensored
 
 KNOWN, OTHER = np.random.default_rng(0).uniform(-1, 1, (2, 20, 3))
 
@@ -13,12 +13,12 @@ def outputs(z):
 
 
 def test_linear_and_quadratic_outputs_are_predicted_exactly():
-    predicted = Responses(KNOWN, outputs(KNOWN)).predict(OTHER)
+    predicted = ResponseModel(KNOWN, outputs(KNOWN)).predict(OTHER)
     assert predicted == pytest.approx(outputs(OTHER), rel=1e-3)
 
 
 def test_the_chance_to_be_below_a_limit_tells_the_two_sides_apart():
-    chances = np.exp(Responses(KNOWN, outputs(KNOWN)).log_chance(OTHER, np.zeros((1, 2)))[0])
+    chances = np.exp(ResponseModel(KNOWN, outputs(KNOWN)).log_chance(OTHER, np.zeros((1, 2)))[0])
     assert chances == pytest.approx(1.0 * (outputs(OTHER) < 0), abs=0.01)
 
 

@@ -1,5 +1,7 @@
 """The surrogate's parts, against plain formulas and scikit-learn's Gaussian process."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -9,7 +11,7 @@ from sklearn.gaussian_process.kernels import Matern
 from threadpoolctl import ThreadpoolController
 
 from skde.numerics.blas import one_thread
-from skde.numerics.gaussian_process import GaussianProcess, prior_for, tune
+from skde.numerics.gaussian_process import MaternProcess, prior_for, tune
 from skde.surrogate.screening.acquisition import log_expected_improvement, warp
 from skde.surrogate.screening.embedding import Embedding
 from skde.surrogate.screening.memory import Memory
@@ -26,7 +28,7 @@ def feasible(values):
 
 
 def test_predictions_equal_scikit_learns():
-    model = GaussianProcess(Z[:30], Y[:30], OWNER, THETA)
+    model = MaternProcess(Z[:30], Y[:30], OWNER, THETA)
     kernel = Matern(np.exp(THETA[:3]), nu=2.5)
     plain = GaussianProcessRegressor(kernel, alpha=0.01, optimizer=None).fit(Z[:30], Y[:30])
     mean, deviation = plain.predict(Z[30:], return_std=True)
@@ -36,15 +38,15 @@ def test_predictions_equal_scikit_learns():
 
 
 def test_pending_points_keep_the_mean_and_lower_the_doubt():
-    before = GaussianProcess(Z[:20], Y[:20], OWNER, THETA).predict(Z[20:])
-    after = GaussianProcess(Z, Y[:20], OWNER, THETA).predict(Z[20:])
+    before = MaternProcess(Z[:20], Y[:20], OWNER, THETA).predict(Z[20:])
+    after = MaternProcess(Z, Y[:20], OWNER, THETA).predict(Z[20:])
     np.testing.assert_allclose(after[0], before[0], atol=1e-9)
     assert (after[1] < 0.8 * before[1]).all()
 
 
 def test_the_gradient_is_that_of_the_likelihood_also_for_a_shared_length_scale():
     owner, theta = np.array([0, 1, 1]), np.log([0.3, 0.6, 0.01])
-    model = GaussianProcess(Z, Y, owner, theta)
+    model = MaternProcess(Z, Y, owner, theta)
 
     def likelihood(theta):
         covariance = Matern(np.exp(theta[owner]), nu=2.5)(Z) + np.exp(theta[-1]) * np.eye(len(Z))
@@ -57,7 +59,8 @@ def test_the_gradient_is_that_of_the_likelihood_also_for_a_shared_length_scale()
 def test_tuning_finds_the_dimension_that_matters_and_the_noise():
     prior = prior_for(np.full(3, 0.35))
     noisy = Y + np.random.default_rng(1).normal(0, 0.3, len(Y))
-    clean, rough = (tune(Z, y, OWNER, tune(Z, y, OWNER, prior, prior), prior) for y in (Y, noisy))
+    processes = (partial(MaternProcess, Z, y, OWNER) for y in (Y, noisy))
+    clean, rough = (tune(each, tune(each, prior, prior), prior) for each in processes)
     assert clean[0] + 1 < min(clean[1:3])
     assert rough[-1] > clean[-1] + 2
 
@@ -104,12 +107,17 @@ def test_focusing_makes_a_tiny_slanted_valley_round():
     np.testing.assert_allclose(12 * np.cov(embed(valley).T), np.eye(2), atol=0.1)
 
 
-def test_memory_keeps_the_best_and_the_latest():
+def remember(memory, x, values):
+    memory.add(np.array(x)[:, None], feasible(values).T, np.zeros(len(x)))
+
+
+@pytest.mark.parametrize("n_groups", [1, 3, 7])
+def test_memory_keeps_the_best_and_the_latest(n_groups):
     memory = Memory(1, n_best=2, n_latest=2)
-    for value in [5.0, 1.0, 4.0, 2.0, 3.0, 9.0, 8.0]:
-        memory.add(np.array([value]), np.array([value, 0.0]))
+    for values in np.array_split([5.0, 1.0, 4.0, 2.0, 3.0, 9.0, 8.0], n_groups):
+        remember(memory, values, values)
     assert memory.x.ravel().tolist() == memory.fitness[0].tolist() == [1, 2, 8, 9]
-    assert (memory.n_stalled, memory.overflowed) == (5, True)
+    assert (memory.ages[0], memory.overflowed) == (5, True)
 
 
 def test_blas_gets_its_threads_back():
@@ -125,8 +133,7 @@ def test_blas_gets_its_threads_back():
 
 def test_unknown_places_lose_their_appeal_as_the_budget_ends():
     memory = Memory(1, n_best=10, n_latest=10)
-    for x in np.linspace(-0.5, -0.1, 7):
-        memory.add(np.array([x]), np.array([(x + 0.27) ** 2, 0.0]))
+    remember(memory, x := np.linspace(-0.5, -0.1, 7), (x + 0.27) ** 2)
     near_and_far = np.array([[-0.27], [0.3]])
 
     def appeal(n_left):

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray
+from skde.numerics.gaussian_process import GaussianProcess
+from skde.numerics.regression import rank_correlation
 
 _FACTOR = 9
-_LEAST_CORRELATION = 0.5  # of the ranks here and at the top, for a rung to stop any point
-_FAITHFUL_CORRELATION = 0.85  # and for it to make good points wait
+# Rank correlations with the highest fidelity, from which a rung may stop points, or make them wait.
+_LEAST_CORRELATION, _FAITHFUL_CORRELATION = 0.5, 0.85
 _PAIRS = 40  # the latest that a rung learns from
 
 # The prior of the highest fidelity's value given a cheap one, both on their own robust scales.
@@ -45,7 +47,7 @@ class Rung:
         self.share, self.stop_rate = share, 0.7
         self._categorical = categorical
         self._pairs: deque[tuple[FloatArray, FloatArray, FloatArray]] = deque(maxlen=_PAIRS)
-        self._models: list[_Model] | None = None
+        self._models: list[_Transfer] | None = None
         self._n_failed = self._n_recovered = 0
 
     @property
@@ -83,11 +85,13 @@ class Rung:
         models = zip(self._fitted(), cheap, strict=True)
         return np.array([model.predict(near, value, hope) for model, value in models])
 
-    def _fitted(self) -> list["_Model"]:
+    def _fitted(self) -> list["_Transfer"]:
         if self._models is None:
             points, cheap, costly = map(np.array, zip(*self._pairs, strict=True))
             closeness = self._closeness(points, points)
-            self._models = [_Model(closeness, *two) for two in zip(cheap.T, costly.T, strict=True)]
+            self._models = [
+                _Transfer(closeness, *two) for two in zip(cheap.T, costly.T, strict=True)
+            ]
         return self._models
 
     def _closeness(self, known: FloatArray, others: FloatArray) -> FloatArray:
@@ -104,14 +108,8 @@ class Rung:
         return np.sqrt(squares)
 
 
-def rank_correlation(a: FloatArray, b: FloatArray) -> float:
-    """Return Spearman's correlation, with ties ranked in their order."""
-    u, v = (np.argsort(np.argsort(each)) - (len(each) - 1) / 2 for each in (a, b))
-    return float(u @ v / (u @ u or 1.0))
-
-
 class _Scale:
-    """Maps values to a scale on which a few terrible ones do not drown the differences."""
+    """Maps values to a scale on which a few very large ones do not hide the differences."""
 
     def __init__(self, values: FloatArray) -> None:
         halves = 0.5 * values  # so that no difference overflows
@@ -129,8 +127,8 @@ class _Scale:
         return min(max(value, -1e308), 1e308)
 
 
-class _Model:
-    """A Gaussian process for one objective: a line in the cheap value, plus a smooth correction."""
+class _Transfer:
+    """Predicts one objective at the top: a line in the cheap value, plus a smooth correction."""
 
     def __init__(self, closeness: FloatArray, cheap: FloatArray, costly: FloatArray) -> None:
         self._cheap, self._costly = _Scale(cheap), _Scale(costly)
@@ -138,13 +136,10 @@ class _Model:
         misses = self._costly.forward(costly) - z
         covariance = _SLOPE * np.outer(z, z) + _OFFSET + _SMOOTH * closeness
         self.correlation = rank_correlation(cheap, costly)
-        self._inverse = np.linalg.inv(covariance + _NOISE * np.eye(len(z)))
-        self._weights = self._inverse @ misses
-        self._variance = (misses @ self._weights + _PRIOR_PAIRS) / (len(z) + _PRIOR_PAIRS)
+        self._process = GaussianProcess(covariance + _NOISE * np.eye(len(z)), misses, _PRIOR_PAIRS)
 
     def predict(self, closeness: FloatArray, cheap: float, hope: float) -> float:
-        z = float(self._cheap.forward(cheap))
-        k = _SLOPE * z * self._z + _OFFSET + _SMOOTH * closeness
-        left = _SLOPE * z * z + _OFFSET + _SMOOTH + _NOISE - k @ self._inverse @ k
-        deviation = math.sqrt(self._variance * max(left, 0.0))
-        return self._costly.back(z + k @ self._weights - hope * deviation)
+        z, process = float(self._cheap.forward(cheap)), self._process
+        across = _SLOPE * z * self._z + _OFFSET + _SMOOTH * closeness
+        miss, left = process.condition(across[None], _SLOPE * z * z + _OFFSET + _SMOOTH + _NOISE)
+        return self._costly.back(z + miss[0] - hope * math.sqrt(process.variance * left[0]))

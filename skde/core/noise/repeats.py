@@ -15,7 +15,7 @@ from skde.core.offspring import Generation
 from skde.core.population import Population
 from skde.problem.answer import Answer
 from skde.problem.identity import point_keys
-from skde.problem.noise import lay_out
+from skde.problem.noise import finite_rows
 
 _OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
 _PROOF = 2.0  # standard errors, by which a constraint is missed beyond doubt
@@ -79,7 +79,7 @@ class Repeats:
         """See results that were measured at the highest fidelity. Their ids count up."""
         x, constraints, equalities = outcomes.x, outcomes.constraints, outcomes.equalities
         self.samples.expect(constraints.shape[1], equalities.shape[1])
-        rows = lay_out(outcomes.objectives, outcomes.violation, constraints, equalities)
+        rows = finite_rows(outcomes.outputs(population.equality_tol), population.n_objectives)
         for i, key in enumerate(point_keys(population.space, x)):
             self.samples.add(self.samples.point(key, x[i]), first_id + i, rows[i])
         population.seems_exact = self.samples.is_clean

@@ -14,7 +14,7 @@ _KEPT, _KEPT_REPEATED = 200, 100  # points, so that memory does not grow with th
 
 
 class Point:
-    """A point and its results. `noise.lay_out` describes a row.
+    """A point and its results. `output_rows` describes a row.
 
     Attributes
     ----------

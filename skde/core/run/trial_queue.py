@@ -13,6 +13,7 @@ from skde.core.population import Population
 from skde.core.run.breeding import admitted_offspring, folding, starting_points
 from skde.core.run.pending import PendingTrials
 from skde.core.run.trial_filter import TrialFilter
+from skde.core.selection.old_results import fill_gaps
 from skde.operators.selection import BEFORE, LOG_ROWS, NOBODY
 from skde.results import ResultFields, Results
 
@@ -50,6 +51,7 @@ class TrialQueue:
         self.waiting.clear()
         self._init, self._designed = init, False
         self._n_given = 0  # each of these stands in for a starting point
+        self._known: list[FloatArray] = []  # the points among them that were evaluated elsewhere
         self._unfiltered = False  # whether generations are being bred, with no filter to pass
 
     def follow(self, population: Population, rows: IntArray | None) -> None:
@@ -67,6 +69,8 @@ class TrialQueue:
     def given(self, x: FloatArray, params: Params = None) -> Offspring:
         """Wrap rows that the algorithm did not choose. One that is enqueued has its `params`."""
         self._n_given += len(x)
+        if params is None and not self._designed:
+            self._known.append(x)
         notes = None if params is None else {"params": params}
         return self._filter.keyed(Offspring(x.copy(), notes=notes, kind=_GIVEN))
 
@@ -149,11 +153,15 @@ class TrialQueue:
         return offspring or Offspring(self._filter.fresh(n_random, set()), kind=kind)
 
     def _starting_points(self, population: Population) -> Offspring | None:
-        n, init, design = max(population.size - self._n_given, 0), self._init, None
+        init, breeds = self._init, self.parts.proposer is None
+        x = np.vstack([population.x[:0], *self._known])
+        x = fill_gaps(population, x, breeds) if isinstance(init, str) else x[:0]
+        n = max(population.size - self._n_given - len(x), 0)
         if n or not isinstance(init, str):
             design = starting_points(self._filter, population.box, init, n, self._n_given > 0)
-        self._designed = True
-        return design
+            x = np.vstack([x, design.x])
+        self._designed, self._known = True, []
+        return Offspring(x, kind=Kind.DESIGN)
 
     def is_ready(self, population: Population) -> bool:
         """Whether there is a whole population, and anything but failures to learn from."""

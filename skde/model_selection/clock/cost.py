@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.numerics.gaussian_process import GaussianProcess
+from skde.numerics.gaussian_process import MaternProcess
 from skde.space import Space
 
 # Roughly the power of each parameter to which a fit's time is proportional. Measured times correct
@@ -64,9 +64,7 @@ class CostModel:
         residual = np.array(seconds) - guess[:n]
         z = self._features(np.vstack([*coordinates, x]))
         theta = np.log([_LENGTH, _NOISE])
-        process = GaussianProcess(
-            z[:n], residual - residual.mean(), np.zeros(z.shape[1], int), theta
-        )
+        process = MaternProcess(z[:n], residual - residual.mean(), np.zeros(z.shape[1], int), theta)
         mean, deviation = process.predict(z[n:])
         return np.exp(guess[n:] + residual.mean() + mean + 0.4 * deviation)
 

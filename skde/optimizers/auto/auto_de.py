@@ -9,7 +9,7 @@ from skde._typing import FloatArray, IntArray
 from skde.core import Generation, Offspring, Optimizer, Parts, Population
 from skde.core.config import MAX_CELLS
 from skde.core.selection.two_populations import TwoPopulations
-from skde.local_search.plans import Finish, Multistart, Opening, can_follow_slopes
+from skde.local_search.plans import Continuation, Finish, Multistart, Opening, can_follow_slopes
 from skde.local_search.scheduler import Scheduler
 from skde.operators.adaptation import lehmer_mean
 from skde.operators.trials import BOUNDARIES
@@ -57,7 +57,7 @@ class AutoDE(Optimizer):
         exact = self.fidelity is None  # or else most values are predictions
         self._scheduler = Scheduler(keeps_results=exact and can_follow_slopes(population))
         self._multistart = Multistart(min(_FIRST_SQP * self._n_dims, length / 2))
-        self._scheduler.plans.append(self._multistart)
+        self._scheduler.plans += [self._multistart, Continuation()]
         self._parents = TwoPopulations(population, _MEMORY, first_CR=0.9)
         self._begin_epoch(length)
 

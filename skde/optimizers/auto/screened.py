@@ -7,10 +7,9 @@ import numpy as np
 
 from skde._typing import IntArray
 from skde.core import Offspring, Optimizer, Parts, Population
-from skde.local_search.solvers.sqp import solve_model
-from skde.surrogate.screening.constrained import ConstrainedScreening
 from skde.surrogate.screening.pareto import ParetoScreening
 from skde.surrogate.screening.proposer import Screening
+from skde.surrogate.screening.steps import ModelSteps
 
 _MAX_F, _LOCAL_MAX_F = 1.0, 1.4  # before and after the surrogate's memory overflows
 _REDRAWN = 0.7  # coordinates per trial that are drawn afresh
@@ -44,8 +43,8 @@ class ScreenedDE(Optimizer):
 
     def _make_screening(self, population: Population) -> Screening:
         if population.n_objectives > 1:
-            return ParetoScreening(population, solve_model)
-        return ConstrainedScreening(population, solve_model)
+            return ParetoScreening(population, ModelSteps())
+        return Screening(population, ModelSteps())
 
     def _learned(self) -> Mapping[str, float]:
         return {"restarts": self._screening.n_restarts}

@@ -6,17 +6,16 @@ import math
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.core import Generation, Population
+from skde.core import Population
 from skde.numerics.regression import Quadratic, is_crossed
-from skde.problem.noise import lay_out
 from skde.surrogate.evolution.distribution import Distribution
-from skde.surrogate.merit import Merit
+from skde.surrogate.evolution.merit import Merit
 
 _KEPT = 5000  # results, at least
 _LARGEST = 1e150  # values are clipped to this, so that the sums of a fit stay finite
 
 
-class Model:
+class Regression:
     """A regression in the standard coordinates of a distribution, as that was at the time."""
 
     def __init__(
@@ -50,9 +49,9 @@ class Model:
 
 
 class Archive:
-    """Points of the unit cube, each with a row: a handicap, and the outputs that `Merit` takes.
+    """Points of the unit cube, each with a row: a total violation, and the outputs for `Merit`.
 
-    `lay_out` explains the handicap. Methods that take `n` speak of the latest `n` results.
+    Methods that take `n` speak of the latest `n` results.
     """
 
     def __init__(self, population: Population) -> None:
@@ -90,26 +89,22 @@ class Archive:
         """Undo `to_box`."""
         return (x - self._low) / self._width
 
-    def rows(self, outcomes: Generation) -> FloatArray:
-        """Lay results out for `add`."""
-        constraints, equalities = outcomes.constraints, outcomes.equalities
-        rows = lay_out(outcomes.after[:, None], outcomes.violation, constraints, equalities)
-        if (extra := rows.shape[1] - self._rows.shape[1]) > 0:
-            self.merit = Merit(constraints.shape[1], equalities.shape[1])
+    def expect(self, n_constraints: int, n_equalities: int) -> None:
+        """Make room for these. Results that were added, or failed, may have had none."""
+        if (extra := 2 + n_constraints + n_equalities - self._rows.shape[1]) > 0:
+            self.merit = Merit(n_constraints, n_equalities)
             self._rows = np.hstack([self._rows, np.zeros((len(self._rows), extra))])
-        handicaps = rows[:, 1].copy()
-        rows[:, 1] = np.where(handicaps < math.inf, rows[:, 0], math.nan)
-        rows = np.minimum(np.maximum(rows, -_LARGEST), _LARGEST)
-        rows[:, 0] = handicaps
-        return rows
 
-    def add(self, x: FloatArray, row: FloatArray) -> None:
-        """Take in one result."""
+    def add(self, x: FloatArray, outputs: FloatArray) -> None:
+        """Take in one result, as `output_rows` lays it out."""
         if self._n == len(self._rows):
             self._n = kept = min(self._n, _KEPT)
             self._points = np.vstack([self._points[-kept:]] * 2)
             self._rows = np.vstack([self._rows[-kept:]] * 2)
-        self._points[self._n], self._rows[self._n] = self.to_cube(x), row
+        self._points[self._n], row = self.to_cube(x), self._rows[self._n]
+        row[:] = 0.0
+        row[: len(outputs)] = np.where(np.isnan(outputs), 0.0, outputs).clip(-_LARGEST, _LARGEST)
+        row[:2] = outputs[1], row[0] if outputs[1] < math.inf else math.nan
         self._n += 1
 
     def _latest(self, n: int) -> slice:
@@ -137,17 +132,17 @@ class Archive:
         return np.lexsort([self.merits(n), self._rows[self._latest(n), 0]])
 
     def is_plain(self, n: int) -> bool:
-        """Whether few enough have a handicap for their outputs alone to rank them."""
+        """Whether so few have a total violation that their outputs alone can rank them."""
         return bool(np.count_nonzero(self._rows[self._latest(n), 0]) <= 0.15 * n)
 
     def spread(self, n: int) -> float:
-        """Return a typical difference between two merits; infinite if only handicaps differ."""
+        """Return a typical difference between two merits; infinite if only violations differ."""
         merits = self.merit(self.outputs(n))
         gaps = np.abs(merits - np.roll(merits, len(merits) // 2))
         if gaps.any():
             return float(np.sqrt(gaps).mean() ** 2)
-        handicaps = self._rows[self._latest(n), 0]
-        return math.inf if handicaps.min() < handicaps.max() else 0.0
+        totals = self._rows[self._latest(n), 0]
+        return math.inf if totals.min() < totals.max() else 0.0
 
     def nearest(self, distribution: Distribution, n: int) -> tuple[IntArray, FloatArray]:
         """Return the rows of the successes, nearest first, and their mean squared deviations."""
@@ -160,9 +155,11 @@ class Archive:
 
     def model(
         self, frame: Distribution, rows: IntArray, weights: FloatArray, robust: bool = False
-    ) -> Model:
+    ) -> Regression:
         """Fit the results in `rows`."""
-        return Model(frame, self.snap(self._points[rows]), self._rows[rows, 1:], weights, robust)
+        return Regression(
+            frame, self.snap(self._points[rows]), self._rows[rows, 1:], weights, robust
+        )
 
     def snap(self, points: FloatArray) -> FloatArray:
         """Move the discrete coordinates that are active to the middles of their cells."""

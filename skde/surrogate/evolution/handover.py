@@ -25,6 +25,7 @@ class Handover(Proposer):
         evolution.put_off_start()
 
     def propose(self, population: Population, breed: Breed) -> Offspring | None:
+        self._evolution.read_known(population)
         started = self._evolution.distribution is not None
         return (self._evolution if started else self._screening).propose(population, breed)
 

@@ -10,11 +10,11 @@ from skde.core.noise.repeats import Repeats
 from skde.core.noise.samples import Point
 from skde.numerics.blas import one_thread
 from skde.numerics.regression import least_within, n_terms
-from skde.surrogate.evolution.archive import Model
+from skde.surrogate.evolution.archive import Regression
 from skde.surrogate.evolution.distribution import Distribution
 from skde.surrogate.evolution.proposer import Evolution
 
-GROWTH, _MISFIT = 1.8, 1.4  # a fit takes in more results, until its residuals grow by this much
+_GROWTH, _MISFIT = 1.8, 1.4  # a fit takes in more results, until its residuals grow by this much
 _MOST_CELLS, _LAST_CELLS = 20_000, 600_000  # results times terms: on the way, and in the end
 _RECENT = 60  # results
 _STIFFNESS = 2.0  # standard errors of a slope, which is the least curvature to reckon with
@@ -33,6 +33,7 @@ class ModelRepeats(Repeats):
     def nominate(
         self, population: Population, last: bool, refused: Point | None
     ) -> FloatArray | None:
+        self._evolution.read_known(population)
         archive, distribution = self._evolution.archive, self._evolution.distribution
         if distribution is None:  # a nominee that no model backs is easier to beat
             self.trust = Repeats.trust
@@ -57,14 +58,14 @@ class ModelRepeats(Repeats):
         return line[0] if len(line) else super().nominate(population, last, refused)
 
     def _safe_centre(self, distribution: Distribution) -> FloatArray:
-        """Return the centre of the better recent results, which keeps away from handicaps."""
+        """Return the centre of the better recent results, which is clear of failures."""
         archive, centre = self._evolution.archive, distribution.centre.copy()
         better = archive.points(_RECENT)[archive.order(_RECENT)[: _RECENT // 4]]
         if len(better):
             centre[distribution.ordered] = better[:, distribution.ordered].mean(axis=0)
         return archive.to_box(centre)
 
-    def _widest_model(self, distribution: Distribution, most_cells: int) -> Model | None:
+    def _widest_model(self, distribution: Distribution, most_cells: int) -> Regression | None:
         """Fit ever more of the nearest results, for as long as a quadratic describes them."""
         archive, d = self._evolution.archive, len(distribution.ordered)
         terms = n_terms(d) + distribution.n_flags
@@ -73,17 +74,19 @@ class ModelRepeats(Repeats):
             return None
         n = min(max(2 * terms, 40), len(rows))
         best = archive.model(distribution, rows[:n], np.ones(n), robust=True)
-        noise = best.fit.deviations
+        noise, noisy = best.fit.deviations, np.delete(self.samples.deviation(), 1) > 0
+        # The value is judged, unless it is exact and a constraint is not.
+        judged = np.argmax(noisy) if len(noisy) == len(noise) else 0
         while n < len(rows):
-            n = min(int(GROWTH * n), len(rows))
+            n = min(int(_GROWTH * n), len(rows))
             model = archive.model(distribution, rows[:n], np.ones(n), robust=True)
-            if model.fit.deviations[0] > _MISFIT * noise[0]:
+            if model.fit.deviations[judged] > _MISFIT * noise[judged]:
                 break
             found = model.fit.deviations
             best, noise = model, np.minimum(noise, found) if n > 8 * terms else (noise + found) / 2
         return best
 
-    def _optimum(self, model: Model, corrections: FloatArray) -> FloatArray:
+    def _optimum(self, model: Regression, corrections: FloatArray) -> FloatArray:
         """Return the model's lowest point, as far from the centre as the noise lets it be told."""
         fit, frame = model.fit, model.frame
         slope, (bends, axes) = fit.slopes()[0], np.linalg.eigh(fit.curvatures()[0])
@@ -98,7 +101,7 @@ class ModelRepeats(Repeats):
         return self._constrained_optimum(model, corrections, slope, curvature, radius)
 
     def _constrained_optimum(
-        self, model: Model, corrections: FloatArray, slope: FloatArray, curvature: FloatArray,
+        self, model: Regression, corrections: FloatArray, slope: FloatArray, curvature: FloatArray,
         radius: float,
     ) -> FloatArray:  # fmt: skip
         """Solve the model within the bounds, and within its own models of the constraints."""
@@ -131,7 +134,7 @@ class ModelRepeats(Repeats):
         return model.locate(found.x) if sound else frame.centre
 
     def _corrections(
-        self, population: Population, model: Model, refused: Point | None
+        self, population: Population, model: Regression, refused: Point | None
     ) -> FloatArray:
         """Return what to add to the constraints' models: a margin, and their latest mistake."""
         archive, fit, samples = self._evolution.archive, model.fit, self.samples
@@ -140,7 +143,8 @@ class ModelRepeats(Repeats):
             return np.zeros(len(residual))
         n_measured = math.sqrt(min(population.budget, 2 * population.n_asked))
         unsure = fit.uncertainty(model.inputs(model.frame.centre[None])[0]) * residual
-        margins = _MARGIN * np.hypot(unsure, noise / math.sqrt(n_measured))
+        # The repeats may have been made where the noise is larger than here.
+        margins = _MARGIN * np.hypot(unsure, np.minimum(noise, residual) / math.sqrt(n_measured))
         mistakes = np.zeros(len(residual))
         if refused is not None:
             expected = model.predict(archive.snap(archive.to_cube(refused.x[None])))[0, 1:]

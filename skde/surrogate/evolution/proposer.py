@@ -10,14 +10,14 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.core import Generation, Offspring, Population, Proposer
-from skde.core.fidelity.rungs import rank_correlation
 from skde.core.offspring import Kind
 from skde.core.parts import Breed
 from skde.numerics.blas import one_thread
-from skde.numerics.regression import least_within, n_terms
+from skde.numerics.regression import least_within, n_terms, rank_correlation
 from skde.problem.identity import point_keys
-from skde.surrogate.evolution.archive import Archive, Model
+from skde.surrogate.evolution.archive import Archive, Regression
 from skde.surrogate.evolution.distribution import FIRST_STEP, Distribution
+from skde.surrogate.unread import Unread
 
 _GENERATIONS, _MOST_TRIALS = 16, 40  # per dimension: in a budget, and in a generation
 
@@ -27,10 +27,11 @@ _HELPFUL, _PROMISING, _TRUSTED = 0.5, 0.6, 0.85
 _TESTED = 12  # results, at least
 
 # Where noise is more than this share of a generation's spread, its trials are too alike.
-_DROWNED, _WIDE = 0.5, 0.15
+_MOST_NOISE, _WIDE = 0.5, 0.15
 _LEVELS, _STALLED = 10, 0.25  # generations, and the fall between their halves in noises
 _CONVERGED, _FLAT = 1e-11, 1e-6  # steps at which to start again; the latter if all values tie
 _ELITE = 3  # results per dimension, from which a late start takes its shape
+_MOST_FOLLOWED = 2000  # known results
 _ATTEMPTS = 40  # at drawing a trial that meets the cheap constraints
 
 
@@ -55,16 +56,18 @@ class Evolution(Proposer):
         self.distribution: Distribution | None = None
         self.n_restarts = self._n_steps = 0
         self._fixed_size, self._least_size = size, 0
-        self._noise, self._last = 0.0, (b"", 0.0)  # the last result's point and value
+        self._noise = np.zeros(1)  # its root, in the value and in each constraint
+        self._last = b"", np.zeros(2)  # the last result's point and outputs
         self._n_gaps = 0
         self._slice = population.slice  # for which the waiting trials were drawn
+        self._unread = Unread()
         self._begin()
         self.max_pending = max(self._size(population) // 4, 4)
         self._due: float = population.size
 
     def _begin(self) -> None:
         self.agreement = 0.0
-        self._model: Model | None = None
+        self._model: Regression | None = None
         self._waiting: list[FloatArray] = []
         self._n_new = self._n_late = 0
         self._levels: deque[float] = deque(maxlen=_LEVELS)  # the generations' median values
@@ -80,6 +83,7 @@ class Evolution(Proposer):
     # Handing out
 
     def propose(self, population: Population, breed: Breed) -> Offspring | None:
+        self.read_known(population)
         if self.distribution is None:
             return None
         filtered = population.space.discrete or population.constraints is not None
@@ -131,7 +135,7 @@ class Evolution(Proposer):
         moved = self.archive.to_cube(space.moved_in(self.archive.to_box(points)))
         return distribution.given(points, moved, space.low == space.high)
 
-    def _model_optimum(self, model: Model) -> FloatArray:
+    def _model_optimum(self, model: Regression) -> FloatArray:
         fit = model.fit
         z = least_within(fit.slopes()[0], fit.curvatures()[0], 1.5 * math.sqrt(fit.n_dims))
         return self.archive.clipped_in(model.locate(z))
@@ -140,23 +144,55 @@ class Evolution(Proposer):
 
     def observe(self, population: Population, outcomes: Generation) -> None:
         late = outcomes.spans[0][0].notes.get("step", math.inf) < self._n_steps  # one to a span
-        for x, row in zip(outcomes.x, self.archive.rows(outcomes), strict=True):
-            if (key := point_keys(population.space, x[None])[0]) == self._last[0]:
-                self._hear_noise(abs(row[1] - self._last[1]))
-            elif outcomes.kind is not Kind.REPEAT:
-                self.archive.add(x, row)
+        self.archive.expect(outcomes.constraints.shape[1], outcomes.equalities.shape[1])
+        if outcomes.kind is Kind.GIVEN or (self._unread and outcomes.kind is Kind.DESIGN):
+            self._unread.add(population, outcomes)
+            return
+        self.read_known(population)
+        rows = outcomes.outputs(population.equality_tol)
+        self._take(population, outcomes.x, rows, late, outcomes.kind is Kind.REPEAT)
+
+    def read_known(self, population: Population) -> None:
+        """Follow the results that came from elsewhere, as if they were its own.
+
+        Those from a narrower box, and the earliest of very many, only say where to start.
+        """
+        if not self._unread:
+            return
+        x, rows, _, order, n_narrow = self._unread.take(population)
+        n_old = max(n_narrow, len(x) - _MOST_FOLLOWED)
+        if n_old > 2 * population.size and self.distribution is None:
+            old, due = np.sort(order[order < n_old][:_MOST_FOLLOWED]), self._due
+            self.put_off_start()
+            self._take(population, x[old], rows[old])
+            self._due, x, rows = due, x[n_old:], rows[n_old:]
+            self.start_from_best(population, narrow=n_old > n_narrow)
+        self._take(population, x, rows)
+
+    def _take(
+        self, population: Population, x: FloatArray, rows: FloatArray, late: bool = False,
+        repeats: bool = False,
+    ) -> None:  # fmt: skip
+        for key, point, row in zip(point_keys(population.space, x), x, rows, strict=True):
+            if key == self._last[0]:
+                self._learn_noise(row, self._last[1])
+            elif not repeats:
+                self.archive.add(point, row)
                 self._n_new += 1
                 self._n_late += late
                 if self._n_new >= self._due:
                     with one_thread():
                         self._advance(population)
-            self._last = key, row[1]
+            self._last = key, row
 
-    def _hear_noise(self, gap: float) -> None:
-        """Follow the difference between two results at one point, on the scale of its root."""
-        if math.isfinite(gap):
+    def _learn_noise(self, row: FloatArray, other: FloatArray) -> None:
+        """Follow the differences between two results at one point, on the scale of their roots."""
+        if len(row) == len(other) and np.isfinite([row, other]).all():
+            roots = np.sqrt(np.abs(np.delete(row - other, 1)))
+            if len(roots) != len(self._noise):
+                self._noise, self._n_gaps = np.zeros(len(roots)), 0
             self._n_gaps += 1
-            self._noise += (math.sqrt(gap) - self._noise) / min(self._n_gaps, 6)
+            self._noise += (roots - self._noise) / min(self._n_gaps, 6)
 
     def _advance(self, population: Population) -> None:
         """Update the distribution if the results so far, or the model, can rank a generation."""
@@ -171,11 +207,11 @@ class Evolution(Proposer):
         if n >= size:
             order, spread = archive.order(n), archive.spread(n)
             archive.merit.learn(archive.outputs(n))
-            drowned = self._is_drowned(spread, n) and distribution.step < _WIDE
+            too_narrow = self._is_too_narrow(spread, n) and distribution.step < _WIDE
             converged = spread == 0 and distribution.step < _FLAT
             if spread > 0:
                 distribution.update(points[order])
-            if drowned:
+            if too_narrow:
                 distribution.widen()
             if self._n_late > 0.6 * n:  # too many trials are in flight for so small a generation
                 self._least_size = min(round(1.3 * size), max(population.horizon // 8, size))
@@ -190,14 +226,19 @@ class Evolution(Proposer):
         if (converged or distribution.step < _CONVERGED) and population.may_restart:
             self._restart(population)
 
-    def _is_drowned(self, spread: float, n: int) -> bool:
-        """Whether noise hides the differences within a generation, and the search has stalled."""
-        noise, levels = self._noise**2, self._levels
+    def _is_too_narrow(self, spread: float, n: int) -> bool:
+        """Whether noise hides a generation's differences in a constraint, or stalls its values."""
+        noise, levels, merit = self._noise[0] ** 2, self._levels, self.archive.merit
+        if (
+            len(self._noise) == 1 + len(merit.is_equality) > 1
+            and merit.is_hidden_by(self._noise[1:] ** 2 / _MOST_NOISE).any()
+        ):
+            return True
         if len(outputs := self.archive.outputs(n)):
             levels.append(float(np.median(outputs[:, 0])))
         half = len(levels) // 2
         fall = (sum(list(levels)[:half]) - sum(list(levels)[-half:])) / half if half else math.inf
-        return spread == 0 or (noise >= _DROWNED * spread and fall <= _STALLED * noise)
+        return spread == 0 or (noise >= _MOST_NOISE * spread and fall <= _STALLED * noise)
 
     def _start(self, population: Population) -> None:
         """Centre the distribution on the better starting points, or on one that stands out."""
@@ -217,8 +258,8 @@ class Evolution(Proposer):
         """Only gather results, until `start_from_best` is called."""
         self._due = math.inf
 
-    def start_from_best(self, population: Population) -> None:
-        """Give the distribution the centre, the size and much of the shape of the best results."""
+    def start_from_best(self, population: Population, narrow: bool = True) -> None:
+        """Centre the distribution on the best results. With `narrow`, it takes their spread."""
         archive, n = self.archive, self._n_new
         if len(outputs := archive.outputs(n)) < 2:
             return
@@ -228,8 +269,9 @@ class Evolution(Proposer):
         centre = _centre(points)
         centre[population.space.categorical] = points[0, population.space.categorical]
         self.distribution = Distribution(population, centre, FIRST_STEP)
-        with one_thread():
-            self.distribution.narrow_to(points)
+        if narrow:
+            with one_thread():
+                self.distribution.narrow_to(points)
         self._n_new, self._due = 0, self._size(population)
 
     def _restart(self, population: Population) -> None:
@@ -242,7 +284,7 @@ class Evolution(Proposer):
             self._begin()
             self._due = size
 
-    def _test_model(self, distribution: Distribution, size: int) -> tuple[Model | None, float]:
+    def _test_model(self, distribution: Distribution, size: int) -> tuple[Regression | None, float]:
         """Fit the results near the distribution, and see how well the latest are predicted."""
         archive, d = self.archive, len(distribution.ordered)
         wanted = 3 * n_terms(d) + distribution.n_flags + 10
@@ -260,7 +302,7 @@ class Evolution(Proposer):
         return model, _agreement(archive.merit(model.fit.unseen[-n:]), merits[-n:])
 
     def _step_on_model(
-        self, population: Population, distribution: Distribution, model: Model, size: int
+        self, population: Population, distribution: Distribution, model: Regression, size: int
     ) -> None:
         archive = self.archive
         points = archive.mirrored_in(distribution.draw(np.random.default_rng(self._n_steps), size))

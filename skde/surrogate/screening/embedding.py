@@ -58,7 +58,7 @@ class Embedding:
         ordered[absent[:, self._ordered]] = 0.0
         if self._frame is not None:
             rotation = self._frame[2]
-            # Far points are drawn in, so that their distances don't drown the near ones'.
+            # Large distances are compressed, or they would hide those among the near points.
             ordered = 2 * np.arcsinh(0.5 * (ordered if rotation is None else ordered @ rotation))
         parts = [ordered, _ABSENT * absent[:, self._conditional]]
         if len(self._unordered):

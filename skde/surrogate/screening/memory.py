@@ -2,21 +2,31 @@
 
 import numpy as np
 
-from skde._typing import FloatArray
+from skde._typing import BoolArray, FloatArray, IntArray
+from skde.numerics.outputs import stacked
 from skde.operators.selection import rank
+
+_LARGEST = 1e100
 
 
 class Memory:
-    """Keeps the best results and the latest, best first.
+    """Keeps the best results, which describe the basin, and the latest. The best come first.
 
-    The best describe the basin. The latest keep the search from retrying what just went badly.
+    The latest keep the search from trying again what has just gone badly.
+
+    Attributes
+    ----------
+    outputs : ndarray
+        A row for each result, as `skde.numerics.outputs.output_rows` lays it out.
+    arrival : ndarray
+        How many results came before each.
     """
 
-    def __init__(self, n_dims: int, n_best: int, n_latest: int) -> None:
-        self.n_best, self.capacity = n_best, n_best + n_latest
-        self.x, self.fitness = np.empty((0, n_dims)), np.empty((2, 0))
-        self.n_seen = 0
-        self._arrival = np.empty(0, np.int64)
+    def __init__(self, n_dims: int, n_best: int, n_latest: int, n_objectives: int = 1) -> None:
+        self.n_best, self.capacity, self.n_objectives = n_best, n_best + n_latest, n_objectives
+        self.x, self.outputs = np.empty((0, n_dims)), np.empty((0, n_objectives + 1))
+        self.fitness, self.arrival = np.empty((2, 0)), np.empty(0, np.int64)
+        self.n_seen = self.n_equalities = 0
 
     def __len__(self) -> int:
         return len(self.x)
@@ -27,20 +37,40 @@ class Memory:
         return self.n_seen > self.capacity
 
     @property
-    def n_stalled(self) -> int:
-        """How many results have come since the best."""
-        return self.n_seen - 1 - int(self._arrival[0]) if len(self) else 0
+    def ages(self) -> IntArray:
+        """How many results have come since each."""
+        return self.n_seen - 1 - self.arrival
+
+    @property
+    def whole(self) -> BoolArray:
+        """Which results have not failed, and have reported every output."""
+        return (self.fitness[1] < np.inf) & ~np.isnan(self.outputs).any(axis=1)
+
+    def shows_constraints(self) -> bool:
+        """Whether some results have reported constraints or were infeasible, and 3 are whole."""
+        rows = self.outputs[self.whole, self.n_objectives :]
+        return len(rows) >= 3 and (rows.shape[1] > 1 or bool(rows.any()))
+
+    def rows(self) -> FloatArray:
+        """Return `outputs` within limits that are safe to fit, and with the objectives summed."""
+        objectives, others = np.hsplit(self.outputs.clip(-_LARGEST, _LARGEST), [self.n_objectives])
+        return np.column_stack([objectives.sum(axis=1), others])
 
     def is_flat(self) -> bool:
         """Whether all results are alike, as on a plateau or when all have failed."""
         return bool((self.fitness[:, 0] == self.fitness[:, -1]).all())
 
-    def add(self, x: FloatArray, fitness: FloatArray) -> None:
-        """Take in one result: a point, and its value and violation."""
-        points, fitness = np.vstack([self.x, x]), np.column_stack([self.fitness, fitness])
-        arrival = np.append(self._arrival, self.n_seen)
+    def add(self, x: FloatArray, outputs: FloatArray, violation: FloatArray) -> None:
+        """Take in results, in the order of their arrival."""
+        x, outputs = np.vstack([self.x, x]), stacked([self.outputs, outputs])
+        arrival = np.append(self.arrival, self.n_seen + np.arange(len(violation)))
+        fitness = self._fitness(outputs, np.append(self.fitness[1], violation))
         kept = rank(*fitness)
         if len(kept) > self.capacity:
-            kept = np.delete(kept, self.n_best + arrival[kept[self.n_best :]].argmin())
-        self.x, self.fitness, self._arrival = points[kept], fitness[:, kept], arrival[kept]
-        self.n_seen += 1
+            oldest = np.argsort(arrival[kept[self.n_best :]])[: len(kept) - self.capacity]
+            kept = np.delete(kept, self.n_best + oldest)
+        self.x, self.outputs, self.fitness = x[kept], outputs[kept], fitness[:, kept]
+        self.arrival, self.n_seen = arrival[kept], self.n_seen + len(violation)
+
+    def _fitness(self, outputs: FloatArray, violation: FloatArray) -> FloatArray:
+        return np.array([outputs[:, 0], violation])

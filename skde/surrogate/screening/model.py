@@ -1,36 +1,38 @@
-"""A model of the objective that scores candidates, put together anew for every pick."""
+"""A model of the objective that scores trials. It is fitted anew for every pick."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray, IntArray
-from skde.numerics.gaussian_process import GaussianProcess, prior_for, tune
+from skde.numerics.gaussian_process import MaternProcess, prior_for, tune
 from skde.surrogate.screening.acquisition import isolated_failures, log_expected_improvement, warp
 from skde.surrogate.screening.embedding import Embedding
 from skde.surrogate.screening.memory import Memory
 
+# Takes points, and returns the logarithm of how much each is worth evaluating.
+Scorer = Callable[[FloatArray], FloatArray]
+
 _LENGTH_SCALE = 0.2  # of the cube's diagonal, before any result is known
 _CATEGORY_SCALE = 2.5  # times that: what holds for one category mostly holds for the others
 
-# In standard deviations of the warped values.
-_PESSIMISM = 0.6  # the results come from the better places, so an unknown one is likely worse
-_BOWL = 0.4  # and worse still near the ends of a continuous range
+# The prior mean, in standard deviations of the warped values. Results come from the better places,
+# so an unknown place is likely worse, and worse still near the ends of a continuous range.
+_PESSIMISM, _BOWL = 0.6, 0.4
 
-# The weight of the model's uncertainty falls over the last picks, as ever fewer are left to make
-# use of what an experiment shows.
+# The weight of the model's uncertainty. It falls over the last picks, since fewer and fewer are
+# left to use what exploring would find.
 _FIRST_EXPLORATION, _LAST_EXPLORATION, _LAST_PICKS = 2.2, 0.8, 30
 _LOCAL_EXPLORATION = 0.5
 
-ISOLATED_NOISE = (
-    4.0  # times the signal's variance: the successes around an isolated failure overrule it
-)
-GROWTH, MOST_UNTUNED = 1.15, 20  # when the length scales are tuned again
+_ISOLATED_NOISE = 4.0  # of a failure among successes, in variances of the signal: it counts little
+_GROWTH, _MOST_UNTUNED = 1.15, 20  # of the results, before the length scales are tuned again
 
 
 class Surrogate:
-    """Works on snapped points of the cube from -1/2 to 1/2, and carries its length scales along.
+    """Works on points as `to_centred` makes them, and keeps its length scales between fits.
 
     `levels` and `categorical` are as in a space, with 1 level for every fixed coordinate.
     """
@@ -39,14 +41,29 @@ class Surrogate:
         self.levels, self.categorical = levels, categorical
         self.n_free = max(int(np.count_nonzero(levels != 1)), 1)
         scale = _LENGTH_SCALE * math.sqrt(self.n_free)
-        self.theta = self._prior = prior_for(scale * np.where(categorical, _CATEGORY_SCALE, 1))
+        self._prior = prior_for(scale * np.where(categorical, _CATEGORY_SCALE, 1))
         self._bowl = (levels == 0) * (_BOWL / math.sqrt(np.count_nonzero(levels == 0) or 1))
+        self._thetas: list[FloatArray] = []
         self._tune_at = 0.0
 
-    def scorer(
-        self, memory: Memory, known: FloatArray, n_left: float
-    ) -> Callable[[FloatArray], FloatArray]:
-        """Return a function that scores points: the higher, the more worth evaluating.
+    def fit(
+        self, n_seen: int, z: FloatArray, owner: IntArray, y: FloatArray, failed: BoolArray
+    ) -> list[MaternProcess]:
+        """Return a process for each row of `y`, which holds values at the first rows of `z`."""
+        n, noise = len(failed), np.zeros(len(z))
+        noise[:n] = _ISOLATED_NOISE * isolated_failures(z[:n], failed)
+        if len(self._thetas) != len(y):
+            self._thetas, self._tune_at = [self._prior] * len(y), 0.0
+        if n_seen >= self._tune_at:
+            self._tune_at = min(_GROWTH * n_seen, n_seen + _MOST_UNTUNED)
+            for j, values in enumerate(y):
+                process = partial(MaternProcess, z[:n], values, owner, extra_noise=noise[:n])
+                self._thetas[j] = tune(process, self._thetas[j], self._prior)
+        pairs = zip(y, self._thetas, strict=True)
+        return [MaternProcess(z, values, owner, theta, noise) for values, theta in pairs]
+
+    def scorer(self, memory: Memory, known: FloatArray, n_left: float) -> Scorer:
+        """Return a function that scores points by their expected improvement.
 
         `known` holds the points of `memory`, then those whose results are awaited. `n_left` is
         the number of trials still to be asked, infinite if there is no budget.
@@ -55,31 +72,24 @@ class Surrogate:
         embed = Embedding(known, self.categorical)
         if local:
             embed.focus(known[: memory.n_best], self.levels)
-        z, prior = embed(known), self._prior_mean(known, local)
+        prior, failed = self.prior_mean(known, local), memory.fitness[1] == math.inf
         y = warp(memory.fitness) - prior[:n]
-        extra_noise = np.zeros(len(known))
-        extra_noise[:n] = ISOLATED_NOISE * isolated_failures(z[:n], memory.fitness[1] == math.inf)
-        if memory.n_seen >= self._tune_at:
-            self.theta = tune(z[:n], y, embed.owner, self.theta, self._prior, extra_noise[:n])
-            self._tune_at = min(GROWTH * memory.n_seen, memory.n_seen + MOST_UNTUNED)
-        model = GaussianProcess(z, y, embed.owner, self.theta, extra_noise)
-        # The least prediction, not the least result: that may be luck, or about to be beaten.
+        (model,) = self.fit(memory.n_seen, embed(known), embed.owner, y[None], failed)
+        # The best result may be luck, or about to be beaten by a pending trial.
         best = (model.means() + prior).min()
         time_left = min(n_left / _LAST_PICKS, 1.0) if n_left < math.inf else 0.5
-        exploration_weight = (
-            _LOCAL_EXPLORATION
-            if local
-            else _LAST_EXPLORATION + time_left * (_FIRST_EXPLORATION - _LAST_EXPLORATION)
-        )
+        weight = _LAST_EXPLORATION + time_left * (_FIRST_EXPLORATION - _LAST_EXPLORATION)
+        weight = _LOCAL_EXPLORATION if local else weight
 
         def score(points: FloatArray) -> FloatArray:
             mean, deviation = model.predict(embed(points))
-            mean += self._prior_mean(points, local)
-            return log_expected_improvement(mean, exploration_weight * deviation, best)
+            mean += self.prior_mean(points, local)
+            return log_expected_improvement(mean, weight * deviation, best)
 
         return score
 
-    def _prior_mean(self, points: FloatArray, local: bool) -> FloatArray:
+    def prior_mean(self, points: FloatArray, local: bool = False) -> FloatArray:
+        """Return the warped values that are expected before any result."""
         if local:
             return np.full(len(points), _PESSIMISM)
         height = np.minimum(4 * points * points, 1) - 1 / 3  # 0 on average over the cube
