@@ -67,6 +67,14 @@ class Imported:
             return f"row {i}"
         return self.layout.table.place(int(self.rows[i]), column)
 
+    def why_outside(self, i: int) -> str:
+        """Name a value of a result's point that the space does not have."""
+        try:
+            self.problem.space.locate(self.points[i].params)
+        except ValueError as error:
+            return " ".join(str(error).split()).rstrip(".")[:300]
+        return "it is none of the space's points"
+
     @property
     def lacking(self) -> BoolArray:
         """Which results lack an output that is needed."""

@@ -123,7 +123,7 @@ class Merge:
                 cause = f"is not the one that trial {trial_id} was asked at"
                 raise TableError(f"In {found.place(i)}, the fidelity {cause}.")
             if np.isnan(found.points[i].x).any():
-                raise TableError(f"In {found.place(i)}, a parameter has none of its choices.")
+                raise TableError(f"In {found.place(i)}, {found.why_outside(i)}.")
             return self._settle(i, rows[0])
         for j in rows:
             if self._is_free[j] and self._is_at(i, j) and self._agrees(i, j, with_seed=False):

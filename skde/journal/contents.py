@@ -73,5 +73,9 @@ def tabulate(events: Events, now: Comparison) -> tuple[Trials, Columns]:
     points = columns_of(problem.space, params)
     if problem.noisy:
         seeds = [-1 if trial.seed is None else trial.seed for trial in events.stored_at(moment)]
-        points = {"seed": np.array(seeds, np.int64), **points}
+        noted = zip(seeds, trials.noted("seed"), strict=True)  # an added result may have its own
+        points = {
+            "seed": np.array([seed if own is None else own for seed, own in noted], np.int64),
+            **points,
+        }
     return trials, as_columns(trials, fields, points)

@@ -215,7 +215,7 @@ class Events:
         trial.fidelity, trial.ran_under = self.revision.problem.top, self.revision.number
         if trial.fidelity is not None and "fidelity" in line:
             trial.fidelity = read_number(line["fidelity"], "fidelity")
-        trial.seed = self._fill(trial, {k: line[k] for k in line if k != "params"}).note.get("seed")
+        self._fill(trial, {key: item for key, item in line.items() if key != "params"})
         self.added.append(trial)
         if self.told is not None:
             self.told.append(trial.id)

@@ -35,7 +35,7 @@ class Journal:
         Whether the run must be built anew: others have changed earlier trials, or have overtaken
         lines that waited to be written.
     revision_was_dropped : bool
-        Whether a revision was among those lines.
+        Whether the header or a revision was among those lines.
     shared : bool
         Whether another writer has been seen since the file was opened.
     fit : str or None
@@ -133,7 +133,7 @@ class Journal:
             self.read_all()
         finally:
             if self._reader.file.n_lines != n_lines:
-                self.revision_was_dropped = any(e.get("event") == "revise" for e in self._backlog)
+                self.revision_was_dropped = any("fingerprint" in line for line in self._backlog)
                 self.shared, self.outdated, self._backlog = True, outdated, []
 
     @contextlib.contextmanager

@@ -46,7 +46,7 @@ def page_data(answers: Summary) -> dict[str, Any]:
         "columns": columns,
         "left_out": max(len(ranked) - most, 0) + max(len(outputs) - most, 0),
         "counts": _packed(counts),
-        "revisions": [n_told for n_told, _ in run.changes],
+        "revisions": _revisions(run),
         "signs": run.signs.tolist(),
         "best": run.best_rows.tolist(),
         "curves": [_curve(run, j) for j in range(len(run.signs))],
@@ -54,6 +54,13 @@ def page_data(answers: Summary) -> dict[str, Any]:
         "ranked": [parameter.label for parameter in ranked[:most] if parameter.is_searched],
         "workers": _workers(answers),
     }
+
+
+def _revisions(run: RunView) -> list[int]:
+    """Return how many of the evaluations ran before each revision."""
+    ran_under = run.table.get("revision", np.zeros(len(run)))[run.order]
+    ran_under = ran_under[run.table["id"][run.order] >= 0]
+    return [int((ran_under < n).sum()) for n in range(1, len(run.changes) + 1)]
 
 
 def _packed(numbers: Any, exact: bool = True) -> dict[str, Any]:

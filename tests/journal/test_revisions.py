@@ -225,3 +225,23 @@ def test_an_added_best_that_was_never_held_to_the_constraints_is_named():
     run.add_results({"x0": [0.5, 0.1], "value": [0.5, 0.1]})
     with pytest.warns(UserWarning, match="Added result -2 is the best, but came without"):
         run.fit(limited("a"))
+
+
+def test_two_problems_that_open_an_empty_journal_never_damage_it(path):
+    narrow, wide = ({"x": skde.Real(0, high)} for high in (1, 2))
+    first, refused = skde.JADE(narrow, journal=path), skde.JADE(wide, journal=path)
+    second = skde.JADE(wide, journal=path, allow_changes=True)
+    assert [each.done for each in (first, second, refused)] == [False] * 3
+    first.tell(first.ask(), 1)
+    with pytest.raises(skde.JournalError, match="allow_changes"):
+        refused.ask()
+    second.ask({"x": 1.5})
+    assert skde.read_journal(path)["revision"].tolist() == [0, 1]
+
+
+def test_a_retry_that_is_ruled_out_since_has_one_status(path):
+    run = skde.JADE([(0, 2)], journal=path)
+    run.tell(run.ask({0: 1.5}), None), run.retry()
+    with pytest.warns(UserWarning, match="changed|will not be evaluated"):
+        table = skde.JADE([(0, 1)], journal=path, allow_changes=True).results_
+    assert table["status"].tolist() == skde.read_journal(path)["status"].tolist() == ["retry"]

@@ -90,3 +90,28 @@ def test_missing_plotly_gives_its_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "plotly.offline", None)
     with pytest.raises(ImportError, match="pip install plotly"):
         skde.report(skde.JADE([(0, 1)], max_evals=2).fit(sum), tmp_path / "run.html")
+
+
+@pytest.mark.filterwarnings("ignore:The problem has changed")
+def test_the_page_and_the_plots_show_a_study_that_has_changed(browser, tmp_path):
+    old = skde.JADE({"n": skde.Integer(0, 9)}, journal=tmp_path / "a.jsonl")
+    for n, value in [(0, 1), (4, 2), (5, None), (6, 3)]:
+        old.tell(old.ask({"n": n}), value)
+    run = skde.JADE({"n": skde.Integer(2, 9)}, journal=old.journal, allow_changes=True)
+    run.correct(3, None), run.retry(), run.add_results({"n": [2.5, 9], "value": [1.5, 1.25]})
+    open_page(browser, skde.report(run, tmp_path / "a.html"))
+    assert "n was a whole number from 0 to 9" in texts(browser, "#changes p")[0]
+    assert "allow_changes=True" in texts(browser, "#bounds p")[0]
+    assert "added result -2" in texts(browser, "#best p")[0]
+    assert texts(browser, "td:nth-child(2)")[:4] == [
+        "not counted",
+        "complete",
+        "retry",
+        "withdrawn",
+    ]
+    assert texts(browser, "td:nth-child(4)")[4] == "2.5"
+    drawn = {"not counted", "complete", "best"}
+    assert set(texts(browser, "#progress .legendtext")) == drawn | {"best so far"}
+    assert texts(browser, "#progress .annotation-text") == ["rev. 1"]
+    pytest.importorskip("matplotlib")
+    assert {marks.get_label() for marks in skde.plot.parameters(run)[0].collections} == drawn

@@ -71,6 +71,7 @@ class Run:
         self.population, self.parts, self.repeats = points.population, points.parts, points.repeats
         self.to_retry: dict[int, Waiting] = {}
         self.set_aside: dict[int, Waiting] = {}
+        self._aside_as: dict[int, str] = {}  # the state that each of those had
         self.n_added = self.batch_end = 0
 
     # Reading
@@ -97,7 +98,8 @@ class Run:
             for i, (offspring, row, _) in self.pending.by_id().items()
         ]
         for group, state in (self.to_retry, RETRY), (self.set_aside, PENDING):
-            rows += [(i, p.x, fidelity, p.counts, state) for i, (p, fidelity) in group.items()]
+            for i, (p, fidelity) in group.items():
+                rows.append((i, p.x, fidelity, p.counts, self._aside_as.get(i, state)))
         nothing, revision = self.fields.nothing, self.record.revision
         return self.record.trials(
             [
@@ -269,6 +271,7 @@ class Run:
     def _await(self, trial_id: int, point: KnownPoint, fidelity: Any, state: str) -> None:
         too_fine = fidelity is not None and fidelity > self.problem.top
         if point.missed or not point.counts or too_fine:
+            self._aside_as[trial_id] = state
             self.set_aside[trial_id] = (
                 point._replace(counts=point.counts and not too_fine),
                 fidelity,

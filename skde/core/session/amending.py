@@ -61,7 +61,7 @@ def row_of(trials: Trials, trial_id: int, run: Run) -> int:
 def check_corrections(
     trials: Trials, params: Sequence[Params], corrections: Sequence[Correction], run: Run
 ) -> list[Correction]:
-    """Return the corrections with their points, and the old results' workers and times."""
+    """Return the corrections with their points, and the old results' workers, seeds and times."""
     states, old, checked = trials.states(run.fields.signs), trials.results, []
     for correction in corrections:
         row = row_of(trials, correction.id, run)
@@ -73,8 +73,9 @@ def check_corrections(
             results = correction.results[:]
             if old.started is not None and old.started[row] == old.started[row]:
                 results.started, results.finished = old.started[[row]], old.finished[[row]]
-            if old.notes and "worker" in old.notes[row]:
-                results.annotate([{"worker": old.notes[row]["worker"]}])
+            noted = old.notes[row] if old.notes else {}
+            if kept := {key: noted[key] for key in ("worker", "seed") if key in noted}:
+                results.annotate([kept])
         point = correction.point or _point(trials, params, row, run)
         moved = correction.point is not None
         checked.append(correction._replace(results=results, point=point, moved=moved))

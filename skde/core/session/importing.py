@@ -11,6 +11,8 @@ from skde.results.trials import own_id
 if TYPE_CHECKING:
     from skde.core.session.session import Session
 
+_OUTSIDE = "outside the space"
+
 
 class Intake(NamedTuple):
     """What became of a source.
@@ -68,7 +70,8 @@ def _intake(found: Imported, merge: Merge, added: Imported) -> Intake:
     reasons, edited = _why_not_counted(found, taken), [i for i, _ in merge.edited]
 
     def some(rows: list[int], text: str) -> str:
-        return f"{len(rows):,} {text} ({'first in ' * (len(rows) > 1)}{found.place(rows[0])})"
+        why = f", where {found.why_outside(rows[0])}" if text == _OUTSIDE else ""
+        return f"{len(rows):,} {text} ({'first in ' * (len(rows) > 1)}{found.place(rows[0])}{why})"
 
     fates = {"added": len(added), "told to pending trials": len(merge.settled)}
     fates["there already"] = len(found) - len(taken)
@@ -92,6 +95,6 @@ def _why_not_counted(found: Imported, taken: list[int]) -> dict[str, list[int]]:
     lacking, top = found.lacking, found.problem.top
     for i in (i for i in taken if not found.points[i].counts):
         too_fine = found.fidelity is not None and found.fidelity[i] > top
-        reason = "above the highest fidelity" if too_fine else "outside the bounds or the choices"
+        reason = "above the highest fidelity" if too_fine else _OUTSIDE
         reasons.setdefault("without a needed output" if lacking[i] else reason, []).append(i)
     return reasons

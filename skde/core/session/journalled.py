@@ -116,7 +116,8 @@ class JournalSession(Session):
             self.run = self._follower.begin(algorithm)
             return []
         try:
-            if events.revision.number > self._revision and hasattr(self, "run"):
+            is_behind = events.revision.number > self._revision or not self._revises
+            if is_behind and hasattr(self, "run"):
                 self._check_overtaken(events)
             if self.overtaken:
                 return []
@@ -149,9 +150,10 @@ class JournalSession(Session):
             later = [
                 text for each in events.revisions[self._revision + 1 :] for text in each.changes
             ]
+            what = "; ".join(later) or "it began with another"
             self.overtaken = (
                 f"Another process has changed the problem of {self.journal.path}: "
-                f"{'; '.join(later)}. The results of this process are kept, but it can ask for no "
+                f"{what}. The results of this process are kept, but it can ask for no "
                 "more trials. Start it again with the problem as it is now."
             )
 
