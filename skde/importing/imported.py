@@ -12,6 +12,8 @@ from skde._typing import BoolArray, FloatArray, IntArray
 from skde.importing.layout import Layout
 from skde.problem.definition import KnownPoint, Problem
 from skde.results import ResultFields, Results
+from skde.results.loss import Loss
+from skde.results.residuals import MOST_KEPT, Shapes, size_of
 from skde.results.vectors import VECTORS, Names
 
 
@@ -37,6 +39,8 @@ class Imported:
         After a partial reading, the parameters of which the source says nothing.
     layout, rows
         The source's columns, and each result's row in it.
+    shapes, loss
+        Those of the residuals among the results' vectors, if there are any.
     left_out : Counter
         How many of its rows gave no result, for each reason.
     """
@@ -50,6 +54,8 @@ class Imported:
     unknown: tuple[str, ...] = ()
     layout: Layout | None = None
     rows: IntArray | None = None
+    shapes: Shapes | None = None
+    loss: Loss = field(default_factory=Loss)
     left_out: Counter[str] = field(default_factory=Counter)
 
     def __len__(self) -> int:
@@ -59,7 +65,8 @@ class Imported:
         """Return some of the results, with no reference to their source."""
         points = [self.points[i] for i in rows.tolist()]
         fidelity = None if self.fidelity is None else self.fidelity[rows]
-        return Imported(self.problem, points, self.results[rows], self.names, fidelity)
+        own = Imported(self.problem, points, self.results[rows], self.names, fidelity)
+        return dataclasses.replace(own, shapes=self.shapes, loss=self.loss)
 
     def place(self, i: int, column: str | None = None) -> str:
         """Name the row of a result, or one of its cells."""
@@ -94,21 +101,41 @@ class Imported:
         if problem.top is None and fidelity is not None and len(set(fidelity.tolist())) > 1:
             raise ValueError("The added results have several fidelities, and this run has none.")
         results, lacking = self._with_vectors(fields)
+        self._add_residuals(results, fields)
         aside = lacking if problem.top is None else lacking | (fidelity > problem.top)
         points = [
             point._replace(counts=False, missed=0.0) if is_aside else point
             for point, is_aside in zip(points, aside.tolist(), strict=True)
         ]
         names, fidelity = fields.names or {}, None if problem.top is None else fidelity
-        return dataclasses.replace(
-            self, problem=problem, points=points, results=results, names=names, fidelity=fidelity
-        )
+        own = dataclasses.replace(self, problem=problem, points=points, results=results)
+        own.names, own.fidelity, own.loss = names, fidelity, fields.loss
+        own.shapes = self.shapes if "residuals" in (results.vectors or ()) else None
+        return own
+
+    def _add_residuals(self, results: Results, fields: ResultFields) -> None:
+        """Give results their values under this loss, and their residuals if those fit the run."""
+        if (kept := (self.results.vectors or {}).get("residuals")) is None or self.shapes is None:
+            return
+        if (self.loss.name, self.loss.f_scale) != (fields.loss.name, fields.loss.f_scale):
+            if size_of(self.shapes) > MOST_KEPT:
+                raise ValueError(
+                    f"The added results have the loss {self.loss.name!r} with f_scale="
+                    f"{self.loss.f_scale}, and too many residuals to be judged by another."
+                )
+            has_none = np.isnan(kept).all(axis=1)
+            results.values = np.where(has_none, results.values, fields.loss.values(kept))
+        if fields.shapes in (None, self.shapes):
+            fields.shapes, results.vectors = (
+                self.shapes,
+                {**(results.vectors or {}), "residuals": kept},
+            )
 
     def _with_vectors(self, fields: ResultFields) -> tuple[Results, BoolArray]:
         """Return the results with their violations, and which of them lack an output."""
         results, lacking, n = self.results[:], self.lacking, len(self)
-        given, results.vectors = results.vectors or {}, None
-        results.violations = results.told_violations
+        given = {kind: own for kind, own in (results.vectors or {}).items() if kind in VECTORS}
+        results.violations, results.vectors = results.told_violations, None
         if given:
             vectors = {kind: self._aligned(kind, given.get(kind), fields) for kind in VECTORS}
             own = Results(results.values)

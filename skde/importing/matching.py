@@ -12,6 +12,7 @@ from skde._typing import BoolArray, FloatArray, IntArray, Params
 from skde.problem.definition import Problem
 from skde.results import Results
 from skde.results.batch import failed
+from skde.results.vectors import VECTORS
 from skde.space import Space
 from skde.space.dicts import DictSpace
 from skde.space.placing import columns_of
@@ -51,7 +52,8 @@ def marks_of(
     has_failed = failed(results.values, results.violations, np.array(problem.signs))
     lacking = np.array([note.get("status") == "complete" for note in notes], bool)
     values = results.values.reshape(n, len(problem.signs)).copy()
-    outputs = np.hstack([np.empty((n, 0)), *(results.vectors or {}).values()])
+    vectors = (own for kind, own in (results.vectors or {}).items() if kind in VECTORS)
+    outputs = np.hstack([np.empty((n, 0)), *vectors])
     if problem.goals is not None:
         infos = [info if isinstance(info := note.get("info"), dict) else {} for note in notes]
         names = dict.fromkeys(name for info in infos for name in info)

@@ -75,6 +75,9 @@ def read_results(
     fidelity = None if fidelity is None else fidelity[rows]
     imported = Imported(problem, points, results, names, fidelity, signs, tuple(parameters.unknown))
     imported.layout, imported.rows, imported.left_out = layout, rows, Counter(filter(None, reasons))
+    if read.residuals is not None:
+        results.vectors = {**(results.vectors or {}), "residuals": read.residuals.kept[rows]}
+        imported.shapes, imported.loss = read.residuals.shapes, read.residuals.loss
     return imported.judged(problem, copy.copy(fields or problem.new_fields()))
 
 

@@ -12,13 +12,23 @@ from skde._typing import FloatArray
 from skde.journal.contents import read_events, tabulate
 from skde.journal.format import FORMAT
 from skde.journal.judging import Comparison
-from skde.problem.definition import Problem
+from skde.results import ResultFields
 from skde.results.columns import Columns, table_order
+from skde.results.loss import Loss
+from skde.results.residuals import Shapes
 from skde.results.trials import Trials
 from skde.tables import TableError, UserTable, read_table
 
 _SOURCES = "a DataFrame, columns, the path of a CSV file or of a journal, or a fitted optimizer"
 _HEAD = 1 << 20  # bytes by which a journal is recognized
+
+
+class Residuals(NamedTuple):
+    """What a run has kept of each result's residuals, and the loss that made its values."""
+
+    kept: FloatArray
+    shapes: Shapes
+    loss: Loss
 
 
 class Source(NamedTuple):
@@ -38,6 +48,7 @@ class Source(NamedTuple):
     signs: tuple[float, ...] | None = None
     told: FloatArray | None = None
     metric: str | None = None
+    residuals: Residuals | None = None
 
 
 def read_source(source: Any, expected: Collection[str], argument: str) -> Source:
@@ -45,12 +56,13 @@ def read_source(source: Any, expected: Collection[str], argument: str) -> Source
     if isinstance(source, str | os.PathLike) and _is_journal(path := Path(source).expanduser()):
         if (events := read_events(path)) is None:
             raise TableError(f"{source} is empty.")
-        trials, columns = tabulate(events, Comparison.latest(events))
-        return _of_run(events.revision.problem, trials, columns, os.fspath(source))
+        fields = events.revision.problem.new_fields()
+        trials, columns = tabulate(events, Comparison.latest(events), fields)
+        return _of_run(fields, trials, columns, os.fspath(source))
     if hasattr(type(source), "__skde_session__"):
         session = source.__skde_session__()
         trials, run = session.all_trials()[0], session.run
-        return _of_run(run.problem, trials, run.record.columns(trials), _name_of(source))
+        return _of_run(run.fields, trials, run.record.columns(trials), _name_of(source))
     if hasattr(type(source), "get_params") and hasattr(type(source), "fit"):
         if not hasattr(source, "cv_results_"):
             raise ValueError(f"{argument} is a {type(source).__name__} with no results: fit it.")
@@ -71,10 +83,12 @@ def _is_journal(path: Path) -> bool:
     return text.startswith("{") and (path.suffix == ".jsonl" or FORMAT in text.partition("\n")[0])
 
 
-def _of_run(problem: Problem, trials: Trials, columns: Columns, name: str) -> Source:
-    told = trials.results.told_violations
-    told = np.zeros(len(trials)) if told is None else told[table_order(trials.ids)]
-    return Source(_named(columns, name), problem.signs, told)
+def _of_run(fields: ResultFields, trials: Trials, columns: Columns, name: str) -> Source:
+    results = trials.results[table_order(trials.ids)]
+    told = np.zeros(len(trials)) if results.told_violations is None else results.told_violations
+    kept = (results.vectors or {}).get("residuals")
+    residuals = None if kept is None else Residuals(kept, fields.shapes or (), fields.loss)
+    return Source(_named(columns, name), tuple(fields.signs.tolist()), told, residuals=residuals)
 
 
 def _named(columns: Any, name: str) -> UserTable:

@@ -65,10 +65,12 @@ def read_events(path: Path, spaces: Mapping[str, Space] | None = None) -> Events
     return reader.events
 
 
-def tabulate(events: Events, now: Comparison) -> tuple[Trials, Columns]:
+def tabulate(
+    events: Events, now: Comparison, fields: ResultFields | None = None
+) -> tuple[Trials, Columns]:
     """Return all the trials as a problem judges them, and their table."""
     problem, moment = now.problem, events.now()
-    fields = problem.new_fields()
+    fields = fields or problem.new_fields()
     trials, params = judge_trials(events, moment, now, fields, locate=problem.noisy)
     points = columns_of(problem.space, params)
     if problem.noisy:

@@ -196,8 +196,9 @@ def known_keys(points: Sequence[KnownPoint], results: Results, fields: ResultFie
     for i, note in enumerate(results.notes or ()):
         if note.get("status") == "complete" and not points[i].counts:
             lines[i]["status"] = "complete"
-    if results.vectors and results.violations is not None:
-        has_none = np.isnan(np.hstack(list(results.vectors.values()))).all(axis=1)
+    vectors = [own for kind, own in (results.vectors or {}).items() if kind in VECTORS]
+    if vectors and results.violations is not None:
+        has_none = np.isnan(np.hstack(vectors)).all(axis=1)
         for i in np.flatnonzero(has_none & ~np.isnan(results.violations)).tolist():
             lines[i] = {key: item for key, item in lines[i].items() if key not in VECTORS}
     return lines

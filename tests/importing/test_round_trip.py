@@ -192,3 +192,18 @@ def test_results_beyond_the_table_are_known_too(monkeypatch):
     monkeypatch.setattr("skde.results.table.MAX_ROWS", 50)
     run, table = skde.JADE([(0, 1)]), {"x0": np.linspace(0, 1, 200), "value": np.arange(200)}
     assert (run.add_results(table), run.add_results(table), run.best_value_) == (200, 0, 0)
+
+
+@pytest.mark.parametrize("journal", [None, "b.jsonl"])
+def test_residuals_come_along_and_are_judged_by_the_new_loss(journal, tmp_path):
+    def objective(x):
+        return skde.Result(residuals=x - [0.25, 5])
+
+    old = make("box", journal=tmp_path / "a.jsonl").fit(objective)
+    new = make("box", loss="cauchy", max_evals=1, journal=journal and tmp_path / journal)
+    assert (new.add_results(old.journal), new.add_results(old)) == (24, 0)
+    new.correct(-1, None)
+    best = new.fit(objective).best_residuals_
+    assert new.best_value_ == pytest.approx(np.log1p(best**2).sum())
+    np.testing.assert_array_equal(best, new.best_params_ - [0.25, 5])
+    assert new.best_value_ < new.results_["value"][0]

@@ -42,6 +42,7 @@ def take_in(session: "Session", algorithm: Any, found: Imported) -> Intake:
     """
     merge = Merge(found, session.held_results(found))
     session.fields.expect(found.names)
+    session.fields.shapes = session.fields.shapes or found.shapes
     results, points = found.results, found.points
     for i, trial_id, moved in merge.settled:
         session.tell_results(

@@ -23,6 +23,7 @@ from skde.journal.format import canonical, spell
 from skde.problem.definition import KnownPoint
 from skde.results import Results
 from skde.results.trials import FAILURES, FIRST_ADDED, WITHDRAWN, Trials
+from skde.results.vectors import VECTORS
 from skde.space.slices import Slice
 
 if TYPE_CHECKING:
@@ -306,6 +307,7 @@ class Session:
         rows = np.flatnonzero((trials.ids < 0) & (trials.states(self.fields.signs) != WITHDRAWN))
         added, points = trials[rows], [problem.place(params[row]) for row in rows.tolist()]
         kept = Imported(problem, points, added.results, self.fields.names or {}, added.fidelity)
+        kept.shapes, kept.loss = self.fields.shapes, self.fields.loss
         enqueued = [each for each in given if isinstance(each, Given) and each.result is None]
         return [*enqueued, kept] if len(kept) else [*enqueued]
 
@@ -313,7 +315,8 @@ class Session:
         """Warn if the best is an added result without the constraints that the others have."""
         trials = self.run.trials()
         own = trials.results[np.flatnonzero(trials.ids == best_id)].vectors or {}
-        if own and all(np.isnan(matrix).all() for matrix in own.values()):
+        matrices = [own[kind] for kind in VECTORS if kind in own]
+        if matrices and all(np.isnan(matrix).all() for matrix in matrices):
             message = "is the best, but came without constraints and was taken to meet them"
             warnings.warn(f"{amending.name_of(best_id)} {message}.", stacklevel=3)
 
