@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from skde.core import Batch, Optimizer, SearchExhausted, Trial
     from skde.execution import Backend
     from skde.journal import JournalError, read_journal
-    from skde.model_selection import DESearchCV, default_space
+    from skde.model_selection import DESearchCV, OneOf, default_space
     from skde.optimizers import OPTIMIZERS, make_optimizer, minimize
     from skde.optimizers.auto.screened import ScreenedDE
     from skde.optimizers.baselines.de import DifferentialEvolution
@@ -58,6 +58,7 @@ __all__ = [
     "Integer",
     "JournalError",
     "MDEpBX",
+    "OneOf",
     "Optimizer",
     "Ordinal",
     "Real",
@@ -89,6 +90,7 @@ _HOMES = {
     "JournalError": "skde.journal",
     "read_journal": "skde.journal",
     "DESearchCV": "skde.model_selection",
+    "OneOf": "skde.model_selection",
     "default_space": "skde.model_selection",
     "OPTIMIZERS": "skde.optimizers",
     "minimize": "skde.optimizers",

@@ -1,6 +1,7 @@
 """Hyperparameter search for scikit-learn estimators."""
 
 from skde.model_selection.models.lookup import default_space
+from skde.model_selection.one_of import OneOf
 from skde.model_selection.search import DESearchCV
 
-__all__ = ["DESearchCV", "default_space"]
+__all__ = ["DESearchCV", "OneOf", "default_space"]

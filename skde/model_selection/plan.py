@@ -11,11 +11,12 @@ from skde.model_selection.folds.fitting import FoldScorer, FoldTask
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.folds.splits import Folds, draw_folds
 from skde.model_selection.metric import TIMES, Objective
-from skde.model_selection.models.lookup import booster_in, spellings, unfitted_copy
+from skde.model_selection.models.lookup import booster_in, predictor_in, spellings, unfitted_copy
 from skde.model_selection.models.stopping import refit_params
 from skde.model_selection.resources import read_resource
 from skde.model_selection.schedule import Schedule
 from skde.model_selection.search_space import SearchSpace, is_built_in
+from skde.model_selection.steering import preference_of
 from skde.model_selection.stored import StoredProblem
 from skde.optimizers import make_optimizer
 
@@ -41,6 +42,7 @@ class SearchPlan:
         self, search: Any, X: Any, y: Any, routed: _sklearn.Routed, started: float
     ) -> None:
         self._search = search
+        predictor_in(search.estimator)  # which refuses a faulty OneOf
         by_the_clock = search.n_iter is None and search.max_time is not None
         self.schedule = TimedSchedule(search, started) if by_the_clock else Schedule(search)
         self.settings = self._settings()
@@ -49,8 +51,13 @@ class SearchPlan:
         self.work = work = self._work(X, y, routed)
         self.objective = Objective(search, _sklearn.unpack_scorer(work.scorer))
         self.racing = self._racing()
+        built_in = is_built_in(search.param_distributions)
+        if built_in or search.ensemble or search.early_stopping is True:
+            work.preference = preference_of(
+                work, self.objective.deciding, built_in or bool(search.ensemble)
+            )
         self.resource = read_resource(search, X, y)
-        self.search_space = searched = SearchSpace(search, work, self.resource, stored)
+        self.search_space = searched = SearchSpace.of(search, work, self.resource, stored)
         self.space, self.stops_early = searched.space, searched.stops_early
         self.previous_values = stored.previous_values(search, work.estimator, self.space)
         self.optimizer = self._optimizer()

@@ -3,14 +3,14 @@
 import contextlib
 import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from skde._checks import refusal
 from skde.model_selection import constraints as limits
 from skde.model_selection import starting
 from skde.model_selection.candidates import Settings, configured, read_space, sample_models
 from skde.model_selection.folds.fitting import FoldScorer
-from skde.model_selection.models.lookup import ranges_for, spellings
+from skde.model_selection.models.lookup import only_when, ranges_for, spellings, unchosen
 from skde.model_selection.models.ranges import Data, Ranges, nearest
 from skde.model_selection.resources import Resource
 from skde.model_selection.stopping_policy import StoppingPolicy
@@ -54,7 +54,12 @@ class SearchSpace:
     """
 
     def __init__(
-        self, search: Any, work: FoldScorer, resource: Resource | None, stored: StoredProblem
+        self,
+        search: Any,
+        work: FoldScorer,
+        resource: Resource | None,
+        stored: StoredProblem,
+        narrow: bool = False,
     ) -> None:
         self._search, self._estimator, self._resource = search, work.estimator, resource
         self._given = search.constraints or getattr(search.optimizer, "constraints", None)
@@ -62,7 +67,7 @@ class SearchSpace:
         self.starts: list[Settings] = []
         self._unedited: set[str] = set()  # the names whose dimensions are the built-in ones
         if is_built_in(self.distributions):
-            self._take_built_in(work)
+            self._take_built_in(work, narrow)
         space = read_space(self.distributions)
         if resource is not None and resource.name in space.labels:
             raise ValueError(f"resource={resource.name!r} can't be in param_distributions too.")
@@ -84,6 +89,18 @@ class SearchSpace:
             checked = Constraints(self._given, self.space)
             self.constraints = limits.adapted(checked, {} if doubt else self.rounds, special)
         self._limits_rounds = self._given is not None and not doubt
+
+    @classmethod
+    def of(
+        cls, search: Any, work: FoldScorer, resource: Resource | None, stored: StoredProblem
+    ) -> Self:
+        """Leave the scorer and the preprocessing out of a built-in space, if the journal does."""
+        made = cls(search, work, resource, stored)
+        if made._unedited and stored.rules_out(made.space):
+            with contextlib.suppress(ValueError):
+                narrow = cls(search, work, resource, stored, narrow=True)
+                return made if stored.rules_out(narrow.space) else narrow
+        return made
 
     def first(self, starts: list[Settings]) -> list[Settings]:
         """Return `initial_params`, and then those of `starts` that meet the constraints."""
@@ -114,13 +131,16 @@ class SearchSpace:
                 params = params | {name: limits.most_rounds(params, name, self._given, self.space)}
         return params
 
-    def _take_built_in(self, work: FoldScorer) -> None:
+    def _take_built_in(self, work: FoldScorer, narrow: bool) -> None:
         resource, n_rows, given = self._resource, work.folds.least_training, self.distributions
         if resource is not None and resource.name == "n_samples":
             # No range asks for more than a third of the rows, which the fewest must still have.
             n_rows = min(n_rows, int(3 * n_rows * resource.low / work.folds.n_rows))
+        data = Data(work.X, work.y, n_rows, tunes_steps=not narrow)
+        data.weighted = work.fit_params.get("sample_weight") is not None
+        steered = data if narrow else data.but(preference=work.preference)
         try:
-            space, starts = ranges_for(work.estimator, Data(work.X, work.y, n_rows))
+            space, starts = ranges_for(work.estimator, steered)
         except ValueError:
             if isinstance(given, str):
                 raise
@@ -129,6 +149,13 @@ class SearchSpace:
             starts = starts[:1]  # since each costs a candidate with all the resources
             for params in (space, *starts):
                 params.pop(resource.name, None)
+        if (
+            not isinstance(given, str)
+            and space
+            and (steered.preference.weights or steered.preference.loss)
+        ):
+            added = space.keys() - ranges_for(work.estimator, data).space.keys()
+            given = {**given, **{n: d for n, d in space.items() if n in added and n not in given}}
         self.distributions = given = space if isinstance(given, str) else given
         self._unedited = {
             name
@@ -155,7 +182,8 @@ class SearchSpace:
         own = estimator.get_params()
         self.rounds = {name: max(searched[name].high, own.get(name) or 0) for name in stopped}
         if self.rounds:
-            searched = {**searched, **{name: [most] for name, most in self.rounds.items()}}
+            most = {n: only_when([value], searched[n].when) for n, value in self.rounds.items()}
+            searched = {**searched, **most}
             self.starts = [start | self.rounds for start in self.starts]
         if fixed := {name: own[name] for name in self._dropped if name in own}:
             searched = starting.with_fixed(searched, fixed)
@@ -169,8 +197,10 @@ class SearchSpace:
             raise ValueError(message) from None
         self.own = None
         if self._unedited:
-            edited = {name: d for name, d in searched.items() if name not in self._unedited}
-            self.own = self._completed({}, space, exact)
+            self.own, idle = self._completed({}, space, exact), unchosen(estimator)
+            edited = {
+                n: d for n, d in searched.items() if self.is_users(n) and not n.startswith(idle)
+            }
             if not starting.holds_values(edited, self.own):
                 self.own = None
         points = self._initial if self.own is None else [*self._initial, self.own]

@@ -10,6 +10,7 @@ from sklearn.model_selection import ParameterGrid
 from skde._checks import refusal
 from skde.model_selection._sklearn import takes_count_or_share
 from skde.model_selection.candidates import Settings, configured, read_space
+from skde.model_selection.models.lookup import own_values, unchosen
 from skde.model_selection.models.ranges import nearest
 from skde.space.dicts import DictSpace
 from skde.space.text import stable_text
@@ -31,7 +32,7 @@ def completed(given: Settings, estimator: Any, space: DictSpace, exact: bool) ->
 
     With `exact`, an own value of 1 stays apart from 1.0 where one is a count and one a share.
     """
-    own = estimator.get_params()
+    own = own_values(estimator)
     changed = {
         name: value
         for name, value in given.items()
@@ -41,8 +42,9 @@ def completed(given: Settings, estimator: Any, space: DictSpace, exact: bool) ->
     model = configured(estimator, searched)
     params = changed | searched
     if not (searched and _holds(space, params)):
-        current = model.get_params()
-        params = {name: current[name] for name in space.labels if name in current} | changed
+        current, idle = own_values(model), unchosen(model)
+        names = (name for name in space.labels if name in current and not name.startswith(idle))
+        params = {name: current[name] for name in names} | changed
     if _holds(space, params):
         point = space.locate(params)[1]
         ones = (name for name in point.keys() - changed.keys() if exact and _is_one(params[name]))
@@ -82,7 +84,7 @@ def holds_values(distributions: Settings, params: Settings) -> bool:
 
 def moved_into(distributions: Settings, starts: list[Settings], estimator: Any) -> list[Settings]:
     """Return the nearest points of an edited space. New names keep the estimator's values."""
-    space, own = read_space(distributions), estimator.get_params()
+    space, own = read_space(distributions), own_values(estimator)
     points = ({n: nearest((own | s).get(n), d) for n, d in distributions.items()} for s in starts)
     return [space.locate(params)[1] for params in points if _holds(space, params)]
 

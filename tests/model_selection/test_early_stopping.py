@@ -21,6 +21,7 @@ from skde import DESearchCV
 from skde.model_selection.models.adapter import Rows
 from skde.model_selection.models.booster import StoppingRule
 from skde.model_selection.models.lookup import booster_in
+from skde.model_selection.models.ranges import Preference
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:X does not have valid feature")
 
@@ -82,7 +83,7 @@ def test_every_booster_serves_the_one_line_search(library):
 @pytest.mark.parametrize("library", ["lightgbm", "xgboost", "catboost", "exact"])
 def test_a_fit_ends_at_its_deadline(library):
     model, rows = BOOSTERS[library][0](), Rows(X, y, {})
-    booster_in(model).fit(rows, rows, rule := StoppingRule(10, deadline=0, by_metric=False))
+    booster_in(model).fit(rows, rows, rule := StoppingRule(10, 0, False, Preference()))
     assert 1 <= rule.best <= rule.rounds <= 2
 
 

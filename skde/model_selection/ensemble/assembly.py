@@ -42,12 +42,12 @@ def choose_members(
         return {}, own
     candidates = [first, *(c for c in own if own[c] and c is not first)]
 
-    score = HeldOutScore(work, averaging, folds, metric)
+    score = HeldOutScore(work, averaging, work.folds.tested(folds), metric)
     blank = {k: np.zeros_like(pool.outputs[first.id, k]) for k in folds}
 
     def stacked(c: Candidate) -> FloatArray:  # one model may give a vector, and another a column
         parts = [pool.outputs.get((c.id, k), blank[k]).reshape(blank[k].shape) for k in folds]
-        return score.essentials(np.concatenate(parts))
+        return np.concatenate(parts)
 
     outputs, lengths = list(map(stacked, candidates)), [len(blank[k]) for k in folds]
     present = [np.repeat(np.isin(folds, own[c]), lengths) for c in candidates]
@@ -55,7 +55,11 @@ def choose_members(
 
     def by_fold(output: FloatArray) -> float:
         parts = zip(folds, np.split(output, np.cumsum(lengths)[:-1]), strict=True)
-        return float(np.mean([HeldOutScore(work, averaging, [k], metric)(p) for k, p in parts]))
+        return float(
+            np.mean(
+                [HeldOutScore(work, averaging, work.folds.test(k), metric)(p) for k, p in parts]
+            )
+        )
 
     # The selection does no worse than its first member, so either may show that it is good enough.
     needed = np.mean([plan.objective.pick_deciding(best.folds[k]["test"]) for k in folds])

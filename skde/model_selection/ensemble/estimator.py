@@ -27,6 +27,9 @@ class Ensemble(BaseEstimator):
         One for each of `estimators`.
     method : {"predict", "predict_proba", "decision_function"}
         What is averaged: the first for regression, and the others for classification.
+    offsets : list of float, optional
+        For each class, what `predict` adds to the logarithm of its probability, or to its decision
+        function. With two classes, that is a threshold.
 
     Attributes
     ----------
@@ -38,10 +41,15 @@ class Ensemble(BaseEstimator):
         For classification.
     """
 
-    def __init__(self, estimators: Sequence[Any], weights: Sequence[float], method: str) -> None:
+    offsets: Any = None  # for one that an earlier release has pickled
+
+    def __init__(
+        self, estimators: Sequence[Any], weights: Sequence[float], method: str, offsets: Any = None
+    ) -> None:
         self.estimators = estimators
         self.weights = weights
         self.method = method
+        self.offsets = offsets
 
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
         """Fit each of `estimators` anew on all the rows, with the fit parameters `params`."""
@@ -62,12 +70,12 @@ class Ensemble(BaseEstimator):
     def predict(self, X: Any) -> np.ndarray:
         """Return the average prediction, or the class with the highest average."""
         check_is_fitted(self)
-        if len(self.estimators_) == 1 and self.method != "predict":  # it may have its own threshold
-            return np.ravel(self.estimators_[0].predict(X))
+        if len(self.estimators_) == 1 and self.method != "predict" and self.offsets is None:
+            return np.ravel(self.estimators_[0].predict(X))  # it may have its own threshold
         average = self._average(X)
         if self.method == "predict":
             return average
-        return likeliest(average, self.classes_)
+        return self.classes_[likeliest(average, self.method, self.offsets)]
 
     @available_if(lambda self: self.method == "predict_proba")
     def predict_proba(self, X: Any) -> FloatArray:
@@ -117,10 +125,17 @@ class GivenAverage(Ensemble):
     """Shows a scorer how an ensemble would predict, given its average on the rows to be scored."""
 
     average_: FloatArray
+    asked: list[str]  # "predict", or "average" for anything else
+
+    def predict(self, X: Any) -> np.ndarray:
+        predicted = super().predict(X)
+        self.asked[-1] = "predict"
+        return predicted
 
     def _average(self, X: Any) -> FloatArray:
         if (X.shape[0] if hasattr(X, "shape") else len(X)) != len(self.average_):
             raise ValueError("The scorer predicts on other rows than those that it is given.")
+        self.asked.append("average")
         return self.average_
 
 
@@ -143,6 +158,10 @@ def output_of(model: Any, X: Any, method: str, classes: Any) -> FloatArray:
     return np.where(np.isin(classes, model.classes_), output, lowest)
 
 
-def likeliest(output: FloatArray, classes: np.ndarray) -> np.ndarray:
-    """Return the class with the highest probability or decision in each row."""
-    return classes[output.argmax(1) if output.ndim == 2 else (output > 0).astype(int)]
+def likeliest(output: FloatArray, method: str, offsets: Any = None) -> np.ndarray:
+    """Return the place of the class with the highest probability or decision in each row."""
+    if output.ndim == 1:
+        return (output > (0 if offsets is None else offsets[0] - offsets[1])).astype(int)
+    if offsets is not None:
+        output = output * np.exp(offsets) if method == "predict_proba" else output + offsets
+    return output.argmax(axis=1)

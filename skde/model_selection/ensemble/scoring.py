@@ -1,12 +1,13 @@
 """Scoring averages of predictions by the user's scorer, and checking first that it can be done."""
 
+import functools
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
+from sklearn import config_context, metrics
 from sklearn.base import is_classifier, is_regressor
-from sklearn.metrics import log_loss
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.utils import get_tags
 
@@ -16,53 +17,103 @@ from skde.model_selection.ensemble.estimator import GivenAverage, likeliest, out
 from skde.model_selection.ensemble.keeping import Averaging
 from skde.model_selection.folds.fitting import FoldScorer
 from skde.model_selection.folds.splits import has_classes
-from skde.model_selection.models.adapter import Rows
 from skde.model_selection.models.lookup import predictor_in
 
 _CHECKED_ROWS, _LEAST_AGREEMENT = 1000, 0.9
 _WITH_THRESHOLD = FixedThresholdClassifier, TunedThresholdClassifierCV
 
 
-class HeldOutScore:
-    """Scores an average on the test rows of `folds`, one fold after another.
+def _deciding(work: FoldScorer, metric: str | None) -> Any:
+    scorer = _sklearn.unpack_scorer(work.scorer)
+    return scorer[metric or next(iter(scorer))] if isinstance(scorer, dict) else scorer
 
-    A row counts once for each fold that tests it, so the folds need not partition the rows.
-    `metric` picks from a scorer of several.
+
+def metric_name(work: FoldScorer, metric: str | None) -> tuple[str | None, dict[str, Any]]:
+    """Return the name of the scorer's function, and its options, if it is scikit-learn's own."""
+    if _sklearn.is_default_scorer(scorer := _deciding(work, metric)):
+        if not _has_usual_score(predictor_in(work.estimator).model):
+            return "own score", {}
+        return "accuracy_score" if is_classifier(work.estimator) else "r2_score", {}
+    if not _sklearn.is_metric_scorer(scorer):
+        return None, {}
+    function, sign, options, _ = _sklearn.scorer_parts(scorer)
+    name = getattr(function, "__name__", "")
+    is_usual = (sign > 0) == name.endswith(("_score", "_corrcoef"))
+    return name if is_usual and getattr(metrics, name, None) is function else None, options
+
+
+class HeldOutScore:
+    """Scores an average on some rows by the user's scorer. `metric` picks from one of several.
+
+    A row may occur more than once, so the folds need not partition the rows.
+
+    Attributes
+    ----------
+    name, options
+        As `metric_name` gives them.
+    weights : array or None
+    true_columns : ndarray
+        For classification, each row's place among the sorted classes.
+    judges_labels : bool
+        Whether the last call looked at the predicted classes, and at nothing else.
     """
 
     def __init__(
-        self, work: FoldScorer, averaging: Averaging, folds: Sequence[int], metric: str | None
+        self, work: FoldScorer, averaging: Averaging, rows: np.ndarray, metric: str | None
     ) -> None:
-        rows = np.concatenate([work.folds.test(k) for k in folds])
-        self.X, self.y, self._params = Rows(work.X, work.y, work.score_params).take(rows)
+        self._work, self._metric, self.averaging, self.rows = work, metric, averaging, rows
+        self.name, self.options = metric_name(work, metric)
+        self._params = _sklearn.rows_of_params(work.X, work.score_params, rows)
+        self._scorer = work.scorer if self._params else _deciding(work, metric)
+        # The scorers of scikit-learn only hand the rows on to the model.
+        is_plain = _sklearn.is_library_scorer(self._scorer)
+        self._X = np.empty((len(rows), 0)) if is_plain else _sklearn.take_rows(work.X, rows)
+        self.y, self.weights = _sklearn.take_rows(work.y, rows), self._params.get("sample_weight")
+        self.has_only_weights = self._params.keys() <= {"sample_weight"}
         self._preview = GivenAverage([], [], averaging.method).adopt([], [1], averaging.classes)
-        self._scorer, self._metric = work.scorer, metric
-        self._true_columns = None
-        scorers = _sklearn.unpack_scorer(work.scorer)
-        parts = _sklearn.scorer_parts(scorers.get(metric) if isinstance(scorers, dict) else scorers)
-        is_log_loss = isinstance(parts, tuple) and parts[:3] == (log_loss, -1, {})
-        if is_log_loss and averaging.method == "predict_proba":
-            self._true_columns = np.searchsorted(averaging.classes, np.ravel(self.y))[:, None]
+        self.judges_labels = False
 
-    def essentials(self, output: FloatArray) -> FloatArray:
-        """Return what the score depends on. For log loss it's the true class's probability."""
-        if self._true_columns is None:
-            return output
-        return np.take_along_axis(output, self._true_columns, axis=1)[:, 0]
+    @functools.cached_property
+    def true_columns(self) -> np.ndarray:
+        return np.searchsorted(self.averaging.classes, np.ravel(self.y))
 
-    def __call__(self, average: FloatArray) -> float:
-        """Score an average of `essentials`."""
-        if self._true_columns is not None:  # a hundred times as fast as the scorer
-            logs = np.log(np.maximum(average, np.finfo(float).eps))
-            return float(np.average(logs, weights=self._params.get("sample_weight")))
-        self._preview.average_ = average
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            scores = self._scorer(self._preview, self.X, self.y, **self._params)
+    def part(self, places: np.ndarray) -> "HeldOutScore":
+        """Return the score on some of the rows."""
+        part = HeldOutScore(self._work, self.averaging, self.rows[places], self._metric)
+        part.judges_labels = self.judges_labels
+        return part
+
+    def __call__(self, average: FloatArray, offsets: Any = None) -> float:
+        """Score an average, which decides with these `offsets` for the classes."""
+        with (
+            config_context(assume_finite=True, skip_parameter_validation=True),
+            warnings.catch_warnings(action="ignore"),  # they are of predictions that nobody gets
+        ):
+            if self.name and self.judges_labels and self.has_only_weights:
+                return self._by_cells(likeliest(average, self.averaging.method, offsets))
+            preview = self._preview
+            preview.average_, preview.offsets, preview.asked = average, offsets, []
+            scores = self._scorer(preview, self._X, self.y, **self._params)
+        if _sklearn.is_metric_scorer(scorer := _deciding(self._work, self._metric)):
+            preview.asked = [_sklearn.scorer_parts(scorer)[3]]
+        self.judges_labels = self.averaging.classes is not None and preview.asked[-1:] == [
+            "predict"
+        ]
+        self.judges_labels &= len(set(map(str, preview.asked))) == 1
         if isinstance(scores, dict):
             scores = scores[self._metric or next(iter(scores))]
         if isinstance(scores, str):  # how a scorer of several metrics reports an error
             raise ValueError(scores)
         return float(np.ma.filled(scores, np.nan))
+
+    def _by_cells(self, guessed: np.ndarray) -> float:
+        """Score one row for each cell of the confusion matrix, with its count as the weight."""
+        classes, name = self.averaging.classes, str(self.name)
+        counts = np.bincount(self.true_columns * len(classes) + guessed, self.weights)
+        cells = np.flatnonzero(counts)
+        labels = (classes[each] for each in np.divmod(cells, len(classes)))
+        value = getattr(metrics, name)(*labels, sample_weight=counts[cells], **self.options)
+        return float(value if name.endswith(("_score", "_corrcoef")) else -value)
 
 
 def choose_averaging(work: FoldScorer, models: Sequence[Any], metric: str | None) -> Averaging:
@@ -82,8 +133,8 @@ def choose_averaging(work: FoldScorer, models: Sequence[Any], metric: str | None
     errors = []
     for averaging in averagings:
         try:
-            score = HeldOutScore(work, averaging, list(work.folds), metric)
-            score(score.essentials(_perfect_output(averaging, score.y)))
+            score = HeldOutScore(work, averaging, work.folds.tested(work.folds), metric)
+            score(_perfect_output(averaging, score.y))
         except Exception as error:
             errors.append(error)
         else:
@@ -103,7 +154,7 @@ def predicts_by_its_output(model: Any, X: Any, averaging: Averaging) -> bool:
     X = _sklearn.take_rows(X, rows)
     own, implied = (
         np.ravel(model.predict(X)),
-        likeliest(output_of(model, X, method, classes), classes),
+        classes[likeliest(output_of(model, X, method, classes), method)],
     )
     # Class by class, since a threshold matters most where a class is rare.
     either = ((own == label) | (implied == label) for label in classes)

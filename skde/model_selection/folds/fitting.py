@@ -17,9 +17,10 @@ from skde.model_selection.ensemble.keeping import Averaging, FoldModel
 from skde.model_selection.folds.fit_params import copies_for_fold
 from skde.model_selection.folds.scoring import ErrorScore, FoldScoring, Predictions, Scores, plain
 from skde.model_selection.folds.splits import Folds, has_classes
-from skde.model_selection.folds.step_cache import cache_steps
+from skde.model_selection.folds.step_cache import cache_steps, step_digest
 from skde.model_selection.models.adapter import Rows
-from skde.model_selection.models.lookup import unfitted_copy
+from skde.model_selection.models.lookup import chosen_member
+from skde.model_selection.models.ranges import Preference
 from skde.model_selection.models.stopping import EarlyStopping, StoppingPoint
 
 # With more test rows, early stopping flatters a score too little to be worth a second prediction.
@@ -65,6 +66,10 @@ class FoldTask(NamedTuple):
     seconds: float = math.inf  # after which early stopping ends the fit in any case
 
 
+def _below(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
+    return {n.removeprefix(prefix): v for n, v in values.items() if n.startswith(prefix)}
+
+
 def _warning_filters() -> list[bytes]:
     """Pickle each filter alone, since a worker may lack the module of its category."""
     pickled = []
@@ -89,21 +94,26 @@ class FoldScorer:
     return_train_score: bool
     verbose: int
     asked_to_stop: bool  # whether early_stopping is True, and not "auto"
+    preference: Preference = Preference()  # noqa: RUF009 - a tuple
     averaging: Averaging | None = None
     scores_halves: bool = False  # of the first fold, even without early stopping
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells searches apart
     config: dict[str, Any] = field(default_factory=get_config)
     filters: list[bytes] = field(default_factory=_warning_filters)
     driver: int = field(default_factory=os.getpid)
+    _kinds: dict[str, list[str]] = field(default_factory=dict)
 
     def __call__(self, task: FoldTask) -> FoldResult:
         in_halves = task.stop_early or (self.scores_halves and task.fold == 0)
         scoring = FoldScoring(self.scorer, reuse=in_halves or self.averaging is not None)
         halved: dict[str, Any] = {}
         with config_context(**self.config), self._drivers_warnings():
-            model = unfitted_copy(self.estimator)
+            model, prefix, fit_params = chosen_member(self.estimator, task.params, self.fit_params)
+            task = task._replace(params=_below(prefix, task.params))
             if task.labels is not None:
-                cache_steps(model, self.token, (task.fold, task.share), task.labels)
+                kinds = self._kinds_of_steps(prefix, model)
+                rows_key = task.fold, task.share
+                cache_steps(model, self.token, rows_key, _below(prefix, task.labels), kinds)
             if in_halves:
                 rows, halves = self.folds.test(task.fold), self.folds.halves(task.fold)
                 test = Rows(self.X, self.y, self.score_params).take(rows)
@@ -114,11 +124,16 @@ class FoldScorer:
                     halved["last_round_halves"] = scoring.of_halves(whole, test, halves)
 
             if task.stop_early:
-                given = self.fit_params.items()
+                given = fit_params.items()
                 per_row = {n: v for n, v in given if _sklearn.has_one_per_row(v, self.X)}
                 watched = Rows(self.X, self.y, per_row).take(rows[halves[0]])
-                model = EarlyStopping(model, watched, task.seconds, self.asked_to_stop, inspect)
-            fold = self._fit_and_score(model, task, scoring)
+                model = EarlyStopping(
+                    model, watched, task.seconds, self.asked_to_stop, self.preference, inspect
+                )
+            fold = self._fit_and_score(model, task, fit_params, scoring)
+            if stopped := fold.get("stopped"):
+                stopped["name"] = prefix + stopped["name"]
+                stopped["settings"] = {prefix + n: v for n, v in stopped["settings"].items()}
             if scoring.test is None or fold["test"] is None:
                 return FoldResult(fold, None)
             if in_halves:
@@ -128,7 +143,15 @@ class FoldScorer:
                 return FoldResult(fold, None)
             return FoldResult(fold, self.averaging.keep(scoring.test, measure=task.fold == 0))
 
-    def _fit_and_score(self, model: Any, task: FoldTask, scoring: FoldScoring) -> Fold:
+    def _kinds_of_steps(self, prefix: str, member: Any) -> list[str]:
+        """Return a digest of each step, by which the members of a `OneOf` share their fits."""
+        if prefix and prefix not in self._kinds:
+            self._kinds[prefix] = [step_digest(step) for step in getattr(member, "steps", ())]
+        return self._kinds.get(prefix, [])
+
+    def _fit_and_score(
+        self, model: Any, task: FoldTask, fit_params: dict[str, Any], scoring: FoldScoring
+    ) -> Fold:
         train, test = self.folds.splits[task.fold]
         if task.share < 1:
             by_class = has_classes(self.estimator, self.y)
@@ -142,7 +165,7 @@ class FoldScorer:
             test=test,
             verbose=self.verbose,
             parameters=task.params,
-            fit_params=copies_for_fold(self.fit_params, self.X, self.y),
+            fit_params=copies_for_fold(fit_params, self.X, self.y),
             score_params=copies_for_fold(self.score_params, self.X, self.y),
             return_train_score=self.return_train_score,
             return_times=True,

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,10 @@ class Folds:
     def test(self, k: int) -> np.ndarray:
         """Return the numbers of the rows that fold `k` tests on."""
         return _row_numbers(self.splits[k][1])
+
+    def tested(self, folds: Iterable[int]) -> np.ndarray:
+        """Return the rows that some folds test on, one fold after another."""
+        return np.concatenate([self.test(k) for k in folds])
 
     def keep(self, n: int) -> None:
         """Use only the first `n` folds from now on."""

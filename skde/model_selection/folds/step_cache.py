@@ -6,10 +6,12 @@ the search, the fold and the candidate's values for those steps say all that a f
 
 import copy
 import threading
+import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
+import joblib
 import numpy as np
 from scipy import sparse
 from sklearn.pipeline import Pipeline
@@ -20,14 +22,25 @@ _fitted: OrderedDict[tuple[Hashable, ...], tuple[tuple[Any, ...], int]] = Ordere
 _lock = threading.Lock()
 
 
-def cache_steps(model: Any, search: str, rows: Hashable, labels: Mapping[str, str]) -> None:
+def cache_steps(
+    model: Any, search: str, rows: Hashable, labels: Mapping[str, str], kinds: list[str]
+) -> None:
     """Let the next fit of `model` reuse steps, if it is a pipeline without a memory of its own.
 
     `search` and `rows` identify the training rows. `labels` has a text for each value that the
-    candidate sets, which is equal only for equal values.
+    candidate sets, which is equal only for equal values. If the search has several pipelines,
+    `kinds` has the `step_digest` of each step.
     """
     if isinstance(model, Pipeline) and model.memory is None:
-        model.memory = _Memory(model, (search, rows), labels)
+        model.memory = _Memory(model, (search, rows), labels, kinds)
+
+
+def step_digest(step: tuple[str, Any]) -> str:
+    """Return a text that is equal only for unfitted steps that are alike, and alike in name."""
+    try:
+        return joblib.hash(step)
+    except Exception:  # such as a lambda
+        return uuid.uuid4().hex
 
 
 def forget(search: str) -> None:
@@ -40,7 +53,14 @@ def forget(search: str) -> None:
 class _Memory:
     """Serves one fit, in which the pipeline calls a cached function once for each active step."""
 
-    def __init__(self, pipeline: Pipeline, rows: tuple[Hashable, ...], labels: Mapping[str, str]):
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        rows: tuple[Hashable, ...],
+        labels: Mapping[str, str],
+        kinds: list[str],
+    ):
+        self._kinds = kinds
         self._pipeline, self._rows, self._labels = pipeline, rows, labels
         self._next_keys = self._keys()
 
@@ -68,7 +88,7 @@ class _Memory:
             if step is not None and step != "passthrough":
                 later = {name for name, _ in steps[i + 1 :]}
                 own = [it for it in self._labels.items() if it[0].split("__")[0] not in later]
-                yield *self._rows, i, frozenset(own)
+                yield *self._rows, i, frozenset(own), *self._kinds[: i + 1]
 
 
 def _global_random_state() -> tuple[Any, ...]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skde.model_selection._sklearn import rows_of_params, take_rows
-from skde.model_selection.models.ranges import Data, Ranges
+from skde.model_selection.models.ranges import Data, Ranges, choices, log, ranges
 
 
 class Rows(NamedTuple):
@@ -49,6 +49,25 @@ class Adapter:
         """Return the model's own built-in space and starting points, if it has any."""
         return None
 
+    def steered(self, data: Data) -> Ranges | None:
+        """Return the ranges that the scorer calls for, of parameters left at their defaults."""
+        weights = data.preference.weights
+        if weights is None or self.params.get("class_weight", "none") is not None:
+            return None
+        labels, counts = np.unique(data.y, return_counts=True)
+        options: list[Any] = ["balanced", None]
+        if np.ptp(np.log(weights * counts)) > 0.5:  # so they are not the balanced ones
+            if len(labels) == 2 and data.own_labels:
+                scaled = np.divide(weights, np.average(weights, weights=counts)).round(3)
+                options.insert(0, dict(zip(labels.tolist(), scaled.tolist(), strict=True)))
+            elif np.ptp(np.log(weights)) < 0.45 * np.ptp(np.log(counts)):
+                options.reverse()
+        return choices(class_weight=options)
+
+    def steps(self, data: Data) -> list[tuple[str, Any, Data]]:
+        """Return the transformers in it that may be tuned, each with its name and its data."""
+        return []
+
     def members(self) -> dict[str, Any]:
         """Return the models that a wrapper holds, by their names among its parameters."""
         held = [(n, self.params.get(n)) for n in ("estimator", "regressor", "base_estimator")]
@@ -58,7 +77,7 @@ class Adapter:
 
     def data_for_members(self, data: Data) -> Data:
         """Return the data as the members meet it. Many wrappers fit them on a part of the rows."""
-        return Data(data.X, data.y, max(data.n_rows // 2, 1), data.steps)
+        return data.but(n_rows=max(data.n_rows // 2, 1), own_labels=False)
 
     def fit_around(self, train: Rows, validation: Rows) -> tuple[Any, Rows, Rows]:
         """Fit all but `inner`. Return that model, and both sets of rows as they reach it."""
@@ -82,6 +101,13 @@ class Adapter:
 
     def _synonyms_set(self, name: str) -> list[str]:
         return [n for n in self.names_of(name) if n != name and self.params.get(n) is not None]
+
+
+def weight_of_second_class(data: Data) -> Ranges:
+    """Return the range for a booster's ``scale_pos_weight``."""
+    first, second = data.preference.weights or (1, 1)
+    ends = sorted([1.0, round(second / first * (3 if second > first else 1 / 3), 6)])
+    return ranges({"scale_pos_weight": log(*ends)}, [second / first])
 
 
 def class_columns(model: Any, output: np.ndarray, classes: np.ndarray) -> np.ndarray:

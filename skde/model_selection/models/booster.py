@@ -10,6 +10,7 @@ from sklearn.base import is_classifier
 from sklearn.utils.class_weight import compute_sample_weight
 
 from skde.model_selection.models.adapter import Adapter, Rows
+from skde.model_selection.models.ranges import Preference
 
 
 class StoppingRule:
@@ -24,13 +25,20 @@ class StoppingRule:
     by_metric : bool
         Whether the user asked for stopping. Otherwise a metric that the model merely names would
         not have affected its fit, so the training loss is watched instead.
+    preference : Preference
+        What the scorer asks for.
+    least : int
+        The rounds to fit before patience ends a fit.
     best, rounds : int
         The round with the lowest loss, and how many have been fitted.
     """
 
-    def __init__(self, patience: int, deadline: float, by_metric: bool) -> None:
+    def __init__(
+        self, patience: int, deadline: float, by_metric: bool, preference: Preference
+    ) -> None:
         self.patience, self.deadline, self.by_metric = patience, deadline, by_metric
-        self.best = self.rounds = 0
+        self.preference = preference
+        self.best = self.rounds = self.least = 0
         self._lowest = math.inf
 
     def __call__(self, loss: float, *, in_steps: bool = False) -> bool:
@@ -38,7 +46,10 @@ class StoppingRule:
         self.rounds += 1
         if loss < self._lowest or (in_steps and loss == self._lowest):
             self.best, self._lowest = self.rounds, loss
-        return self.rounds - self.best >= self.patience or time.monotonic() > self.deadline
+        return (
+            self.rounds >= max(self.best + self.patience, self.least)
+            or time.monotonic() > self.deadline
+        )
 
 
 class Booster(Adapter):
@@ -47,6 +58,7 @@ class Booster(Adapter):
     usual_rounds_name = "n_estimators"
     default_rounds, default_rate = 100, 0.1
     can_stop = True
+    weighs_validation = False  # whether the library gives validation rows its class weights
 
     @property
     def rounds_name(self) -> str:
@@ -94,20 +106,35 @@ class Booster(Adapter):
         """Make the fitted model predict without its last `n` rounds."""
         raise NotImplementedError
 
-    def weights(self, train: Rows, validation: Rows, by_class: Any = None) -> Any:
-        """Return the validation rows' weights, or None. Classes weigh as they do in training.
-
-        Otherwise the loss could rise from the very first round.
-        """
-        weights, y = validation.params.get("sample_weight"), np.asarray(validation.y)
-        if not is_classifier(self.model) or y.ndim > 1:
-            return weights
-        factors = compute_sample_weight(by_class, y)
+    def class_factors(self, train: Rows, y: np.ndarray) -> np.ndarray:
+        """Return the weights that the model's own settings give to rows of these classes."""
+        by_class = "balanced" if self.value("is_unbalance") else self.value("class_weight")
+        if isinstance(by_class, dict):  # which may name classes that these rows lack
+            factors = np.array([by_class.get(label, 1) for label in y.tolist()], float)
+        else:
+            factors = compute_sample_weight(by_class, y)
         if (positive := self.value("scale_pos_weight")) and len(seen := np.unique(train.y)) == 2:
             factors[y == seen[1]] *= positive
-        if weights is None:
-            return None if (factors == 1).all() else factors
-        return factors * np.asarray(weights)
+        return factors
+
+    def weights(self, train: Rows, validation: Rows, rule: StoppingRule) -> Any:
+        """Return the validation rows' weights, or None.
+
+        Classes weigh as they do in training, unless the scorer counts all rows alike. The loss may
+        then rise at first, so the rule is told to wait.
+        """
+        weights, y = validation.params.get("sample_weight"), np.asarray(validation.y)
+        is_even = rule.preference.even
+        if not is_classifier(self.model) or y.ndim > 1 or (self.weighs_validation and not is_even):
+            return weights
+        if ((factors := self.class_factors(train, y)) == 1).all():
+            return weights
+        if is_even:
+            rule.least = self.default_rounds
+            factors = (
+                1 / np.where(factors > 0, factors, 1) if self.weighs_validation else np.ones(len(y))
+            )
+        return factors * (1.0 if weights is None else np.asarray(weights))
 
 
 def loss_from_gradient(objective: Callable[..., Any]) -> Callable[..., float]:

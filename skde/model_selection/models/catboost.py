@@ -5,9 +5,12 @@ import time
 from collections.abc import Callable, Collection
 from typing import Any
 
-from skde.model_selection.models.adapter import Rows
+import numpy as np
+from sklearn.utils.class_weight import compute_sample_weight
+
+from skde.model_selection.models.adapter import Rows, weight_of_second_class
 from skde.model_selection.models.booster import Booster, StoppingRule
-from skde.model_selection.models.ranges import Data, Ranges, log, ranges
+from skde.model_selection.models.ranges import Data, Ranges, choices, log, ranges
 from skde.space import Integer
 
 _KINDS_OF_COLUMNS = ("cat_features", "text_features", "embedding_features")
@@ -25,6 +28,7 @@ class CatBoost(Booster):
     )
     usual_rounds_name = "iterations"
     default_rounds, default_rate = 1000, 0.05
+    weighs_validation = True
 
     @property
     def can_stop(self) -> bool:  # type: ignore[override]
@@ -47,6 +51,30 @@ class CatBoost(Booster):
             "random_strength": log(0.1, 10),
         }
         return ranges(space, (150, 0.2, 4, 3.0, 1.0), (400, 0.08, 7, 1.0, 1.0))
+
+    def steered(self, data: Data) -> Ranges | None:
+        wanted, own = data.preference, self.value("loss_function")
+        settings = "class_weights", "auto_class_weights", "scale_pos_weight", "class_names"
+        if own not in (None, "RMSE", "Logloss", "MultiClass") or any(map(self.value, settings)):
+            return None
+        if wanted.weights and len(wanted.weights) == 2:
+            return weight_of_second_class(data)
+        if wanted.weights:
+            options = ["Balanced", "SqrtBalanced"]
+            counts = np.unique(data.y, return_counts=True)[1]
+            is_balanced = np.ptp(np.log(wanted.weights * counts)) <= 0.5
+            return choices(auto_class_weights=options if is_balanced else options[::-1])
+        listed: dict[Any, list[str]] = {"absolute": ["MAE", "RMSE"], "relative": ["MAPE", "MAE"]}
+        listed["quantile"] = [f"Quantile:alpha={wanted.level}"]
+        return choices(loss_function=listed[wanted.loss]) if wanted.loss in listed else None
+
+    def class_factors(self, train: Rows, y: np.ndarray) -> np.ndarray:
+        power = {"Balanced": 1, "SqrtBalanced": 0.5}.get(self.value("auto_class_weights"), 0)
+        factors = super().class_factors(train, y) * compute_sample_weight("balanced", y) ** power
+        if (given := self.value("class_weights")) is not None and not isinstance(given, dict):
+            names = self.value("class_names") or np.unique(train.y).tolist()
+            given = dict(zip(names, given, strict=False))
+        return factors * [given.get(label, 1) for label in y.tolist()] if given else factors
 
     def doubt(self) -> str | None:
         if isinstance(self.value("loss_function") or "", str) or self._has_metric_object():
@@ -84,7 +112,7 @@ class CatBoost(Booster):
         pool = Pool(
             validation.X,
             validation.y,
-            weight=validation.params.get("sample_weight"),
+            weight=self.weights(train, validation, rule),
             baseline=validation.params.get("baseline"),
             **{name: known.get(name) for name in _KINDS_OF_COLUMNS},
         )

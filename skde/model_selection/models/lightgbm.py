@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from skde.model_selection.models.adapter import Rows
+from skde.model_selection.models.adapter import Rows, weight_of_second_class
 from skde.model_selection.models.booster import Booster, StoppingRule, loss_from_gradient
-from skde.model_selection.models.ranges import Data, Ranges, log, ranges
+from skde.model_selection.models.ranges import Data, Ranges, choices, log, ranges
 from skde.space import Integer, Real
+
+_ONE_AGAINST_ALL = "multiclassova", "multiclass_ova", "ova", "ovr"
 
 
 @functools.cache
@@ -62,6 +64,21 @@ class LightGBM(Booster):
             (300, 0.08, 6, 4, 0.4, 0.8, 1, 0.1, False),
         )
 
+    def steered(self, data: Data) -> Ranges | None:
+        wanted = data.preference
+        if any(map(self.value, ("class_weight", "is_unbalance", "scale_pos_weight"))):
+            return None
+        if self.value("objective") not in (None, "binary", "multiclass"):
+            return None
+        if wanted.weights:
+            return (
+                weight_of_second_class(data) if len(wanted.weights) == 2 else super().steered(data)
+            )
+        if wanted.loss == "quantile":
+            return choices(objective=["quantile"], alpha=[wanted.level])
+        listed = {"absolute": ["l1", "l2"], "relative": ["mape", "l1"]}
+        return choices(objective=listed.get(wanted.loss, [wanted.loss])) if wanted.loss else None
+
     def own_patience(self, fit_params: dict[str, Any]) -> int | None:
         given = [getattr(each, "stopping_rounds", 0) for each in fit_params.get("callbacks") or ()]
         return max([self.value("early_stopping_round") or 0, *given, 0]) or None
@@ -94,11 +111,10 @@ class LightGBM(Booster):
             classes = np.unique(train.y) if is_classifier(model) else None
             y = validation.y if classes is None else np.searchsorted(classes, validation.y)
             given = {"eval_X": X, "eval_y": y}
-        by_class = "balanced" if self.value("is_unbalance") else self.value("class_weight")
         given |= {
             # Names are evaluated before functions, and an unknown name is passed over.
             "eval_metric": metrics[:1] if callable(metrics[0]) else metrics,
-            "eval_sample_weight": [self.weights(train, validation, by_class)],
+            "eval_sample_weight": [self.weights(train, validation, rule)],
             "eval_init_score": [validation.params.get("init_score")],
             "callbacks": [*(train.params.get("callbacks") or ()), watch],
         }
@@ -114,9 +130,19 @@ class LightGBM(Booster):
         if callable(objective := self.value("objective")):
             loss, n = loss_from_gradient(objective), len(inspect.signature(objective).parameters)
             return [*users, lambda y, raw, w: ("loss", loss(*(y, raw, w, None)[:n]), False)]
+        if objective in _ONE_AGAINST_ALL:
+            return [*users, _loss_against_all]
         if is_classifier(self.model):
             return [
                 *users,
                 objective or ("multiclass" if len(np.unique(train.y)) > 2 else "binary"),
             ]
-        return [*users, objective or "regression"]
+        is_absolute = objective in (None, "l2") and rule.preference.loss == "absolute"
+        return [*users, "l1" if is_absolute else objective or "regression"]
+
+
+def _loss_against_all(y: np.ndarray, p: np.ndarray, weights: Any) -> tuple[str, float, bool]:
+    """LightGBM's own metric sees only the true class, and so misses how the others fall."""
+    hits = y[:, None] == np.arange(p.shape[1])
+    losses = -np.log(np.where(hits, p, 1 - p).clip(1e-15)).sum(axis=1)
+    return "loss", float(np.average(losses, weights=weights)), False

@@ -10,14 +10,26 @@ from sklearn.base import is_classifier
 from skde.model_selection._sklearn import keep_first_rounds
 from skde.model_selection.models.adapter import Rows
 from skde.model_selection.models.booster import Booster, StoppingRule
-from skde.model_selection.models.ranges import Data, Ranges, log, ranges
+from skde.model_selection.models.ranges import Data, Ranges, choices, log, ranges
 from skde.space import Integer, Real
+
+
+def _loss_ranges(booster: Booster, data: Data, level_name: str, *others: str) -> Ranges | None:
+    wanted = data.preference
+    if booster.params["loss"] != "squared_error":
+        return None
+    if wanted.loss == "quantile":
+        return choices(loss=["quantile"], **{level_name: [wanted.level]})
+    if wanted.loss in ("absolute", "relative"):
+        return choices(loss=["absolute_error", "squared_error"])
+    return choices(loss=[wanted.loss]) if wanted.loss in others else None
 
 
 class HistGradientBoosting(Booster):
     """It stops by a rule of its own, and takes no deadline."""
 
     usual_rounds_name = "max_iter"
+    weighs_validation = True
 
     def ranges(self, data: Data) -> Ranges:
         space = {
@@ -35,6 +47,19 @@ class HistGradientBoosting(Booster):
             (250, 0.1, 6, 20, 0.3, 1.0),
         )
 
+    def steered(self, data: Data) -> Ranges | None:
+        if not is_classifier(self.model):
+            return _loss_ranges(self, data, "quantile", "poisson", "gamma")
+        # It looks class weights up by the classes' numbers.
+        numbered = data.y is not None and np.unique(data.y).tolist() == [0, 1]
+        return super().steered(data.but(own_labels=numbered))
+
+    def class_factors(self, train: Rows, y: np.ndarray) -> np.ndarray:
+        by_class = self.params["class_weight"]
+        if isinstance(by_class, dict) and not by_class.keys() & set(y.tolist()):
+            y = np.searchsorted(np.unique(train.y), y)
+        return super().class_factors(train, y)
+
     def own_patience(self, fit_params: dict[str, Any]) -> int | None:
         return self.params["n_iter_no_change"] if self.params["early_stopping"] is True else None
 
@@ -45,7 +70,7 @@ class HistGradientBoosting(Booster):
         model, given = self.model, {}
         if "X_val" in inspect.signature(model.fit).parameters:  # before 1.7 it picks its own rows
             given = {"X_val": validation.X, "y_val": validation.y}
-            given["sample_weight_val"] = validation.params.get("sample_weight")
+            given["sample_weight_val"] = self.weights(train, validation, rule)
         if not rule.by_metric:  # tol has the unit of the loss, so any would stop a small target
             model.set_params(scoring="loss", tol=0.0, n_iter_no_change=10)
         model.set_params(early_stopping=True).fit(train.X, train.y, **train.params | given)
@@ -74,6 +99,9 @@ class GradientBoosting(Booster):
             (150, 0.06, 7, 10, 0.3, 0.8),
             (250, 0.1, 2, 20, 0.5, 0.8),
         )
+
+    def steered(self, data: Data) -> Ranges | None:
+        return _loss_ranges(self, data, "alpha")
 
     def own_patience(self, fit_params: dict[str, Any]) -> int | None:
         return self.params["n_iter_no_change"]

@@ -12,6 +12,7 @@ from sklearn.utils import Tags, get_tags
 from skde.model_selection.models.adapter import Rows
 from skde.model_selection.models.booster import Booster, StoppingRule
 from skde.model_selection.models.lookup import adapter_for, booster_in
+from skde.model_selection.models.ranges import Preference
 
 _UNSTOPPED_ROUNDS = 100  # the most for a fit that fails with validation rows
 _FITTING_SHARE = 0.8  # of a fold's time; the rest is for predicting
@@ -38,6 +39,8 @@ class EarlyStopping:
         The time for the fold.
     asked : bool
         Whether the user set ``early_stopping=True``.
+    preference : Preference
+        What the scorer asks for.
     inspect : callable
         Is shown the model while it still has the rounds after its best, if there are any.
 
@@ -48,12 +51,18 @@ class EarlyStopping:
     """
 
     def __init__(
-        self, model: Any, validation: Rows, seconds: float, asked: bool, inspect: Callable[..., Any]
+        self,
+        model: Any,
+        validation: Rows,
+        seconds: float,
+        asked: bool,
+        preference: Preference,
+        inspect: Callable[..., Any],
     ) -> None:
         self.model = model
         self.stopped: StoppingPoint | None = None
         self._validation, self._seconds = validation, seconds
-        self._asked, self._inspect = asked, inspect
+        self._asked, self._preference, self._inspect = asked, preference, inspect
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self.model)
@@ -71,7 +80,8 @@ class EarlyStopping:
         while model is not booster.model:
             model, train, validation = adapter_for(model).fit_around(train, validation)
         own = booster.own_patience(train.params)
-        rule = StoppingRule(own or booster.patience(), deadline, self._asked or bool(own))
+        by_metric = self._asked or bool(own)
+        rule = StoppingRule(own or booster.patience(), deadline, by_metric, self._preference)
         train = train._replace(params=without_stopping(booster, train.params))
         model.set_params(**booster.without_stopping())
         name = booster.prefix + booster.rounds_name

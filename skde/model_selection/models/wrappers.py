@@ -1,13 +1,22 @@
-"""Estimators that preprocess the features or the target for one model inside them."""
+"""Estimators that hold others: to preprocess the features or the target, or to choose."""
 
 from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, get_tags
 
 from skde.model_selection.models.adapter import Adapter, Rows
-from skde.model_selection.models.ranges import Data
+from skde.model_selection.models.ranges import Data, Preference
+from skde.model_selection.models.steps import ANY_WIDTH
+
+READER = "read_columns"  # the name of a step that is never tuned, since every candidate shares it
+_BY_POSITION = (
+    *("categorical_features", "monotonic_cst", "interaction_cst", "cat_features", "text_features"),
+    *("monotone_constraints", "interaction_constraints", "feature_types", "categorical_column"),
+    *("cat_column", "categorical_feature", "metric_params"),
+)
 
 
 class PipelineAdapter(Adapter):
@@ -27,7 +36,18 @@ class PipelineAdapter(Adapter):
         return dict(self.model.steps[-1:])
 
     def data_for_members(self, data: Data) -> Data:
-        return Data(data.X, data.y, data.n_rows, [*data.steps, *self._transformers()])
+        return data.but(steps=[*data.steps, *self._transformers()])
+
+    def steps(self, data: Data) -> list[tuple[str, Any, Data]]:
+        """Go back from the last step for as long as the steps take any number of features."""
+        found, steps = [], self.model.steps
+        for i in reversed(range(len(steps) - 1)):
+            (name, step), following = steps[i], steps[i + 1][1]
+            if name == READER or not _takes_any_width(following, is_last=i == len(steps) - 2):
+                break
+            before = [each for _, each in steps[:i] if hasattr(each, "transform")]
+            found.append((name, step, data.but(steps=[*data.steps, *before])))
+        return found[::-1]
 
     def fit_around(self, train: Rows, validation: Rows) -> tuple[Any, Rows, Rows]:
         model, (name, last) = self.model, self.model.steps[-1]
@@ -43,13 +63,82 @@ class PipelineAdapter(Adapter):
         return [step for _, step in self.model.steps[:-1] if hasattr(step, "transform")]
 
 
+def _takes_any_width(step: Any, is_last: bool) -> bool:
+    if not hasattr(step, "get_params") or type(step).__name__ in ANY_WIDTH:
+        return True
+    if type(step).__name__ == "OneOf":
+        return all(_takes_any_width(each, is_last) for each in step.estimators.values())
+    params = {name.rpartition("__")[2]: value for name, value in step.get_params().items()}
+    by_position = any(not isinstance(params.get(name), str | None) for name in _BY_POSITION)
+    return (
+        is_last and not by_position and not params.keys() & {"transformers", "func", "n_components"}
+    )
+
+
+class SideBySideAdapter(Adapter):
+    """A ColumnTransformer or a FeatureUnion."""
+
+    def steps(self, data: Data) -> list[tuple[str, Any, Data]]:
+        if "transformer_list" in self.params:
+            return [(name, step, data) for name, step in self.params["transformer_list"]]
+        return [(name, step, data.but(X=None)) for name, step, _ in self.params["transformers"]]
+
+
+class OneOfAdapter(Adapter):
+    """A `OneOf`, whose chosen member is the model."""
+
+    transparent = True
+
+    def __init__(self, model: Any, prefix: str = "") -> None:
+        super().__init__(model, prefix)
+        self.inner = model._chosen()
+
+    def rebuilt(self, copy: Callable[[Any], Any]) -> Any:
+        members = {name: copy(member) for name, member in self.members().items()}
+        return type(self.model)(members, self.model.choice)
+
+    def members(self) -> dict[str, Any]:
+        return dict(self.model.estimators)
+
+    def fit_around(self, train: Rows, validation: Rows) -> tuple[Any, Rows, Rows]:
+        model = self.model
+        model.estimator_ = model._member()
+        train, validation = (
+            r._replace(params=model._params_for_member(r.params)) for r in (train, validation)
+        )
+        return model.estimator_, train, validation
+
+
+class VotingAdapter(Adapter):
+    """A vote. With a single classifier, all that it does is to number the classes for it."""
+
+    def __init__(self, model: Any, prefix: str = "") -> None:
+        super().__init__(model, prefix)
+        if len(model.estimators) == 1 and getattr(model, "voting", None) == "soft":
+            self.inner = model.estimators[0][0]
+
+    def fit_around(self, train: Rows, validation: Rows) -> tuple[Any, Rows, Rows]:
+        model, ((name, member),) = self.model, self.model.estimators
+        model.estimators = [(name, _Receiver(member))]
+        (receiver,) = model.fit(train.X, train.y, **train.params).estimators_
+        model.estimators, model.estimators_ = [(name, member)], [member]
+        model.named_estimators_[name] = member
+        known = validation.take(np.flatnonzero(np.isin(np.ravel(validation.y), model.classes_)))
+        known = known._replace(y=model.le_.transform(np.ravel(known.y)))
+        return member, receiver.rows_, receiver.matching(train, known)
+
+
 class TransformedTargetAdapter(Adapter):
     """A regressor that is fitted to a transformed target."""
 
     inner = "regressor"
 
     def data_for_members(self, data: Data) -> Data:
-        return super().data_for_members(Data(data.X, None, data.n_rows, data.steps))
+        # A quantile is the same on any scale. Other losses are not.
+        same = data.preference.loss in ("absolute", "quantile")
+        return super().data_for_members(
+            data.but(y=None, preference=data.preference if same else Preference())
+        )
 
     def fit_around(self, train: Rows, validation: Rows) -> tuple[Any, Rows, Rows]:
         model, regressor = self.model, self.model.regressor
@@ -72,6 +161,9 @@ class _Receiver(BaseEstimator):
 
     def predict(self, X: Any) -> Any:
         raise NotImplementedError  # a wrapper may only check that it exists
+
+    def __sklearn_tags__(self) -> Tags:
+        return get_tags(self.step)
 
     def get_metadata_routing(self) -> Any:
         return self.step.get_metadata_routing()

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from skde.model_selection.models.adapter import Rows
+from skde.model_selection.models.adapter import Rows, weight_of_second_class
 from skde.model_selection.models.booster import Booster, StoppingRule, loss_from_gradient
-from skde.model_selection.models.ranges import Data, Ranges, log, ranges
+from skde.model_selection.models.ranges import Data, Ranges, choices, log, ranges
 from skde.space import Integer, Real
 
 _HIGHER_IS_BETTER = re.compile(r"(auc|aucpr|pre|map|ndcg|ams|interval-regression-accuracy)\b")
@@ -50,6 +50,17 @@ class XGBoost(Booster):
             (300, 0.08, 3, weight, 0.4, 0.8, 0.3),
         )
 
+    def steered(self, data: Data) -> Ranges | None:
+        wanted, own = data.preference, self.model.objective
+        if own == "binary:logistic" and len(wanted.weights or ()) == 2:
+            return None if self.value("scale_pos_weight") else weight_of_second_class(data)
+        if own != "reg:squarederror" or wanted.loss is None or not self.can_stop:
+            return None
+        if wanted.loss == "quantile":
+            return choices(objective=["reg:quantileerror"], quantile_alpha=[wanted.level])
+        listed = {"poisson": ["count:poisson"], "gamma": ["reg:gamma"]}
+        return choices(objective=listed.get(wanted.loss, ["reg:absoluteerror", own]))
+
     def own_patience(self, fit_params: dict[str, Any]) -> int | None:
         given = (each.rounds for each in self._stoppers())
         return self.params["early_stopping_rounds"] or next(given, None)
@@ -81,6 +92,8 @@ class XGBoost(Booster):
             sign = -1 if _HIGHER_IS_BETTER.match(str(metric)) else 1
         elif callable(model.objective):
             metric = loss_from_gradient(_with_weights(model.objective))
+        elif model.objective == "reg:squarederror" and rule.preference.loss == "absolute":
+            metric = "mae"
 
         class Watch(TrainingCallback):
             def after_iteration(self, model: Any, epoch: int, evals_log: Any) -> bool:
@@ -89,7 +102,7 @@ class XGBoost(Booster):
 
         given = {
             "eval_set": [(validation.X, validation.y)],
-            "sample_weight_eval_set": [self.weights(train, validation)],
+            "sample_weight_eval_set": [self.weights(train, validation, rule)],
             "base_margin_eval_set": [validation.params.get("base_margin")],
         }
         own = {"callbacks": model.callbacks, "eval_metric": model.eval_metric}
