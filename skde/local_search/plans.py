@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray
-from skde.core import NOBODY, Population
-from skde.local_search.scheduler import Plan, Scheduler
+from skde.core import Population
+from skde.local_search.scheduler import LocalScheduler, Plan
 from skde.local_search.solvers.base import Solver, ValueSolver
 from skde.local_search.solvers.descent import Descent
 from skde.local_search.solvers.sqp import SQP
@@ -15,7 +15,7 @@ from skde.local_search.solvers.sweep import Sweep
 from skde.numerics.frame import Frame
 from skde.problem.constraints import MAX_SLOPED
 
-_MOST_AT_ONCE = _FEWEST_KNOWN = 8
+_MOST_AT_ONCE, _FEWEST_KNOWN = 8, 20
 _SHARE, _SHARE_WITH_EQUALITIES = 0.1, 0.3  # of all evaluations, for `Multistart`
 _LEAST_SWEPT, _MOST_SWEPT = 4, 100  # probes for each coordinate
 
@@ -52,7 +52,7 @@ class Opening(Plan):
 
     _starts: list[tuple[FloatArray, FloatArray]] | None = None
 
-    def next_solver(self, population: Population, scheduler: Scheduler) -> Solver | None:
+    def next_solver(self, population: Population, scheduler: LocalScheduler) -> Solver | None:
         if self._starts is None:
             rows = np.argsort(population.members != population.best(), kind="stable")
             starts = zip(population.x[rows], population.fitness.T[rows], strict=True)
@@ -63,7 +63,7 @@ class Opening(Plan):
 
 
 class Finish(Plan):
-    """A descent from the best member, a sweep, and another descent if the sweep paid."""
+    """A descent from the best member, a sweep, and another descent if the sweep gained."""
 
     def __init__(self, population: Population, end: float) -> None:
         super().__init__(end)
@@ -93,25 +93,19 @@ class Finish(Plan):
             _add_descent(self, population, ended.x, fitness, 0.25 / self._n_swept)
 
 
-class Continuation(Finish):
-    """If the run began with known results, a `Finish` from the best of them, ahead of its time."""
+class Continuation(Plan):
+    """If the run began with known results, a descent from the best point, before the population."""
 
     recurs = True
 
-    def __init__(self) -> None:
-        Plan.__init__(self)
-
-    def target(self, population: Population) -> int:
-        return NOBODY
-
-    def next_solver(self, population: Population, scheduler: Scheduler) -> Solver | None:
-        left, n_dims = population.budget - population.n_asked, population.space.n_dims
+    def next_solver(self, population: Population, scheduler: LocalScheduler) -> Solver | None:
+        left, (x, fitness) = population.budget - population.n_asked, population.best_so_far
         # A process that is there for a single trial would only ever make the first probe.
-        if self.recurs and (scheduler.n_own or left < 2 * population.size):
-            self.recurs = False
+        if self.recurs and x is not None and (scheduler.n_own or left < 2 * population.size):
+            self.recurs, n_dims = False, len(x)
+            self.end = population.n_evals + min(max(left / 3, 50 * n_dims), 600 * n_dims)
             if scheduler.n_given >= _FEWEST_KNOWN and not scheduler.constrained:
-                length = min(max(left / 3, 50 * n_dims), 600 * n_dims, left)
-                Finish.__init__(self, population, population.n_evals + length)
+                _add_descent(self, population, x, fitness, 0.1)
         return super().next_solver(population, scheduler)
 
 
@@ -132,7 +126,7 @@ class Multistart(Plan):
         """Search from the best member next, whatever has been spent."""
         self._add(population, population.x[population.best()].copy(), 0.02)
 
-    def next_solver(self, population: Population, scheduler: Scheduler) -> Solver | None:
+    def next_solver(self, population: Population, scheduler: LocalScheduler) -> Solver | None:
         for _ in range(_MOST_AT_ONCE if scheduler.constrained else 0):  # a start can be refused
             if self.waiting or not (_has_room(self) and self._has_credit(population, scheduler)):
                 break
@@ -147,7 +141,7 @@ class Multistart(Plan):
                 self._add(population, population.random_points(1)[0], 0.2)
         return super().next_solver(population, scheduler)
 
-    def _has_credit(self, population: Population, scheduler: Scheduler) -> bool:
+    def _has_credit(self, population: Population, scheduler: LocalScheduler) -> bool:
         """Whether anything would be left, if each running solver cost what one usually does."""
         share = _SHARE_WITH_EQUALITIES if scheduler.has_equalities else _SHARE
         credit = self._allowance + share * population.n_evals - self.n_probes

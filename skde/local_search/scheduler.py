@@ -37,7 +37,7 @@ class Plan:
         self.running: list[_Search] = []
         self.n_ended = self.n_probes = 0
 
-    def next_solver(self, population: Population, scheduler: "Scheduler") -> Solver | None:
+    def next_solver(self, population: Population, scheduler: "LocalScheduler") -> Solver | None:
         """Return a solver to start now, if any."""
         return self.waiting.pop(0) if self.waiting else None
 
@@ -58,7 +58,7 @@ class _Search:
         self.n_handed = self.n_missing = self.began = 0
 
 
-class Scheduler(LocalSearch):
+class LocalScheduler(LocalSearch):
     """Hands out the probes of its `plans`, those of the first plan first.
 
     With `keeps_results` it remembers the latest results, so that no solver pays for a point that is

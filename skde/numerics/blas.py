@@ -1,4 +1,4 @@
-"""One BLAS thread for small matrices: more are slower, and change the last digits."""
+"""Holds BLAS to one thread. On small matrices more are slower, and change the last digits."""
 
 import threading
 from collections.abc import Iterator

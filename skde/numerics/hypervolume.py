@@ -16,18 +16,18 @@ class HypervolumeGain:
 
     def __init__(self, front: FloatArray, rng: np.random.Generator) -> None:
         rays = np.abs(rng.standard_normal((front.shape[1], _N_RAYS))) + 1e-9
-        self._slowness = np.linalg.norm(rays, axis=0) / rays
+        self._inverse_rays = np.linalg.norm(rays, axis=0) / rays
         self._covered = self._reach(front).max(axis=0, initial=0)
 
     def _reach(self, points: FloatArray) -> FloatArray:
         """Return how far each ray runs inside each point's box."""
-        reach = points[:, :1] * self._slowness[0]
+        reach = points[:, :1] * self._inverse_rays[0]
         for j in range(1, points.shape[1]):
-            np.minimum(reach, points[:, j, None] * self._slowness[j], out=reach)
+            np.minimum(reach, points[:, j, None] * self._inverse_rays[j], out=reach)
         return reach
 
     def log_gain(self, points: FloatArray) -> FloatArray:
-        """Return the logarithm of each point's gain. Those without any rank by how far they lag."""
+        """Return the logarithm of each gain. Points without one rank by their gap to the front."""
         reach, k = self._reach(points), points.shape[1]
         beyond = reach - self._covered
         rows, rays = np.nonzero(beyond > 0)

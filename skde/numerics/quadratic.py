@@ -14,7 +14,7 @@ _TOLERANCE = 1e-6  # by how much a step may miss a constraint, relative to its o
 _DAMPING = 1e-3  # of a step that cannot meet the constraints
 
 
-class Step(NamedTuple):
+class PlannedStep(NamedTuple):
     """A move, and the constraints' multipliers, which are None if it cannot meet them all."""
 
     move: FloatArray
@@ -44,7 +44,7 @@ def least_distance(rows: FloatArray, limits: FloatArray) -> tuple[FloatArray, Fl
 
 def best_step(
     curvature: FloatArray, slope: FloatArray, rows: FloatArray, limits: FloatArray, box: FloatArray
-) -> Step:
+) -> PlannedStep:
     """Minimize ``slope @ d + d @ curvature @ d / 2`` in `box`, where ``rows @ d <= limits``.
 
     If no step in the box meets the constraints, return one that comes closest to them.
@@ -54,20 +54,20 @@ def best_step(
     limits, slope = limits - rows @ move, (slope + curvature @ move)[free]
     rows, box = rows[:, free], box[:, free]
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    hopeless = bool((limits[lengths == 0] < 0).any())
+    unmeetable = bool((limits[lengths == 0] < 0).any())
     if not free.any():
-        return Step(move, None if hopeless else multipliers)
+        return PlannedStep(move, None if unmeetable else multipliers)
     kept = _within_reach(rows, limits, lengths, box)
     rows, limits = rows[kept] / lengths[kept, None], limits[kept] / lengths[kept]
     found = _solve(curvature[free][:, free], slope, rows, limits, box)
     if found is None:
         move[free] = _closest(rows, limits, box)
-        return Step(move, None)
+        return PlannedStep(move, None)
     move[free], multipliers[kept] = found[0], found[1] / lengths[kept]
-    return Step(move, None if hopeless else multipliers)
+    return PlannedStep(move, None if unmeetable else multipliers)
 
 
-def shortest_step(rows: FloatArray, limits: FloatArray, box: FloatArray) -> Step:
+def shortest_step(rows: FloatArray, limits: FloatArray, box: FloatArray) -> PlannedStep:
     """Like `best_step`, for the shortest step that meets the constraints."""
     return best_step(np.eye(rows.shape[1]), np.zeros(rows.shape[1]), rows, limits, box)
 
@@ -97,7 +97,7 @@ def _solve(
     if found is None:
         return None
     move, multipliers = newton + found[0] @ root, found[1]
-    # A long Newton step has cost digits, which a projection on the constraints gives back.
+    # A long Newton step loses digits. Projecting on the active constraints restores them.
     if (active := multipliers > 0).any():
         move += np.linalg.lstsq(rows[active], (limits - rows @ move)[active], rcond=1e-10)[0]
     if not (rows @ move - limits).max() <= _TOLERANCE * np.abs(move).max() + 1e-13:

@@ -14,7 +14,7 @@ _TINY = 1e-300
 
 
 def n_terms(n_dims: int) -> int:
-    """Return the number of coefficients of the richest model."""
+    """Return the number of coefficients of the model with all terms."""
     return 1 + n_dims + len(_pairs(n_dims, n_dims <= _MOST_CROSSED)[0])
 
 
@@ -24,7 +24,7 @@ def is_crossed(n_rows: float, n_dims: int) -> bool:
 
 
 class Quadratic:
-    """A weighted least-squares fit of each column of `y`, as rich as the rows of `z` allow.
+    """A weighted least-squares fit of each column of `y`, with as many terms as its rows allow.
 
     The last `n_flags` columns of `z` only shift the values. With `robust`, outliers in the first
     column of `y` count for less.

@@ -41,8 +41,8 @@ def repair(values: Values, frame: Frame, x: FloatArray) -> FloatArray | None:
         if len(rows) != len(now):
             break
         limits = -now - MARGIN * np.linalg.norm(rows, axis=1)
-        # A constraint such as abs(h) - tolerance has a far side, which its slope does not show.
-        # So those that were violated stay on their boundary, if that is possible.
+        # A constraint such as abs(h) - tolerance is broken again just past its boundary, which its
+        # slope does not show. So those that were broken stay on their boundary, if they can.
         was_violated |= now > 0
         far_side = np.minimum(limits, 0.0)[was_violated] * (-1 - 1e-9) + 1e-13
         both = np.vstack([rows, -rows[was_violated]]), np.concatenate([limits, far_side])

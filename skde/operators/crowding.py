@@ -74,45 +74,27 @@ def front_numbers(objectives: FloatArray, violations: FloatArray, order: IntArra
 def least_crowded(objectives: FloatArray, orders: IntArray, n_kept: int) -> BoolArray:
     """Mark `n_kept` rows, by dropping the most crowded one again and again.
 
-    Row j of `orders` sorts objective j. The ends of each are dropped last.
+    Row j of `orders` sorts objective j. A row's room is the sum of the gaps between its
+    neighbours, so the ends of each objective are dropped last.
     """
     n, k = objectives.shape
-    lower, upper, shares = np.full((n, k), -1), np.full((n, k), -1), np.zeros(k)
-    for j in range(k):
-        width = objectives[orders[j, n - 1], j] - objectives[orders[j, 0], j]
-        shares[j] = 1.0 / width if width > 1e-300 else 0.0
-        for i in range(1, n):
-            lower[orders[j, i], j], upper[orders[j, i - 1], j] = orders[j, i - 1], orders[j, i]
     kept, room = np.ones(n, np.bool_), np.empty(n)
-    for p in range(n):
-        room[p] = _room(objectives, shares, lower, upper, p)
     for _ in range(n - n_kept):
-        p = -1
-        for q in range(n):
-            if kept[q] and (p < 0 or room[q] < room[p]):
-                p = q
-        kept[p] = False
+        room[:] = 0.0
         for j in range(k):
-            if lower[p, j] >= 0:
-                upper[lower[p, j], j] = upper[p, j]
-            if upper[p, j] >= 0:
-                lower[upper[p, j], j] = lower[p, j]
-        for j in range(k):
-            for q in (lower[p, j], upper[p, j]):
-                if q >= 0:
-                    room[q] = _room(objectives, shares, lower, upper, q)
+            width = objectives[orders[j, n - 1], j] - objectives[orders[j, 0], j]
+            before = last = -1
+            for p in orders[j]:
+                if kept[p] and width > 1e-300:
+                    if last >= 0:
+                        gap = objectives[p, j] - objectives[before, j] if before >= 0 else math.inf
+                        room[last] += 1.0 / width * gap
+                    before, last = last, p
+            if last >= 0:
+                room[last] = math.inf
+        worst = -1
+        for p in range(n):
+            if kept[p] and (worst < 0 or room[p] < room[worst]):
+                worst = p
+        kept[worst] = False
     return kept
-
-
-@lean_kernel
-def _room(
-    objectives: FloatArray, shares: FloatArray, lower: IntArray, upper: IntArray, p: int
-) -> float:
-    """Return the crowding distance: the gaps between a row's neighbours, summed."""
-    room = 0.0
-    for j in range(len(shares)):
-        if lower[p, j] >= 0 and upper[p, j] >= 0:
-            room += shares[j] * (objectives[upper[p, j], j] - objectives[lower[p, j], j])
-        elif shares[j] > 0.0:
-            room = math.inf
-    return room

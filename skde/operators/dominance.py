@@ -14,6 +14,10 @@ from skde.operators.jit import lean_kernel
 from skde.operators.selection import BEFORE, GAIN, NOBODY, VIOLATION, WON, better
 from skde.operators.streams import Stream, below
 
+# The members' objectives, the weights that scale them, their fitness (negated margins, and
+# violations), and the rival that sets each margin. There is one spare place, for a newcomer.
+Margins = tuple[FloatArray, FloatArray, FloatArray, IntArray]
+
 _ALONE = 1e3  # the margin of a member without a rival, and the most that any has
 
 
@@ -39,15 +43,9 @@ def _margin(objectives: FloatArray, weights: FloatArray, p: int, q: int) -> floa
 
 
 @lean_kernel
-def _measure(
-    objectives: FloatArray,
-    weights: FloatArray,
-    fitness: FloatArray,
-    rivals: IntArray,
-    n: int,
-    p: int,
-) -> None:
+def _measure(members: Margins, n: int, p: int) -> None:
     """Find the margin of `p` among the first `n` rows, and the rival that sets it."""
+    objectives, weights, fitness, rivals = members
     least, rival = _ALONE, -1
     for q in range(n):
         margin = _margin(objectives, weights, p, q)
@@ -57,10 +55,9 @@ def _measure(
 
 
 @lean_kernel
-def measure_all(
-    objectives: FloatArray, weights: FloatArray, fitness: FloatArray, rivals: IntArray, n: int
-) -> None:
+def measure_all(members: Margins, n: int) -> None:
     """Scale each objective by its range on the front, and find every feasible member's margin."""
+    objectives, weights, fitness, _ = members
     for j in range(len(weights)):
         low, high, highest = math.inf, -math.inf, -math.inf
         for p in range(n):
@@ -73,15 +70,14 @@ def measure_all(
             weights[j] = 1.0 / width
     for p in range(n):
         if fitness[1, p] == 0.0:
-            _measure(objectives, weights, fitness, rivals, n, p)
+            _measure(members, n, p)
 
 
 @lean_kernel
-def _enter(
-    objectives: FloatArray, weights: FloatArray, fitness: FloatArray, rivals: IntArray, n: int
-) -> None:
+def _enter(members: Margins, n: int) -> None:
     """Bring the margins up to date for a feasible newcomer in row `n`."""
-    _measure(objectives, weights, fitness, rivals, n, n)
+    objectives, weights, fitness, rivals = members
+    _measure(members, n, n)
     for p in range(n):
         margin = _margin(objectives, weights, p, n)
         if (margin < -fitness[0, p]) & (fitness[1, p] == 0.0):
@@ -89,21 +85,15 @@ def _enter(
 
 
 @lean_kernel
-def _leave(
-    objectives: FloatArray,
-    weights: FloatArray,
-    fitness: FloatArray,
-    rivals: IntArray,
-    n: int,
-    p: int,
-) -> None:
+def _leave(members: Margins, n: int, p: int) -> None:
     """Drop row `p`, and move the newcomer in row `n` to its place."""
+    objectives, weights, fitness, rivals = members
     for j in range(len(weights)):
         objectives[p, j] = objectives[n, j]
     fitness[0, p], fitness[1, p], rivals[p] = fitness[0, n], fitness[1, n], rivals[n]
     for q in range(n):
         if rivals[q] == p:
-            _measure(objectives, weights, fitness, rivals, n, q)
+            _measure(members, n, q)
         elif rivals[q] == n:
             rivals[q] = p
 
@@ -134,10 +124,7 @@ def _loser(objectives: FloatArray, fitness: FloatArray, n: int, target: int, tie
 def admit_by_margin(
     stream: Stream,
     pool: FloatArray,
-    objectives: FloatArray,
-    weights: FloatArray,
-    fitness: FloatArray,
-    rivals: IntArray,
+    members: Margins,
     violations: FloatArray,
     slack: float,
     trials: FloatArray,
@@ -153,10 +140,10 @@ def admit_by_margin(
 ) -> tuple[int, int]:
     """Let each trial in, and drop one member if there are then too many.
 
-    `objectives`, `rivals` and the columns of `fitness` hold the members and one spare place.
-    `fitness` holds negated margins, and by how much the members' `violations` exceed `slack`.
-    Returns the new `n_filled` and `n_archived`.
+    In `members`, each of the `violations` counts as far as it exceeds `slack`. Returns the new
+    `n_filled` and `n_archived`.
     """
+    objectives, weights, fitness, rivals = members
     size, n_dims = len(rivals) - 1, pool.shape[1]
     for i in range(len(trials)):
         n, target, violation = n_filled, targets[i], max(log[VIOLATION, at + i] - slack, 0.0)
@@ -165,7 +152,7 @@ def admit_by_margin(
         if target == NOBODY:
             continue
         if (n_seen + i + 1) % size == 0:
-            measure_all(objectives, weights, fitness, rivals, n)
+            measure_all(members, n)
         target = target if target < n else -1
         if target >= 0:
             log[BEFORE, at + i] = 0.0
@@ -182,7 +169,7 @@ def admit_by_margin(
         ):
             continue  # the common case, which needs no margins
         if violation == 0.0:
-            _enter(objectives, weights, fitness, rivals, n)
+            _enter(members, n)
         if n < size and target < 0:
             place = n
             n_filled += 1
@@ -190,7 +177,7 @@ def admit_by_margin(
             place = _loser(objectives, fitness, n, target, ties)
             if place < n:
                 log[GAIN, at + i] = _gain(objectives, weights, fitness, n, place)
-            _leave(objectives, weights, fitness, rivals, n, place)
+            _leave(members, n, place)
             if place == n:
                 continue
         log[WON, at + i], violations[place] = 1.0, log[VIOLATION, at + i]

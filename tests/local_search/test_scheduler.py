@@ -6,7 +6,7 @@ import pytest
 import skde
 from skde.core import Parts
 from skde.local_search import scheduler
-from skde.local_search.scheduler import Plan, Scheduler
+from skde.local_search.scheduler import LocalScheduler, Plan
 from skde.local_search.solvers.base import Solver
 from skde.numerics.frame import Frame
 from tests.problems import BOX, sphere
@@ -30,7 +30,7 @@ class Listed(Solver):
 
 class Host(skde.JADE):
     def _make_parts(self, population):
-        self.scheduler, self.solver, plan = Scheduler(True), Listed(population.space), Plan()
+        self.scheduler, self.solver, plan = LocalScheduler(True), Listed(population.space), Plan()
         plan.waiting.append(self.solver)
         self.scheduler.plans.append(plan)
         return Parts(local_search=self.scheduler)

@@ -102,6 +102,14 @@ def test_under_a_constraint():
     assert run(limited, 30, old_points("narrower", 2000)).best_value_ < least + 0.01
 
 
+@pytest.mark.parametrize("budget", [20, 600])
+def test_a_relaxed_cheap_constraint_is_followed(budget):
+    old = Recorded(bowl)
+    skde.JADE(WIDE, max_evals=2000, constraints=lambda x: x.sum(), random_state=0).fit(old)
+    found = run(bowl, budget, old.points, constraints=lambda x: x.sum() - 2.5)
+    assert found.best_value_ < bowl(OPTIMUM - 1 / 6) + 0.01
+
+
 @pytest.mark.parametrize("budget", [300, 600])
 def test_under_noise(budget):
     rng = np.random.default_rng(0)

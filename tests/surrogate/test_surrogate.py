@@ -14,7 +14,7 @@ from skde.numerics.blas import one_thread
 from skde.numerics.gaussian_process import MaternProcess, prior_for, tune
 from skde.surrogate.screening.acquisition import log_expected_improvement, warp
 from skde.surrogate.screening.embedding import Embedding
-from skde.surrogate.screening.memory import Memory
+from skde.surrogate.screening.memory import ResultMemory
 from skde.surrogate.screening.model import Surrogate
 
 Z = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 3))
@@ -113,7 +113,7 @@ def remember(memory, x, values):
 
 @pytest.mark.parametrize("n_groups", [1, 3, 7])
 def test_memory_keeps_the_best_and_the_latest(n_groups):
-    memory = Memory(1, n_best=2, n_latest=2)
+    memory = ResultMemory(1, n_best=2, n_latest=2)
     for values in np.array_split([5.0, 1.0, 4.0, 2.0, 3.0, 9.0, 8.0], n_groups):
         remember(memory, values, values)
     assert memory.x.ravel().tolist() == memory.fitness[0].tolist() == [1, 2, 8, 9]
@@ -132,7 +132,7 @@ def test_blas_gets_its_threads_back():
 
 
 def test_unknown_places_lose_their_appeal_as_the_budget_ends():
-    memory = Memory(1, n_best=10, n_latest=10)
+    memory = ResultMemory(1, n_best=10, n_latest=10)
     remember(memory, x := np.linspace(-0.5, -0.1, 7), (x + 0.27) ** 2)
     near_and_far = np.array([[-0.27], [0.3]])
 

@@ -108,7 +108,7 @@ class Rung:
         return np.sqrt(squares)
 
 
-class _Scale:
+class _RobustScale:
     """Maps values to a scale on which a few very large ones do not hide the differences."""
 
     def __init__(self, values: FloatArray) -> None:
@@ -131,7 +131,7 @@ class _Transfer:
     """Predicts one objective at the top: a line in the cheap value, plus a smooth correction."""
 
     def __init__(self, closeness: FloatArray, cheap: FloatArray, costly: FloatArray) -> None:
-        self._cheap, self._costly = _Scale(cheap), _Scale(costly)
+        self._cheap, self._costly = _RobustScale(cheap), _RobustScale(costly)
         self._z = z = self._cheap.forward(cheap)
         misses = self._costly.forward(costly) - z
         covariance = _SLOPE * np.outer(z, z) + _OFFSET + _SMOOTH * closeness

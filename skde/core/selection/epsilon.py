@@ -13,7 +13,7 @@ _LAST_SHARE, _END = 1e-5, 0.7  # the level falls to this share of itself, by thi
 
 
 class EpsilonLevel:
-    """Remembers the true violations of points, of which the population holds relaxed ones."""
+    """Keeps the points' true violations, since the population holds 0 for those it lets pass."""
 
     def __init__(self, x: FloatArray, violations: FloatArray) -> None:
         finite = violations[violations < np.inf]

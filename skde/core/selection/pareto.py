@@ -56,7 +56,12 @@ class ParetoSelection(Selection):
         self.objectives = np.zeros((population.size + 1, population.n_objectives))
         self._violations = np.full(population.size, np.inf)
         self._fitness = np.full((2, population.size + 1), np.inf)
-        self._rivals = np.full(population.size + 1, -1)
+        self._members = (
+            self.objectives,
+            self.weights,
+            self._fitness,
+            np.full(population.size + 1, -1),
+        )
 
     def check(self, population: Population) -> None:
         pass
@@ -73,15 +78,15 @@ class ParetoSelection(Selection):
         self.slack, excess = slack, np.maximum(self._violations - slack, 0)
         has_margin = (excess == 0) & (population.violation == 0)
         self._fitness[:, :-1] = np.where(has_margin, population.value, excess), excess
-        measure_all(self.objectives, self.weights, self._fitness, self._rivals, population.n_filled)
+        measure_all(self._members, population.n_filled)
         population.fitness[:] = self._fitness[:, :-1]
 
     def select(self, population: Population, outcomes: Generation) -> None:
         n, population.n_archived = admit_by_margin(
-            population.stream, population.pool, self.objectives, self.weights, self._fitness,
-            self._rivals, self._violations, self.slack, outcomes.x, outcomes.targets,
-            finite_objectives(outcomes), outcomes.log, outcomes.at, self._n_seen,
-            population.n_filled, population.n_archived, population.archive_size, self.accept_ties,
+            population.stream, population.pool, self._members, self._violations, self.slack,
+            outcomes.x, outcomes.targets, finite_objectives(outcomes), outcomes.log, outcomes.at,
+            self._n_seen, population.n_filled, population.n_archived, population.archive_size,
+            self.accept_ties,
         )  # fmt: skip
         population.fitness[:, :n], population.n_filled = self._fitness[:, :n], n
         self._n_seen += len(outcomes)

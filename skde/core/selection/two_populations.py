@@ -68,7 +68,7 @@ class TwoPopulations(Selection):
         if epsilon is not None:
             log[VIOLATION, columns] = true
 
-    def tolerate(self, progress: float) -> None:
+    def relax_equalities(self, progress: float) -> None:
         """Overlook small violations from now on, and ever fewer as `progress` nears 1."""
         population, first = self._population, self.first_row
         parents = population.pool[first : first + self.fitness.shape[1]]

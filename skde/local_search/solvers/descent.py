@@ -13,8 +13,8 @@ from skde.local_search.solvers.base import ValueSolver
 from skde.numerics.frame import Frame
 from skde.operators.jit import kernel
 
-# Lengths are in widths of the box. Differences start one-sided, turn central when that is too
-# rough, and become wide if no step has worked yet: the values may have few digits.
+# Lengths are in widths of the box. Differences start one-sided, and become central when those are
+# too inexact. If no step has worked by then, they become wide, since values may have few digits.
 _ONE_SIDED, _CENTRAL, _WIDE = range(3)
 _SPACINGS = (1e-9, 3e-8, 1e-4)
 _MEMORY, _MAX_TRIES = 100, 12

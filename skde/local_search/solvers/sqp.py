@@ -14,7 +14,7 @@ from skde.local_search.solvers.base import Solver
 from skde.local_search.solvers.sqp_model import SQPModel
 from skde.local_search.solvers.stencil import Region, Stencil
 from skde.numerics.blas import one_thread
-from skde.numerics.quadratic import Step
+from skde.numerics.quadratic import PlannedStep
 from skde.numerics.repair import Values, slopes
 
 # Lengths are in widths of the box. Differences start short and one-sided. If those are 0 or lead
@@ -52,7 +52,7 @@ class SQP(Solver):
         self._radius, self._cell_radius = radius, max(radius, self.frame.cells.max())
         self._level = self._n_steps = self._n_retreats = 0
         self.n_blocked = self._n_leaps = 0
-        self._blocked_step: Step | None = None
+        self._blocked_step: PlannedStep | None = None
         self._try(x[None], self._begin)
 
     def advance(self, outputs: FloatArray) -> None:
@@ -100,7 +100,7 @@ class SQP(Solver):
         matters = np.append(True, model.outputs[1 : self._n_paid] > 0)
         if self._level == 0 and (flat & matters).any() and len(self._spacings) > 1:
             return self._widen()
-        if self._level:  # these differences are lost in the rounding, unlike the last ones
+        if self._level:  # where rounding hides these differences, the last slopes stand
             rows[flat] = old[flat]
         if cheap is not None:
             rows = np.vstack([rows, slopes(cheap, self.frame, self.x)[1]])
@@ -131,16 +131,16 @@ class SQP(Solver):
         model, box = self._model, self._box(stretch * self._radius, self._cell_radius)
         step = model.plan(self.x, box, model.outputs[1:])
         if step.multipliers is not None:
-            model.reprice(step.multipliers)
+            model.follow_multipliers(step.multipliers)
         # A step that cannot reach the feasible region is judged by how near it comes.
         self._measure = model.distance if step.multipliers is None else model.merit
         self._start = self._measure(model.outputs)
-        self._promise = self._start - self._measure(model.predict(step.move))
+        self._expected_gain = self._start - self._measure(model.predict(step.move))
         self._step, self._n_corrections, self._miss = step, 0, np.inf
         self._found: tuple[float, FloatArray, FloatArray] | None = None
         length = float(np.abs(step.move).max())
         least = 1e-3 * self._start if step.multipliers is None else 0.0
-        if self._promise > least and length > _LEAST_RADIUS:
+        if self._expected_gain > least and length > _LEAST_RADIUS:
             self._first_length = self._first_length or length
             self._try_step(step.move)
         elif self._cell_radius and step.move[self.frame.stepped].any():
@@ -167,7 +167,7 @@ class SQP(Solver):
             self._found = gain, point, found
         miss, move = model.distance(found), self.frame.offsets(self.x, point)
         correctable = self._step.multipliers is not None and not self.frame.stepped.all()
-        worthwhile = gain < 0.75 * self._promise and 0 < miss < 0.5 * self._miss
+        worthwhile = gain < 0.75 * self._expected_gain and 0 < miss < 0.5 * self._miss
         if correctable and worthwhile and self._n_corrections < _MAX_CORRECTIONS:
             self._n_corrections, self._miss = self._n_corrections + 1, miss
             box = self._box(1.5 * self._radius, 0.0)
@@ -178,7 +178,7 @@ class SQP(Solver):
         return self._conclude()
 
     def _leap(self) -> None:
-        """A step that failed says nothing against the model, so try longer ones before shorter."""
+        """After a failed evaluation try longer steps, which may clear it, and then shorter."""
         if self._n_leaps == 0:
             self._blocked_step, self.n_blocked = self._step, self.n_blocked + 1
         at_the_edge = np.abs(self._step.move).max() > 0.9 * self._radius * _LEAP**self._n_leaps
@@ -205,12 +205,12 @@ class SQP(Solver):
                 return self._stall(misled=self._first_length > _SUSPECT_RADIUS)
             return self._plan()
         gain, point, outputs = self._found
-        model.move(Step(frame.offsets(self.x, point), self._step.multipliers), outputs)
+        model.move(PlannedStep(frame.offsets(self.x, point), self._step.multipliers), outputs)
         self.x, self._n_steps = point, self._n_steps + 1
-        if gain > 0.5 * self._promise:
+        if gain > 0.5 * self._expected_gain:
             self._radius = min(max(self._radius, 3 * length), 1.0)
             self._cell_radius = max(self._cell_radius, 2 * cell_length)
-        elif gain < 0.1 * self._promise and length:
+        elif gain < 0.1 * self._expected_gain and length:
             self._radius = 0.5 * length
         if not cell_length and self._step.multipliers is not None and len(self.path) > 1:
             self._cell_radius = 0.0  # the discrete coordinates have settled

@@ -4,7 +4,7 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.numerics.frame import Frame
-from skde.numerics.quadratic import Step, best_step, shortest_step
+from skde.numerics.quadratic import PlannedStep, best_step, shortest_step
 from skde.numerics.repair import MARGIN
 
 _MAX_COMPARED = 6  # discrete coordinates for which a step tries both ways of rounding
@@ -12,7 +12,7 @@ _LEAST_CURVATURE = 1e-5  # of the slope: the quadratic programs lose digits belo
 
 
 class SQPModel:
-    """Slopes at one point, with the curvature and the constraints' prices learned on the way there.
+    """Slopes at one point, with the curvature and the penalty weights learned on the way there.
 
     Attributes
     ----------
@@ -26,10 +26,10 @@ class SQPModel:
         self._widest_margin = equality_tol / 4  # or the two ends of an equality would cross
         self.slopes = np.zeros((len(outputs), len(frame)))
         self._curvature: FloatArray | None = None
-        self._prices = np.zeros(len(outputs) - 1)
+        self._penalties = np.zeros(len(outputs) - 1)
         self._last: tuple[FloatArray, FloatArray] | None = None  # a move, and its multipliers
 
-    def move(self, step: Step, outputs: FloatArray) -> None:
+    def move(self, step: PlannedStep, outputs: FloatArray) -> None:
         """Go to the end of a step. The slopes are those of its start until `update`."""
         self.outputs = outputs
         self._last = None if step.multipliers is None else (step.move, step.multipliers)
@@ -46,7 +46,7 @@ class SQPModel:
         if not s @ expected > 0:
             return
         ratio = (s @ y) / (s @ expected)
-        if ratio < 1:  # too stiff along this step, so probably along others as well
+        if ratio < 1:  # the curvature is too large along this step, and so probably along others
             shrink = max(ratio, 0.5)
             curvature, expected, ratio = shrink * curvature, shrink * expected, ratio / shrink
         if ratio < 0.2:
@@ -60,7 +60,7 @@ class SQPModel:
         """Start again from a guess, as after slopes that proved false."""
         self._curvature = self._last = None
 
-    def plan(self, x: FloatArray, box: FloatArray, constraints: FloatArray) -> Step:
+    def plan(self, x: FloatArray, box: FloatArray, constraints: FloatArray) -> PlannedStep:
         """Return the best step within `box`, if the constraints at `x` had these values.
 
         Discrete coordinates are rounded one after another, and the others make up for each.
@@ -85,11 +85,11 @@ class SQPModel:
             step = self._relaxed(box, constraints)
         return step
 
-    def retreat(self, box: FloatArray, caution: float) -> Step:
+    def retreat(self, box: FloatArray, caution: float) -> PlannedStep:
         """Return the shortest step into the constraints, overshooting by `caution` times."""
         constraints = self.outputs[1:]
         limits = self._limits(constraints) - caution * np.maximum(constraints, 0)
-        return Step(shortest_step(self.slopes[1:], limits, box).move, None)
+        return PlannedStep(shortest_step(self.slopes[1:], limits, box).move, None)
 
     def _limits(self, constraints: FloatArray) -> FloatArray:
         continuous = self.slopes[1:, ~self.frame.stepped]
@@ -97,7 +97,7 @@ class SQPModel:
             MARGIN * np.linalg.norm(continuous, axis=1), self._widest_margin
         )
 
-    def _relaxed(self, box: FloatArray, constraints: FloatArray) -> Step:
+    def _relaxed(self, box: FloatArray, constraints: FloatArray) -> PlannedStep:
         if self._curvature is None:  # the unit keeps products of slopes from overflowing
             self._unit = float(np.abs(self.slopes[0]).max()) or 1.0
             self._curvature = np.eye(len(self.frame)) / (np.abs(box).max() or 1.0)
@@ -107,9 +107,9 @@ class SQPModel:
         move, multipliers = best_step(
             curvature, slope, self.slopes[1:], self._limits(constraints), box
         )
-        return Step(move, None if multipliers is None else self._unit * multipliers)
+        return PlannedStep(move, None if multipliers is None else self._unit * multipliers)
 
-    def _rank(self, step: Step, constraints: FloatArray) -> tuple[bool, float]:
+    def _rank(self, step: PlannedStep, constraints: FloatArray) -> tuple[bool, float]:
         outputs = self.predict(step.move)
         outputs[1:] += constraints - self.outputs[1:]
         return (True, self.distance(outputs)) if step.multipliers is None else (False, outputs[0])
@@ -121,13 +121,13 @@ class SQPModel:
             outputs[0] += 0.5 * self._unit * (move @ self._curvature @ move)
         return outputs
 
-    def reprice(self, multipliers: FloatArray) -> None:
-        """Let the price of each violation follow its multiplier: up at once, and down slowly."""
-        self._prices = np.maximum(1.5 * multipliers, 0.5 * (self._prices + 1.5 * multipliers))
+    def follow_multipliers(self, multipliers: FloatArray) -> None:
+        """Move each constraint's penalty weight to its multiplier: up at once, down slowly."""
+        self._penalties = np.maximum(1.5 * multipliers, 0.5 * (self._penalties + 1.5 * multipliers))
 
     def merit(self, outputs: FloatArray) -> float:
-        """Return the value plus the price of the violations."""
-        return float(outputs[0] + self._prices @ np.maximum(outputs[1:], 0))
+        """Return the value plus the penalties for the violations."""
+        return float(outputs[0] + self._penalties @ np.maximum(outputs[1:], 0))
 
     def distance(self, outputs: FloatArray) -> float:
         """Return about how far a point with these outputs is from the feasible region."""

@@ -10,7 +10,7 @@ from skde.core import Generation, Offspring, Optimizer, Parts, Population
 from skde.core.config import MAX_CELLS
 from skde.core.selection.two_populations import TwoPopulations
 from skde.local_search.plans import Continuation, Finish, Multistart, Opening, can_follow_slopes
-from skde.local_search.scheduler import Scheduler
+from skde.local_search.scheduler import LocalScheduler
 from skde.operators.adaptation import lehmer_mean
 from skde.operators.trials import BOUNDARIES
 from skde.operators.two_populations import order_some
@@ -26,12 +26,12 @@ _FIRST_SQP = 500  # under constraints, SQP goes first for this long, but at most
 
 
 def population_for(n_dims: int, n_evals: float) -> int:
-    """Return about the largest population that comes to rest within `n_evals`."""
+    """Return about the largest population that converges within `n_evals`."""
     return max(round(80 * math.sqrt(n_evals / (500 * n_dims)) * (n_dims / 10) ** 0.6), 8)
 
 
 class _Unset(str):
-    """A default, which unlike the user's own choice may give way to what the run shows."""
+    """Marks a default, which the run may change. The user's own choice is kept."""
 
 
 class AutoDE(Optimizer):
@@ -55,7 +55,7 @@ class AutoDE(Optimizer):
         self._n_dims, self._n_restarts = max(population.space.n_dims, 1), 0
         length = self._epoch_length()
         exact = self.fidelity is None  # or else most values are predictions
-        self._scheduler = Scheduler(keeps_results=exact and can_follow_slopes(population))
+        self._scheduler = LocalScheduler(keeps_results=exact and can_follow_slopes(population))
         self._multistart = Multistart(min(_FIRST_SQP * self._n_dims, length / 2))
         self._scheduler.plans += [self._multistart, Continuation()]
         self._parents = TwoPopulations(population, _MEMORY, first_CR=0.9)
@@ -79,7 +79,7 @@ class AutoDE(Optimizer):
         self._reserve = min(length / 5, _FINISH * self._n_dims)
         self._first_size = self._population.size
         self._parents.reset()
-        self._mix, self._finished = _Mix(), False
+        self._greedy, self._finished = _GreedyTrials(), False
         if opens:
             self._scheduler.plans.append(Opening(self._first_eval))
 
@@ -96,11 +96,11 @@ class AutoDE(Optimizer):
         constrained = self._scheduler.constrained
         if constrained and isinstance(self.boundary, _Unset):  # the optimum is often on a bound
             population.boundary = BOUNDARIES["midpoint"]
-        share = self._mix.share if constrained or self._left <= _GREEDY_END * self._n_dims else 0.0
+        share = self._greedy.share * (constrained or self._left <= _GREEDY_END * self._n_dims)
         ordered = np.empty(n, np.int64)
         order_some(
             population.stream, share, top, population.fitness, parents.fitness, parents.first_row,
-            self._mix.memory, rows, F, CR, ordered,
+            self._greedy.memory, rows, F, CR, ordered,
         )  # fmt: skip
         offspring = parents.trials(which, rows, F, CR)
         offspring.notes["ordered"] = ordered
@@ -109,7 +109,7 @@ class AutoDE(Optimizer):
     def _adapt(self, population: Population, generation: Generation) -> None:
         ordered, CR, gain = generation["ordered"], generation["CR"], generation.gain
         if np.count_nonzero(ordered):
-            self._mix.learn(ordered, generation["F"], CR, gain)
+            self._greedy.learn(ordered, generation["F"], CR, gain)
             gain = gain * (1 - ordered)
         self._parents.learn(generation.won, CR, gain)
         left = self._left
@@ -119,17 +119,17 @@ class AutoDE(Optimizer):
             population.resize(size)
             self._parents.shrink(size)
         if self._scheduler.has_equalities:
-            self._parents.tolerate(1 - to_go)
+            self._parents.relax_equalities(1 - to_go)
         if self._scheduler.busy:
             return
-        at_rest = _is_at_rest(population)
-        if not self._finished and (at_rest or left <= self._reserve):
+        converged = _has_converged(population)
+        if not self._finished and (converged or left <= self._reserve):
             self._finished = True
             end = population.n_evals + min(left, 3 * _FINISH * self._n_dims)
             self._scheduler.plans.append(Finish(population, end))
             if self._scheduler.constrained:
                 self._multistart.polish(population)
-        elif left <= 0 or (at_rest and population.may_restart):
+        elif left <= 0 or (converged and population.may_restart):
             self._restart()
 
     def _restart(self) -> None:
@@ -151,8 +151,8 @@ class AutoDE(Optimizer):
         }
 
 
-class _Mix:
-    """The greedier trials' share, which follows their gain per trial, and their F and CR."""
+class _GreedyTrials:
+    """Learns the greedier trials' F and CR, and their share, which follows their mean gain."""
 
     def __init__(self) -> None:
         self.share = 0.5
@@ -173,11 +173,11 @@ class _Mix:
             self.share = min(max(self._yields[1] / sum(self._yields), 0.05), 0.95)
 
 
-def _is_at_rest(population: Population) -> bool:
+def _has_converged(population: Population) -> bool:
     """Whether the members agree to the last digits, in their values or in their coordinates."""
     best, worst = float(population.value.min()), float(population.value.max())
     if worst - best <= 4e-15 * abs(best) and not population.violation.any():
         return True
     x = population.x
-    first, last = x[0, 0], x[-1, 0]  # a glance that mostly spares the full comparison
+    first, last = x[0, 0], x[-1, 0]  # a quick test that mostly saves the full one
     return math.isclose(first, last, rel_tol=1e-14) and np.allclose(x, x[0], rtol=1e-14, atol=0)

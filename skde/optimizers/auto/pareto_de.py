@@ -75,7 +75,7 @@ class ParetoDE(Optimizer):
             self._tighten(population, self._first_slack)
 
     def _tighten(self, population: Population, first_slack: float) -> None:
-        """Close in on the equalities. Held to them at once, the members would bunch anywhere."""
+        """Let less violation pass. With none from the start, the members would not spread."""
         slack = self._selection.slack * (1.0 if population.violation.any() else _TIGHTENING)
         slack = min(slack, first_slack * max(1 - population.progress / _STRICT_FROM, 0) ** 5)
         self._selection.relax(population, slack if slack > 0.1 * population.equality_tol else 0.0)

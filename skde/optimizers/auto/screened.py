@@ -58,7 +58,7 @@ class ScreenedDE(Optimizer):
         rows = np.column_stack([targets, pbest, targets, r1, r2])
         F = rng.uniform(0.3, _LOCAL_MAX_F if local else _MAX_F, n)
         offspring = population.trials(targets, rows, F, rng.uniform(0.2, 1, n))
-        # A local model knows nothing of far places, and would favour them for that.
+        # A local model is very unsure of far places, and would pick them too often.
         if not local or self._screening.n_picked % 2:
             redrawn = np.nonzero(
                 rng.random(offspring.x.shape) < _REDRAWN / self._screening.surrogate.n_free

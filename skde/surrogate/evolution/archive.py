@@ -8,7 +8,7 @@ import numpy as np
 from skde._typing import FloatArray, IntArray
 from skde.core import Population
 from skde.numerics.regression import Quadratic, is_crossed
-from skde.surrogate.evolution.distribution import Distribution
+from skde.surrogate.evolution.distribution import TrialDistribution
 from skde.surrogate.evolution.merit import Merit
 
 _KEPT = 5000  # results, at least
@@ -19,7 +19,7 @@ class Regression:
     """A regression in the standard coordinates of a distribution, as that was at the time."""
 
     def __init__(
-        self, frame: Distribution, points: FloatArray, y: FloatArray, weights: FloatArray,
+        self, frame: TrialDistribution, points: FloatArray, y: FloatArray, weights: FloatArray,
         robust: bool,
     ) -> None:  # fmt: skip
         self.frame = copy.copy(frame)
@@ -144,7 +144,7 @@ class Archive:
         totals = self._rows[self._latest(n), 0]
         return math.inf if totals.min() < totals.max() else 0.0
 
-    def nearest(self, distribution: Distribution, n: int) -> tuple[IntArray, FloatArray]:
+    def nearest(self, distribution: TrialDistribution, n: int) -> tuple[IntArray, FloatArray]:
         """Return the rows of the successes, nearest first, and their mean squared deviations."""
         latest = self._latest(n)
         rows = latest.start + np.flatnonzero(self._rows[latest, 0] < math.inf)
@@ -154,7 +154,7 @@ class Archive:
         return rows[order], distances[order]
 
     def model(
-        self, frame: Distribution, rows: IntArray, weights: FloatArray, robust: bool = False
+        self, frame: TrialDistribution, rows: IntArray, weights: FloatArray, robust: bool = False
     ) -> Regression:
         """Fit the results in `rows`."""
         return Regression(

@@ -18,7 +18,7 @@ _CELL_DEVIATION = 0.3  # the least along a discrete coordinate, in cells
 _CHOICE_RATE, _OTHER_CHOICES = 0.25, 0.15  # the latter is the least share of trials with one
 
 
-class Distribution:
+class TrialDistribution:
     """Normal in the ordered coordinates, with a probability for each choice in the others.
 
     It works on points of the unit cube. Fixed coordinates stay where `centre` has them.
@@ -76,7 +76,7 @@ class Distribution:
         self.step = min(_WIDENING * self.step, max(self.step, _WIDEST))
 
     def draw(self, rng: np.random.Generator, n: int) -> FloatArray:
-        """Return `n` points, in pairs that mirror each other, so that slopes stand out."""
+        """Return `n` points, in pairs that mirror each other, which shows slopes through noise."""
         z = rng.standard_normal((n, len(self.ordered)))
         z[1::2] = -z[: n - n % 2 : 2]
         points = self.locate(z)
@@ -164,7 +164,7 @@ class Distribution:
         for j, chances in self._chances.items():
             k = len(chances)
             cells = _cells(points[:, j], k)
-            # Against the share that was drawn, so that the luck of the draw cancels.
+            # The share that was drawn is subtracted, so that a choice gains nothing by chance.
             gain = np.bincount(cells, weights - 1 / len(points), k)
             chances += _CHOICE_RATE * min(len(points) / (4 * self.n_flags), 1) * gain
             np.maximum(chances, _OTHER_CHOICES / self.n_flags, out=chances)

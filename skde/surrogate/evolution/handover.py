@@ -1,4 +1,4 @@
-"""The proposer for small noisy budgets: screening, until the noise stands in its way."""
+"""The proposer for small noisy budgets: screening, until the noise is too large for it."""
 
 import numpy as np
 

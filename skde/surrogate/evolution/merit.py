@@ -32,7 +32,7 @@ class Merit:
         return rows[:, 0] + 0.5 * self._value_unit * (misses * misses).sum(axis=1)
 
     def is_hidden_by(self, noise: FloatArray) -> BoolArray:
-        """Mark the constraints that bind, and whose spread is no larger than this noise."""
+        """Mark the constraints that bind, and whose spread is no larger than `noise`."""
         return (self._shifts != 0) & (self._shares * noise >= self._units)
 
     def rescale(self, rows: FloatArray) -> None:

@@ -8,16 +8,18 @@ from skde._typing import FloatArray
 from skde.core import Population
 from skde.core.noise.repeats import Repeats
 from skde.core.noise.samples import Point
+from skde.local_search.solvers.sqp import solve_model
 from skde.numerics.blas import one_thread
+from skde.numerics.outputs import as_inequalities
 from skde.numerics.regression import least_within, n_terms
 from skde.surrogate.evolution.archive import Regression
-from skde.surrogate.evolution.distribution import Distribution
+from skde.surrogate.evolution.distribution import TrialDistribution
 from skde.surrogate.evolution.proposer import Evolution
 
 _GROWTH, _MISFIT = 1.8, 1.4  # a fit takes in more results, until its residuals grow by this much
 _MOST_CELLS, _LAST_CELLS = 20_000, 600_000  # results times terms: on the way, and in the end
 _RECENT = 60  # results
-_STIFFNESS = 2.0  # standard errors of a slope, which is the least curvature to reckon with
+_STIFFNESS = 2.0  # the least curvature, in standard errors of the slope
 _MARGIN = 2.0  # standard errors, by which a constraint is to be met
 
 
@@ -48,16 +50,10 @@ class ModelRepeats(Repeats):
             model = self._widest_model(distribution, _LAST_CELLS if last else _MOST_CELLS)
             if model is None:
                 return None
-            x = archive.to_box(self._optimum(model, self._corrections(population, model, refused)))
-        # Between the centre and the optimum there may be a point within the cheap constraints.
-        centre, cheap = archive.to_box(distribution.centre), population.constraints
-        if cheap is None:
-            return x
-        line = x + np.linspace(0, 1, 21)[:, None] * (centre - x)
-        line = line[cheap.violations(line) == 0]
-        return line[0] if len(line) else super().nominate(population, last, refused)
+            x = self._optimum(population, model, self._corrections(population, model, refused))
+        return super().nominate(population, last, refused) if x is None else x
 
-    def _safe_centre(self, distribution: Distribution) -> FloatArray:
+    def _safe_centre(self, distribution: TrialDistribution) -> FloatArray:
         """Return the centre of the better recent results, which is clear of failures."""
         archive, centre = self._evolution.archive, distribution.centre.copy()
         better = archive.points(_RECENT)[archive.order(_RECENT)[: _RECENT // 4]]
@@ -65,7 +61,7 @@ class ModelRepeats(Repeats):
             centre[distribution.ordered] = better[:, distribution.ordered].mean(axis=0)
         return archive.to_box(centre)
 
-    def _widest_model(self, distribution: Distribution, most_cells: int) -> Regression | None:
+    def _widest_model(self, distribution: TrialDistribution, most_cells: int) -> Regression | None:
         """Fit ever more of the nearest results, for as long as a quadratic describes them."""
         archive, d = self._evolution.archive, len(distribution.ordered)
         terms = n_terms(d) + distribution.n_flags
@@ -86,9 +82,11 @@ class ModelRepeats(Repeats):
             best, noise = model, np.minimum(noise, found) if n > 8 * terms else (noise + found) / 2
         return best
 
-    def _optimum(self, model: Regression, corrections: FloatArray) -> FloatArray:
-        """Return the model's lowest point, as far from the centre as the noise lets it be told."""
-        fit, frame = model.fit, model.frame
+    def _optimum(
+        self, population: Population, model: Regression, corrections: FloatArray
+    ) -> FloatArray | None:
+        """Return the model's lowest feasible point, no further out than its slopes are sure of."""
+        archive, fit, frame = self._evolution.archive, model.fit, model.frame
         slope, (bends, axes) = fit.slopes()[0], np.linalg.eigh(fit.curvatures()[0])
         reach = model.reach(axes)
         stiffness = _STIFFNESS * fit.slope_uncertainties(axes) * fit.deviations[0] / reach
@@ -96,42 +94,19 @@ class ModelRepeats(Repeats):
         radius = max(1.5 * math.sqrt(fit.n_dims), math.hypot(*reach))
         point = model.locate(z := least_within(slope, curvature, radius))
         inside = np.allclose(model.inputs(point[None])[0, : fit.n_dims], z, atol=1e-3)
-        if (inside or not frame.bounded) and len(fit.deviations) == 1:
-            return point
-        return self._constrained_optimum(model, corrections, slope, curvature, radius)
+        if inside and len(fit.deviations) == 1 and population.constraints is None:
+            return archive.to_box(point)
+        n_equalities, tolerance = int(archive.merit.is_equality.sum()), population.equality_tol
 
-    def _constrained_optimum(
-        self, model: Regression, corrections: FloatArray, slope: FloatArray, curvature: FloatArray,
-        radius: float,
-    ) -> FloatArray:  # fmt: skip
-        """Solve the model within the bounds, and within its own models of the constraints."""
-        from scipy.optimize import minimize
+        def outputs(x: FloatArray) -> FloatArray:
+            inputs = model.inputs(archive.to_cube(x))
+            z, constraints = inputs[:, : fit.n_dims], fit.predict(inputs)[:, 1:] + corrections
+            value = ((slope + 0.5 * z @ curvature) * z).sum(axis=1)
+            rows = np.column_stack([value, (z * z).sum(axis=1) - 4 * radius**2, constraints])
+            return as_inequalities(rows, n_equalities, tolerance / 2)
 
-        fit, frame, equal = model.fit, model.frame, self._evolution.archive.merit.is_equality
-        scale = math.hypot(*slope) + np.trace(curvature) or 1.0
-        slopes, curvatures = fit.slopes()[1:], fit.curvatures()[1:]
-        norms = np.hypot.reduce(np.abs(slopes), axis=1) + fit.deviations[1:] + 1e-300
-        levels = model.predict(frame.centre[None])[0, 1:] + corrections
-        back, centre = frame.frame(model.turned)[1].T, frame.centre[frame.ordered]
-        widths = np.hypot.reduce(np.abs(back), axis=1)
-
-        def outputs(z: FloatArray) -> FloatArray:
-            return (levels + (slopes + 0.5 * curvatures @ z) @ z) / norms
-
-        def room(z: FloatArray) -> FloatArray:
-            moved = centre + back @ z
-            walls = [moved / widths, (1 - moved) / widths] if frame.bounded else []
-            return np.concatenate([-outputs(z)[~equal], [4 * radius**2 - z @ z], *walls])
-
-        rules = [{"type": "ineq", "fun": room}]
-        rules += [{"type": "eq", "fun": lambda z: outputs(z)[equal]}] * bool(equal.any())
-        found = minimize(
-            lambda z: ((slope + 0.5 * curvature @ z) @ z / scale, (slope + curvature @ z) / scale),
-            np.zeros(fit.n_dims), jac=True, method="SLSQP", constraints=rules,
-            options={"maxiter": 30, "ftol": 1e-9},
-        )  # fmt: skip
-        sound = np.isfinite(found.x).all() and math.hypot(*found.x) <= 2.1 * radius
-        return model.locate(found.x) if sound else frame.centre
+        centre = archive.to_box(frame.centre)
+        return solve_model(population, outputs, centre, 2 * radius * frame.step, 1e-6 * frame.step)
 
     def _corrections(
         self, population: Population, model: Regression, refused: Point | None

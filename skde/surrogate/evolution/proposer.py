@@ -4,7 +4,6 @@ Its state follows from the results alone, so it is rebuilt from a journal that i
 """
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from skde.numerics.blas import one_thread
 from skde.numerics.regression import least_within, n_terms, rank_correlation
 from skde.problem.identity import point_keys
 from skde.surrogate.evolution.archive import Archive, Regression
-from skde.surrogate.evolution.distribution import FIRST_STEP, Distribution
+from skde.surrogate.evolution.distribution import FIRST_STEP, TrialDistribution
+from skde.surrogate.evolution.noise_level import NoiseLevel
 from skde.surrogate.unread import Unread
 
 _GENERATIONS, _MOST_TRIALS = 16, 40  # per dimension: in a budget, and in a generation
@@ -26,9 +26,7 @@ _GENERATIONS, _MOST_TRIALS = 16, 40  # per dimension: in a budget, and in a gene
 _HELPFUL, _PROMISING, _TRUSTED = 0.5, 0.6, 0.85
 _TESTED = 12  # results, at least
 
-# Where noise is more than this share of a generation's spread, its trials are too alike.
-_MOST_NOISE, _WIDE = 0.5, 0.15
-_LEVELS, _STALLED = 10, 0.25  # generations, and the fall between their halves in noises
+_WIDE = 0.15  # a step from which noise is no reason to widen
 _CONVERGED, _FLAT = 1e-11, 1e-6  # steps at which to start again; the latter if all values tie
 _ELITE = 3  # results per dimension, from which a late start takes its shape
 _MOST_FOLLOWED = 2000  # known results
@@ -45,7 +43,7 @@ class Evolution(Proposer):
 
     Attributes
     ----------
-    distribution : Distribution or None
+    distribution : TrialDistribution or None
         None until the starting points have their results.
     agreement : float
         The model's latest rank correlation with results that it had not seen.
@@ -53,14 +51,11 @@ class Evolution(Proposer):
 
     def __init__(self, population: Population, size: int | None) -> None:
         self.archive = Archive(population)
-        self.distribution: Distribution | None = None
+        self.distribution: TrialDistribution | None = None
         self.n_restarts = self._n_steps = 0
         self._fixed_size, self._least_size = size, 0
-        self._noise = np.zeros(1)  # its root, in the value and in each constraint
-        self._last = b"", np.zeros(2)  # the last result's point and outputs
-        self._n_gaps = 0
         self._slice = population.slice  # for which the waiting trials were drawn
-        self._unread = Unread()
+        self._unread, self._noise = Unread(), NoiseLevel()
         self._begin()
         self.max_pending = max(self._size(population) // 4, 4)
         self._due: float = population.size
@@ -70,7 +65,7 @@ class Evolution(Proposer):
         self._model: Regression | None = None
         self._waiting: list[FloatArray] = []
         self._n_new = self._n_late = 0
-        self._levels: deque[float] = deque(maxlen=_LEVELS)  # the generations' median values
+        self._noise.medians.clear()
 
     def _size(self, population: Population) -> int:
         """Return a generation's size. The larger it is, the more noise and ruggedness cancel."""
@@ -102,13 +97,10 @@ class Evolution(Proposer):
         offspring = breed(population, population.members) if whole else None
         return offspring and offspring.subset(np.flatnonzero(population.admits(offspring.x))[:1])
 
-    def _make_room(self, population: Population, distribution: Distribution) -> None:
+    def _make_room(self, population: Population, distribution: TrialDistribution) -> None:
         """Move towards the cheap constraints if next to no draw meets them, or else widen."""
-        points, cheap = (
-            distribution.draw(population.rng, self._size(population)),
-            population.constraints,
-        )
-        x = self.archive.to_box(points)
+        points = distribution.draw(population.rng, self._size(population))
+        x, cheap = self.archive.to_box(points), population.constraints
         if self._slice is not None or population.admits(x).any():
             return
         if cheap is None or not (missed := cheap.violations(x)).all():
@@ -117,7 +109,7 @@ class Evolution(Proposer):
             with one_thread():
                 distribution.update(points[np.argsort(missed, kind="stable")])
 
-    def _draw(self, population: Population, distribution: Distribution) -> FloatArray:
+    def _draw(self, population: Population, distribution: TrialDistribution) -> FloatArray:
         """Return a generation's coordinates, the most promising first."""
         points, model = distribution.draw(population.rng, self._size(population)), self._model
         points = self._given(distribution, self.archive.mirrored_in(points))
@@ -128,7 +120,7 @@ class Evolution(Proposer):
         x = self.archive.to_box(points)
         return x if self._slice is None else population.folded(x)
 
-    def _given(self, distribution: Distribution, points: FloatArray) -> FloatArray:
+    def _given(self, distribution: TrialDistribution, points: FloatArray) -> FloatArray:
         """Return the points with the values that the user has fixed, if there are any."""
         if (space := self._slice) is None:
             return points
@@ -174,25 +166,13 @@ class Evolution(Proposer):
         repeats: bool = False,
     ) -> None:  # fmt: skip
         for key, point, row in zip(point_keys(population.space, x), x, rows, strict=True):
-            if key == self._last[0]:
-                self._learn_noise(row, self._last[1])
-            elif not repeats:
+            if not (self._noise.is_repeat(key, row) or repeats):
                 self.archive.add(point, row)
                 self._n_new += 1
                 self._n_late += late
                 if self._n_new >= self._due:
                     with one_thread():
                         self._advance(population)
-            self._last = key, row
-
-    def _learn_noise(self, row: FloatArray, other: FloatArray) -> None:
-        """Follow the differences between two results at one point, on the scale of their roots."""
-        if len(row) == len(other) and np.isfinite([row, other]).all():
-            roots = np.sqrt(np.abs(np.delete(row - other, 1)))
-            if len(roots) != len(self._noise):
-                self._noise, self._n_gaps = np.zeros(len(roots)), 0
-            self._n_gaps += 1
-            self._noise += (roots - self._noise) / min(self._n_gaps, 6)
 
     def _advance(self, population: Population) -> None:
         """Update the distribution if the results so far, or the model, can rank a generation."""
@@ -207,7 +187,8 @@ class Evolution(Proposer):
         if n >= size:
             order, spread = archive.order(n), archive.spread(n)
             archive.merit.learn(archive.outputs(n))
-            too_narrow = self._is_too_narrow(spread, n) and distribution.step < _WIDE
+            hidden = self._noise.hides(archive.outputs(n), spread, archive.merit)
+            too_narrow = hidden and distribution.step < _WIDE
             converged = spread == 0 and distribution.step < _FLAT
             if spread > 0:
                 distribution.update(points[order])
@@ -226,20 +207,6 @@ class Evolution(Proposer):
         if (converged or distribution.step < _CONVERGED) and population.may_restart:
             self._restart(population)
 
-    def _is_too_narrow(self, spread: float, n: int) -> bool:
-        """Whether noise hides a generation's differences in a constraint, or stalls its values."""
-        noise, levels, merit = self._noise[0] ** 2, self._levels, self.archive.merit
-        if (
-            len(self._noise) == 1 + len(merit.is_equality) > 1
-            and merit.is_hidden_by(self._noise[1:] ** 2 / _MOST_NOISE).any()
-        ):
-            return True
-        if len(outputs := self.archive.outputs(n)):
-            levels.append(float(np.median(outputs[:, 0])))
-        half = len(levels) // 2
-        fall = (sum(list(levels)[:half]) - sum(list(levels)[-half:])) / half if half else math.inf
-        return spread == 0 or (noise >= _MOST_NOISE * spread and fall <= _STALLED * noise)
-
     def _start(self, population: Population) -> None:
         """Centre the distribution on the better starting points, or on one that stands out."""
         archive, n = self.archive, self._n_new
@@ -251,8 +218,12 @@ class Evolution(Proposer):
         points, merits = archive.points(n)[order], archive.merits(n)[order]
         stands_out = len(order) > 3 and merits[1] - merits[0] > 2 * (merits[-1] - merits[1])
         centre = points[0] if stands_out else _centre(points)
-        self.distribution = Distribution(population, centre, FIRST_STEP)
+        self._begin_at(population, centre)
+
+    def _begin_at(self, population: Population, centre: FloatArray) -> TrialDistribution:
         self._n_new, self._due = 0, self._size(population)
+        self.distribution = TrialDistribution(population, centre, FIRST_STEP)
+        return self.distribution
 
     def put_off_start(self) -> None:
         """Only gather results, until `start_from_best` is called."""
@@ -268,23 +239,23 @@ class Evolution(Proposer):
         points = archive.points(n)[order]
         centre = _centre(points)
         centre[population.space.categorical] = points[0, population.space.categorical]
-        self.distribution = Distribution(population, centre, FIRST_STEP)
+        distribution = self._begin_at(population, centre)
         if narrow:
             with one_thread():
-                self.distribution.narrow_to(points)
-        self._n_new, self._due = 0, self._size(population)
+                distribution.narrow_to(points)
 
     def _restart(self, population: Population) -> None:
         space, size = population.space, self._size(population)
         if population.budget - population.n_evals >= 20 * size:
             self.n_restarts += 1
             centre = 0.2 + 0.6 * np.random.default_rng(self._n_steps).random(space.n_dims)
-            self.distribution = Distribution(population, centre, FIRST_STEP)
             self.archive.clear()
             self._begin()
-            self._due = size
+            self._begin_at(population, centre)
 
-    def _test_model(self, distribution: Distribution, size: int) -> tuple[Regression | None, float]:
+    def _test_model(
+        self, distribution: TrialDistribution, size: int
+    ) -> tuple[Regression | None, float]:
         """Fit the results near the distribution, and see how well the latest are predicted."""
         archive, d = self.archive, len(distribution.ordered)
         wanted = 3 * n_terms(d) + distribution.n_flags + 10
@@ -302,7 +273,7 @@ class Evolution(Proposer):
         return model, _agreement(archive.merit(model.fit.unseen[-n:]), merits[-n:])
 
     def _step_on_model(
-        self, population: Population, distribution: Distribution, model: Regression, size: int
+        self, population: Population, distribution: TrialDistribution, model: Regression, size: int
     ) -> None:
         archive = self.archive
         points = archive.mirrored_in(distribution.draw(np.random.default_rng(self._n_steps), size))

@@ -8,7 +8,7 @@ import scipy
 from skde._typing import BoolArray, FloatArray
 
 _OFFSET = 0.3  # of the median gap: the logarithm magnifies no smaller differences than this
-_WIDEST_GAP = 1e4  # in median gaps: a penalty of 1e300 is no more telling than a bad value
+_WIDEST_GAP = 1e4  # in median gaps: a penalty of 1e300 says no more than a bad value
 _NEIGHBOURS, _SUCCESSES = 4, 3  # around an isolated failure
 
 

@@ -9,7 +9,7 @@ from skde.operators.selection import rank
 _LARGEST = 1e100
 
 
-class Memory:
+class ResultMemory:
     """Keeps the best results, which describe the basin, and the latest. The best come first.
 
     The latest keep the search from trying again what has just gone badly.

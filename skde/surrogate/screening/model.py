@@ -10,7 +10,7 @@ from skde._typing import BoolArray, FloatArray, IntArray
 from skde.numerics.gaussian_process import MaternProcess, prior_for, tune
 from skde.surrogate.screening.acquisition import isolated_failures, log_expected_improvement, warp
 from skde.surrogate.screening.embedding import Embedding
-from skde.surrogate.screening.memory import Memory
+from skde.surrogate.screening.memory import ResultMemory
 
 # Takes points, and returns the logarithm of how much each is worth evaluating.
 Scorer = Callable[[FloatArray], FloatArray]
@@ -62,7 +62,7 @@ class Surrogate:
         pairs = zip(y, self._thetas, strict=True)
         return [MaternProcess(z, values, owner, theta, noise) for values, theta in pairs]
 
-    def scorer(self, memory: Memory, known: FloatArray, n_left: float) -> Scorer:
+    def scorer(self, memory: ResultMemory, known: FloatArray, n_left: float) -> Scorer:
         """Return a function that scores points by their expected improvement.
 
         `known` holds the points of `memory`, then those whose results are awaited. `n_left` is

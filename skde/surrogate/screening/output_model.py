@@ -8,7 +8,7 @@ from skde.numerics.coverage import to_centred
 from skde.numerics.outputs import as_inequalities
 from skde.numerics.repair import Values
 from skde.surrogate.screening.embedding import Embedding
-from skde.surrogate.screening.memory import Memory
+from skde.surrogate.screening.memory import ResultMemory
 from skde.surrogate.screening.response import ResponseModel, uncensored
 
 _PENALTY = 1e6  # times the next largest number
@@ -36,7 +36,7 @@ class OutputModel:
     """
 
     def __init__(
-        self, population: Population, memory: Memory, centre: FloatArray, most: int
+        self, population: Population, memory: ResultMemory, centre: FloatArray, most: int
     ) -> None:
         self._space, self._tolerance = population.space, population.equality_tol
         x, rows = memory.x[memory.whole], memory.rows()[memory.whole]

@@ -10,7 +10,7 @@ from skde.core import Population
 from skde.numerics.coverage import to_centred
 from skde.numerics.hypervolume import HypervolumeGain
 from skde.surrogate.screening.embedding import Embedding
-from skde.surrogate.screening.memory import Memory
+from skde.surrogate.screening.memory import ResultMemory
 from skde.surrogate.screening.model import Scorer
 from skde.surrogate.screening.output_model import OutputModel, are_dummies
 from skde.surrogate.screening.proposer import Screening
@@ -23,7 +23,7 @@ _LEAST_WIDTH = 0.02  # of that distance, so that a front that has shrunk to a po
 _WIDEST_GAP = 1e4  # in widths: a penalty of 1e300 says no more than a bad value
 
 
-class ParetoMemory(Memory):
+class ParetoMemory(ResultMemory):
     """A feasible result's value in `fitness` is its negated margin, as in `operators.dominance`.
 
     Attributes
@@ -63,7 +63,7 @@ class ParetoScreening(Screening):
     def check(self, population: Population) -> None:
         pass
 
-    def _new_memory(self, population: Population) -> Memory:
+    def _new_memory(self, population: Population) -> ResultMemory:
         return ParetoMemory(population.space.n_dims, _BEST, _LATEST, population.n_objectives)
 
     def _step(self, population: Population) -> FloatArray | None:
@@ -71,7 +71,7 @@ class ParetoScreening(Screening):
         memory, k = self.memory, population.n_objectives
         if not (self._has_known and self._steps and memory.whole.any()):
             return None
-        values, summed = memory.objectives, Memory(memory.x.shape[1], len(memory), 0)
+        values, summed = memory.objectives, ResultMemory(memory.x.shape[1], len(memory), 0)
         widths = np.ptp(values[memory.whole][: max(len(memory) // 4, 2)], axis=0) + 1e-150
         weights = population.rng.dirichlet(np.full(k, 0.7)) / widths
         rows = np.column_stack([values @ weights, memory.outputs[:, k:]])

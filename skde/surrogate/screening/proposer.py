@@ -1,4 +1,4 @@
-"""The proposer that breeds hundreds of trials, and lets the surrogate pick the one to pay for."""
+"""The proposer that breeds hundreds of trials, and lets the surrogate pick the one to evaluate."""
 
 import copy
 
@@ -13,7 +13,7 @@ from skde.numerics.coverage import spread_out, to_centred
 from skde.numerics.frame import Frame
 from skde.numerics.repair import repair
 from skde.space import Space
-from skde.surrogate.screening.memory import Memory
+from skde.surrogate.screening.memory import ResultMemory
 from skde.surrogate.screening.model import Scorer, Surrogate
 from skde.surrogate.screening.output_model import OutputModel, are_dummies
 from skde.surrogate.screening.steps import MAX_SOLVED, ModelSteps
@@ -39,7 +39,7 @@ class Screening(Proposer):
     """Evolves the best results on a surrogate, and starts again whenever the search is stuck.
 
     Under constraints, a trial's promise is weighed by its chance to be feasible. Then, or if the
-    run began with known results, some picks are left to `steps`.
+    run began with known results in a space that is not finite, some picks are left to `steps`.
     """
 
     def __init__(self, population: Population, steps: ModelSteps | None = None) -> None:
@@ -55,8 +55,8 @@ class Screening(Proposer):
         # Their results would draw the search back to the place that it is leaving.
         self._stale = {x.tobytes() for x in population.pending_points()}
 
-    def _new_memory(self, population: Population) -> Memory:
-        return Memory(population.space.n_dims, _BEST, _LATEST)
+    def _new_memory(self, population: Population) -> ResultMemory:
+        return ResultMemory(population.space.n_dims, _BEST, _LATEST)
 
     def observe(self, population: Population, outcomes: Generation) -> None:
         self._unread.add(population, outcomes)
@@ -68,7 +68,7 @@ class Screening(Proposer):
         Of those from a narrower box it takes a few that are well spread. The best of them lie close
         together at the old bound, where a local model would stay.
         """
-        self._has_known |= self._unread.n_given >= FEWEST_KNOWN
+        self._has_known |= self._unread.n_given >= FEWEST_KNOWN and not population.space.size
         x, outputs, violation, order, n_old = self._unread.take(population)
         kept = np.ones(len(x), bool)
         if len(x) > 2 * _MOST_READ:

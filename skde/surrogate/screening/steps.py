@@ -11,7 +11,7 @@ from skde.core import Population
 from skde.local_search.solvers.sqp import solve_model
 from skde.numerics.coverage import to_centred
 from skde.numerics.outputs import as_inequalities
-from skde.surrogate.screening.memory import Memory
+from skde.surrogate.screening.memory import ResultMemory
 from skde.surrogate.screening.output_model import OutputModel
 
 MAX_SOLVED = 60  # dimensions
@@ -31,7 +31,9 @@ class ModelSteps:
         self._last: FloatArray | None = None
         self._asked_at = -2
 
-    def propose(self, population: Population, memory: Memory, n_free: int) -> FloatArray | None:
+    def propose(
+        self, population: Population, memory: ResultMemory, n_free: int
+    ) -> FloatArray | None:
         """Return a step if one is due. They are made one at a time, and never twice in a row."""
         now, pending = population.n_asked, population.pending_points()
         waited = now - self._asked_at
@@ -60,7 +62,7 @@ class ModelSteps:
         return x
 
 
-def _near_miss(memory: Memory, tolerance: float) -> int:
+def _near_miss(memory: ResultMemory, tolerance: float) -> int:
     """Return the recent infeasible result that is nearest to being the best, or else 0.
 
     It must have a better value than the best, and miss the constraints by clearly less than such
@@ -78,8 +80,8 @@ def _near_miss(memory: Memory, tolerance: float) -> int:
 
 
 def _aim(
-    population: Population, memory: Memory, n_free: int, centre: FloatArray, outputs: FloatArray,
-    radius: float,
+    population: Population, memory: ResultMemory, n_free: int, centre: FloatArray,
+    outputs: FloatArray, radius: float,
 ) -> FloatArray | None:  # fmt: skip
     """Return the models' optimum within `radius` of a point with these outputs, if it is new."""
     model = OutputModel(population, memory, centre, (n_free + 1) * (n_free + 2) // 2 + n_free + 4)
