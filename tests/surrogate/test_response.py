@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from skde.surrogate.screening.response import ResponseModel, uncensored
+from skde.numerics.response import ResponseModel, uncensored
 
 KNOWN, OTHER = np.random.default_rng(0).uniform(-1, 1, (2, 20, 3))
 

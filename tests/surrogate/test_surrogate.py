@@ -10,10 +10,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 from threadpoolctl import ThreadpoolController
 
+from skde.numerics.acquisition import log_expected_improvement, warp
 from skde.numerics.blas import one_thread
+from skde.numerics.embedding import Embedding
 from skde.numerics.gaussian_process import MaternProcess, prior_for, tune
-from skde.surrogate.screening.acquisition import log_expected_improvement, warp
-from skde.surrogate.screening.embedding import Embedding
 from skde.surrogate.screening.memory import ResultMemory
 from skde.surrogate.screening.model import Surrogate
 

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray, IntArray
+from skde.numerics.acquisition import isolated_failures, log_expected_improvement, warp
+from skde.numerics.embedding import Embedding
 from skde.numerics.gaussian_process import MaternProcess, prior_for, tune
-from skde.surrogate.screening.acquisition import isolated_failures, log_expected_improvement, warp
-from skde.surrogate.screening.embedding import Embedding
 from skde.surrogate.screening.memory import ResultMemory
 
 # Takes points, and returns the logarithm of how much each is worth evaluating.

@@ -5,11 +5,11 @@ import numpy as np
 from skde._typing import BoolArray, FloatArray
 from skde.core import Population
 from skde.numerics.coverage import to_centred
+from skde.numerics.embedding import Embedding
 from skde.numerics.outputs import as_inequalities
 from skde.numerics.repair import Values
-from skde.surrogate.screening.embedding import Embedding
+from skde.numerics.response import ResponseModel, uncensored
 from skde.surrogate.screening.memory import ResultMemory
-from skde.surrogate.screening.response import ResponseModel, uncensored
 
 _PENALTY = 1e6  # times the next largest number
 

@@ -8,8 +8,8 @@ import numpy as np
 from skde._typing import BoolArray, FloatArray
 from skde.core import Population
 from skde.numerics.coverage import to_centred
+from skde.numerics.embedding import Embedding
 from skde.numerics.hypervolume import HypervolumeGain
-from skde.surrogate.screening.embedding import Embedding
 from skde.surrogate.screening.memory import ResultMemory
 from skde.surrogate.screening.model import Scorer
 from skde.surrogate.screening.output_model import OutputModel, are_dummies
