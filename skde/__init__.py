@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from skde.core import Batch, Optimizer, SearchExhausted, Trial
     from skde.execution import Backend
     from skde.journal import JournalError, read_journal
-    from skde.model_selection import DESearchCV, OneOf, default_space
+    from skde.model_selection import DESearchCV, OneOf, default_models, default_space
     from skde.optimizers import OPTIMIZERS, make_optimizer, minimize
     from skde.optimizers.auto.screened import ScreenedDE
     from skde.optimizers.baselines.de import DifferentialEvolution
@@ -70,6 +70,7 @@ __all__ = [
     "SearchExhausted",
     "Trial",
     "__version__",
+    "default_models",
     "default_space",
     "differential_evolution",
     "make_optimizer",
@@ -91,6 +92,7 @@ _HOMES = {
     "read_journal": "skde.journal",
     "DESearchCV": "skde.model_selection",
     "OneOf": "skde.model_selection",
+    "default_models": "skde.model_selection",
     "default_space": "skde.model_selection",
     "OPTIMIZERS": "skde.optimizers",
     "minimize": "skde.optimizers",

@@ -1,0 +1,1 @@
+"""A search across families of models, from a raw table."""
