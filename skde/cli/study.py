@@ -147,6 +147,11 @@ class Study(TomlFile):
             if making.setdefault(key, value) != value:
                 raise SettingError(f"{key} contradicts the goals in [outputs]. Leave it out.", key)
         making |= {"space": self.space, "journal": self.journal}
+        if (source := data.get("warm_start_from")) is not None:
+            if not isinstance(source, str) or not source:
+                allowed = "the path of a journal or of a CSV file"
+                raise SettingError(refusal("warm_start_from", source, allowed), "warm_start_from")
+            making["warm_start_from"] = locate(source, self.path.parent)
         if self.previous_values:
             making["previous_values"] = self.previous_values
         if self.rules.can_rule_out:

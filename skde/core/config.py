@@ -9,6 +9,7 @@ import numpy as np
 from skde._checks import check_bool, check_choice, check_int, refusal
 from skde._typing import FloatArray
 from skde.core.budget import Budget
+from skde.core.warm_start.related import read_related
 from skde.operators.sampling import DESIGNS, MAX_SOBOL_DIMS
 from skde.operators.trials import BOUNDARIES
 from skde.problem.definition import Problem
@@ -40,6 +41,7 @@ class RunConfig:
             raise ValueError(refusal("boundary", None, allowed))
         self.init = _check_init(arguments["init"], self.space, problem.bounded)
         self.design = self.init if isinstance(self.init, str) else "random"
+        self.related = read_related(arguments["warm_start_from"], problem, arguments["journal"])
         self.pop_size = self._pop_size(arguments["pop_size"], *sizes(self.space.n_dims))
 
     def _pop_size(self, given: Any, least: int, default: int) -> int:

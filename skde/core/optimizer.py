@@ -1,6 +1,7 @@
 """The base class of every algorithm: the public face of a run."""
 
 import contextlib
+import copy
 import dataclasses
 import inspect
 import operator
@@ -30,7 +31,7 @@ from skde.results.trials import own_id
 
 # A variant from an earlier release may have declared a newer argument's name for its own use.
 _SINCE_PARTS = {"n_objectives", "noisy", "fidelity", "equality_tol"}
-_SINCE_REVISIONS = {"loss", "f_scale", "allow_changes", "previous_values"}
+_SINCE_REVISIONS = {"loss", "f_scale", "allow_changes", "previous_values", "warm_start_from"}
 _constructor = dataclasses.dataclass(kw_only=True, eq=False, repr=False)
 
 
@@ -95,6 +96,9 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         parameters or direction. Its results are judged again.
     previous_values : dict, optional
         What each newly searched parameter was in the journal's results.
+    warm_start_from : DataFrame, dict of columns, path, or fitted optimizer or search, optional
+        Results of a related objective, such as last month's. They say where to look first, for as
+        long as the new results bear them out. None of them can be the answer.
     random_state : int, Generator or RandomState, optional
         The seed.
 
@@ -128,6 +132,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     journal: str | os.PathLike | None = None
     allow_changes: bool = False
     previous_values: Mapping[Any, Any] | None = None
+    warm_start_from: Any = None
     random_state: Any = None
 
     # The constructor sets neither: a run starts when it is first needed. Python mangles these
@@ -379,6 +384,8 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         An `objective` such as a `Command` may bring fields and arguments of its own.
         """
         arguments = self.__arguments()
+        if arguments["warm_start_from"] is self:
+            raise ValueError("warm_start_from is this optimizer itself. Give its results_ instead.")
         if hasattr(type(objective), "__skde_problem__") and self.space is not None:
             more |= objective.__skde_problem__(arguments)
         problem = Problem.of(arguments, **more)
@@ -441,6 +448,17 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         if "space" in params:
             self.__given = None
         return self
+
+    def __sklearn_clone__(self) -> Self:
+        """Share the source of a warm start, whose own clone would have no results."""
+        from sklearn.base import clone
+
+        if (source := self.warm_start_from) is None:
+            return super().__sklearn_clone__()
+        plain = copy.copy(self)
+        plain.warm_start_from = None
+        (made := clone(plain)).warm_start_from = source
+        return made
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.__session is not None and self.__skde_session__().run.history.best_x is not None

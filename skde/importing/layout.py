@@ -136,15 +136,15 @@ class Layout:
         own = set(used)
         return [column for column in marked if column not in own]
 
-    def values(self, metric: str | None) -> list[Column]:
+    def values(self, goals: Sequence[str]) -> list[Column]:
         """Return the column of each objective, in a table that does not name a study's outputs."""
         names = value_names(k := len(self._problem.signs))
         if all(found := [self.reserved(name) for name in names]):
             return found  # type: ignore[return-value]
         listed: Any = [*self.prefixed("value_").values(), *self.prefixed("values_").values()]
         listed = listed if self.is_own or self.is_optunas else self.scores
-        if metric is not None and k == 1:
-            listed = [self.table[f"mean_test_{metric}"]]
+        if len(goals) == k:
+            return [self.table[goal] for goal in goals]
         if len(listed) == k and not (self.scores and k > 1):
             return listed
         if listed or (k > 1 and self._is_prefixed and self.table.find("value")):

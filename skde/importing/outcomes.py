@@ -75,7 +75,7 @@ class Outcomes:
         """Return the columns by name, those that the goals come from, and all that are needed."""
         layout, goals, made_from = self._layout, self._problem.goals, self._outputs.made_from
         if goals is None:
-            columns = {str(j): c for j, c in enumerate(layout.values(self._source.metric))}
+            columns = {str(j): c for j, c in enumerate(layout.values(self._source.goals))}
             return columns, set(columns), set(columns)
         columns = {name: column for name in made_from if (column := layout.output(name))}
 
@@ -95,7 +95,7 @@ class Outcomes:
     def _values_as_goals(self, objectives: list[str]) -> dict[str, Column]:
         """Return the table's values, unless they are those of some other named output."""
         try:
-            values = self._layout.values(self._source.metric)
+            values = self._layout.values(self._source.goals)
         except TableError:
             return {}
         others = [c.numbers(words=None) for c in self._layout.prefixed("info_").values()]

@@ -40,19 +40,31 @@ class Source(NamedTuple):
         The directions of the run that it comes from.
     told : ndarray or None
         The violations as they were told, without what follows from the constraints.
-    metric : str or None
-        The one of several scores that a search was after.
+    goals : tuple of str
+        The columns that a search follows, if it has several to choose from.
     """
 
     table: UserTable
     signs: tuple[float, ...] | None = None
     told: FloatArray | None = None
-    metric: str | None = None
+    goals: tuple[str, ...] = ()
     residuals: Residuals | None = None
+
+
+class Followed(NamedTuple):
+    """A source, with the columns to take as its objectives if it has them, and their directions."""
+
+    source: Any
+    goals: tuple[str, ...]
+    signs: tuple[float, ...]
 
 
 def read_source(source: Any, expected: Collection[str], argument: str) -> Source:
     """Return the table of any source. `expected` and `argument` are as for `read_table`."""
+    if isinstance(source, Followed):
+        read = read_source(source.source, expected, argument)
+        has_all = all(read.table.find(goal) for goal in source.goals)
+        return read._replace(goals=source.goals, signs=source.signs) if has_all else read
     if isinstance(source, str | os.PathLike) and _is_journal(path := Path(source).expanduser()):
         if (events := read_events(path)) is None:
             raise TableError(f"{source} is empty.")
@@ -66,8 +78,9 @@ def read_source(source: Any, expected: Collection[str], argument: str) -> Source
     if hasattr(type(source), "get_params") and hasattr(type(source), "fit"):
         if not hasattr(source, "cv_results_"):
             raise ValueError(f"{argument} is a {type(source).__name__} with no results: fit it.")
-        metric = source.refit if isinstance(getattr(source, "refit", None), str) else None
-        return Source(_named(source.cv_results_, _name_of(source)), metric=metric)
+        table = _named(source.cv_results_, _name_of(source))
+        followed = f"mean_test_{getattr(source, 'refit', None)}"
+        return Source(table, goals=(followed,) if followed in source.cv_results_ else ())
     try:
         return Source(read_table(source, expected, argument))
     except TypeError as error:

@@ -18,6 +18,7 @@ from skde.model_selection.schedule import Schedule
 from skde.model_selection.search_space import SearchSpace, is_built_in
 from skde.model_selection.steering import preference_of
 from skde.model_selection.stored import StoredProblem
+from skde.model_selection.warm_start import followed_source
 from skde.optimizers import make_optimizer
 
 # With n_iter=None: the budget for which "auto" picks, and the members of any other optimizer.
@@ -200,6 +201,7 @@ class SearchPlan:
             journal=search.journal,
             allow_changes=search.allow_changes or None,
             previous_values=self.previous_values or None,
+            warm_start_from=followed_source(search),
             random_state=search.random_state,
         )
         if search.n_iter is None and by_name:

@@ -106,6 +106,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
         Candidates that now lie outside stay in `cv_results_`, and cannot be chosen.
     previous_values : dict, optional
         What each newly searched parameter was in the journal. By default the estimator's own value.
+    warm_start_from : fitted search, cv_results_, DataFrame or path, optional
+        A search of related data, such as last month's. Its best candidate is tried again, and its
+        scores say where to look for as long as the new ones bear them out.
 
     Attributes
     ----------
@@ -188,6 +191,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
         journal: str | os.PathLike[str] | None = None,
         allow_changes: bool = False,
         previous_values: Mapping[str, Any] | None = None,
+        warm_start_from: Any = None,
     ) -> None:
         super().__init__(
             estimator=estimator,
@@ -222,6 +226,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self.journal = journal
         self.allow_changes = allow_changes
         self.previous_values = previous_values
+        self.warm_start_from = warm_start_from
 
     @_sklearn.fit_context(prefer_skip_nested_validation=False)
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -319,9 +324,15 @@ class DESearchCV(_sklearn.BaseSearchCV):
         super().__setstate__(defaults | state)
 
     def __sklearn_clone__(self) -> Self:
-        if not isinstance(self.backend, Executor):
+        """Share a live pool, which can't be copied, and a source, whose clone has no results."""
+        pool = self.backend if isinstance(self.backend, Executor) else None
+        if pool is None and self.warm_start_from is None:
             return super().__sklearn_clone__()
-        return clone(copy.copy(self)).set_params(backend=self.backend)  # nor copied, so share it
+        plain = copy.copy(self)
+        plain.warm_start_from = None
+        made = clone(plain)
+        made.backend, made.warm_start_from = pool or made.backend, self.warm_start_from
+        return made
 
     def _publish(self, run: SearchRun, reason: str | None) -> None:
         """Replace the results of an earlier fit, all but the refit."""

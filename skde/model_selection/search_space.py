@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from skde.model_selection.models.ranges import Data, Ranges, nearest
 from skde.model_selection.resources import Resource
 from skde.model_selection.stopping_policy import StoppingPolicy
 from skde.model_selection.stored import StoredProblem
+from skde.model_selection.warm_start import old_winner
 from skde.problem.constraints import Constraints
 from skde.space.text import stable_text
 
@@ -103,7 +105,7 @@ class SearchSpace:
         return made
 
     def first(self, starts: list[Settings]) -> list[Settings]:
-        """Return `initial_params`, and then those of `starts` that meet the constraints."""
+        """Return `initial_params`, then the old winner and `starts`, if the constraints allow."""
         given, n_iter = starting.distinct(self._initial, self.space), self._search.n_iter
         if n_iter is not None and len(given) > n_iter:
             allowed = f"at least the {len(given)} candidates in initial_params"
@@ -113,6 +115,12 @@ class SearchSpace:
                 raise ValueError(
                     f"initial_params must meet the constraints, and {params} does not."
                 )
+        if self._winner_note is not None:
+            warnings.warn(f"The best of warm_start_from {self._winner_note}.", stacklevel=5)
+        elif not all(limits.feasible(p, self.constraints, self.space) for p in self._winner):
+            message = "The best of warm_start_from breaks the constraints, so it is not tried."
+            warnings.warn(message, stacklevel=5)
+        starts = [*self._winner, *starts]
         starts = [p for p in starts if limits.feasible(p, self.constraints, self.space)]
         return starting.distinct(given + starts, self.space)[:n_iter]
 
@@ -195,6 +203,7 @@ class SearchSpace:
         except ValueError as error:
             message = f"initial_params must lie in param_distributions, but {error}"
             raise ValueError(message) from None
+        self._place_winner(space, exact)
         self.own = None
         if self._unedited:
             self.own, idle = self._completed({}, space, exact), unchosen(estimator)
@@ -203,10 +212,26 @@ class SearchSpace:
             }
             if not starting.holds_values(edited, self.own):
                 self.own = None
-        points = self._initial if self.own is None else [*self._initial, self.own]
+        points = [*self._initial, *([] if self.own is None else [self.own]), *self._winner]
         outside = (params for params in points if not starting.is_point(space, params))
         self._outside = list({stable_text(params): params for params in outside}.values())
         self.space = starting.with_points(searched, self._outside) if self._outside else space
+
+    def _place_winner(self, space: Any, exact: bool) -> None:
+        """Take the old winner as it is, or if the user's ranges exclude it, the nearest point."""
+        self._winner: list[Settings] = []
+        self._winner_note: str | None = None
+        if (winner := old_winner(self._search, space)) is None:
+            return
+        winner = self._as_searched(winner)
+        try:
+            self._winner = [self._completed(winner, space, exact)]
+        except ValueError as error:
+            dicts = self.searched if isinstance(self.searched, list | tuple) else [self.searched]
+            closest = max(dicts, key=lambda each: len(each.keys() & winner.keys()))
+            self._winner = starting.moved_into(closest, [winner], self._estimator)
+            instead = "its nearest point is tried" if self._winner else "it is not tried"
+            self._winner_note = f"is not in param_distributions, so {instead}: {error}".rstrip(".")
 
     def _lay_out_as_released(self, stored: StoredProblem) -> None:
         """Take an edited space for the user's own, and 1 for 1.0, if the journal was begun so."""

@@ -89,3 +89,11 @@ def test_no_result_is_lost_or_paid_for_twice(cli):
     pytest.importorskip("plotly")
     cli("report", "s.toml")
     assert "holes is new" in Path("s.html").read_text(encoding="utf-8")
+
+
+def test_a_study_starts_from_a_related_one_that_lies_beside_it(cli):
+    Path("work").mkdir()
+    Path("work/old.csv").write_text("x;y;value\n0,25;3;1\n0,5;1;2\n")
+    space = "[parameters]\nx = { low = 0, high = 1 }\ny = { low = 0, high = 5 }\n"
+    Path("work/s.toml").write_text(f'warm_start_from = "old.csv"\n{space}')
+    assert json.loads(cli("ask", "work/s.toml").out)["params"] == {"x": 0.25, "y": 3}

@@ -55,10 +55,12 @@ def test_an_interrupted_fit_of_version_1_is_extended_with_results(tmp_path):
     before, old = pd.DataFrame(read_journal(path)), path.read_bytes()
     assert before["status"][2] == "failed"  # an inf, which that release stored as complete
     objective = Recorded(lambda x: Result(x @ x, constraints={"left": x[0] - 9}))
-    assert finish(path, objective).n_evals_ == 20
+    with pytest.warns(UserWarning, match="now reports the constraints left"):
+        assert finish(path, objective).n_evals_ == 20
     assert len(objective.points) == 6
     assert path.read_bytes().startswith(old.replace(b'"version":1', b'"version":3', 1))
     after = pd.DataFrame(read_journal(path))
+    before["violation"] = float("nan")  # nobody knows whether they meet the new constraint
     pd.testing.assert_frame_equal(after[list(before)][:14], before[:14])
     assert after["constraint_left"].notna().tolist() == [False] * 14 + [True] * 6
 
@@ -140,7 +142,7 @@ def test_a_kill_at_any_write_of_a_migration_loses_nothing(tmp_path, version):
             next(halves)
             return super().write(data)
 
-    result = Result(1.0, constraints={"stress": -1.0}, equalities=[0.0])
+    result = Result(1.0, constraints={"stress": -1.0}, equalities=[0.0]) if version == 2 else 1.0
     before = pd.DataFrame(read_journal(sample(version))).query("status != 'pending' and id >= 0")
     for kill_at in range(6):  # noqa: B007
         path, halves = copied(version, tmp_path), itertools.count()

@@ -21,6 +21,7 @@ from skde.core.run.scheduler import Scheduler
 from skde.core.run.trial_filter import TrialFilter
 from skde.core.run.trial_queue import TrialQueue
 from skde.core.selection.pareto import fit_to_problem
+from skde.core.warm_start.guide import Guide
 from skde.operators.jit import expect_long_run
 from skde.operators.selection import LOG_ROWS, NOBODY
 from skde.problem.answer import Answer
@@ -71,7 +72,9 @@ class AlgorithmScheduler(Scheduler):
         self.parts = self.queue.parts = parts = fit_to_problem(parts, population)
         general = Repeats if population.n_objectives == 1 else FrontRepeats
         self.repeats = (parts.repeats or general(population)) if problem.noisy else None
-        others = parts.proposer or parts.local_search or self.repeats
+        if config.related is not None:
+            self.queue.guide = Guide(config.related, population, parts.proposer is None)
+        others = parts.proposer or parts.local_search or self.repeats or self.queue.guide
         self.is_plain = type(parts.selection) is Selection and others is None
         self._found_none = False  # whether the last ask did
         self._fixed: FixedQueue | None = None  # the latest, since making one may take a while
@@ -189,6 +192,8 @@ class AlgorithmScheduler(Scheduler):
         outcomes = Generation([span], [results], self.fields, log, at, at + n)
         parts.selection.select(population, outcomes)
         self.queue.probes_due = True
+        if self.queue.guide is not None:
+            self.queue.guide.observe(outcomes)
         if parts.proposer is not None:
             parts.proposer.observe(population, outcomes)
         if parts.local_search is not None and parts.local_search.observes_results:

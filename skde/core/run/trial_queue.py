@@ -14,6 +14,7 @@ from skde.core.run.breeding import admitted_offspring, folding, starting_points
 from skde.core.run.pending import PendingTrials
 from skde.core.run.trial_filter import TrialFilter
 from skde.core.selection.old_results import fill_gaps
+from skde.core.warm_start.guide import Guide
 from skde.operators.selection import BEFORE, LOG_ROWS, NOBODY
 from skde.results import ResultFields, Results
 
@@ -30,6 +31,8 @@ class TrialQueue:
         Whether the last ask stopped short of the end of a natural batch.
     probes_due : bool
         Whether the local search may have something new to propose.
+    guide : Guide or None
+        In a warm start, it goes before the starting points and the algorithm.
     """
 
     def __init__(
@@ -49,6 +52,7 @@ class TrialQueue:
 
     def _begin(self, init: str | FloatArray) -> None:
         self.waiting.clear()
+        self.guide: Guide | None = None
         self._init, self._designed = init, False
         self._n_given = 0  # each of these stands in for a starting point
         self._known: list[FloatArray] = []  # the points among them that were evaluated elsewhere
@@ -78,7 +82,7 @@ class TrialQueue:
         """Whether `take` would breed a whole generation and hand it out as it is."""
         if self.waiting or self.enqueued or not self._unfiltered:
             return False
-        if population.n_filled < population.size:
+        if population.n_filled < population.size or (self.guide and self.guide.is_active):
             return False
         if self.parts.local_search is not None and self.probes_due:
             self._add_probes(population, self.parts.local_search)
@@ -138,6 +142,8 @@ class TrialQueue:
 
     def make(self, population: Population, breed: Breed) -> Offspring:
         """Return the starting points, then the algorithm's trials, or failing those random ones."""
+        if self.guide is not None and (guided := self.guide.propose(population)):
+            return guided
         if not self._designed and (design := self._starting_points(population)):
             return design
         ready, offspring = self.is_ready(population), None
@@ -157,6 +163,10 @@ class TrialQueue:
         x = np.vstack([population.x[:0], *self._known])
         x = fill_gaps(population, x, breeds) if isinstance(init, str) else x[:0]
         n = max(population.size - self._n_given - len(x), 0)
+        if self.guide is not None:
+            n = max(n - self.guide.n_standing_in, 0)
+            guided = self.guide.starting_points(population, n // 2 if isinstance(init, str) else 0)
+            x, n = np.vstack([x, guided]), n - len(guided)
         if n or not isinstance(init, str):
             design = starting_points(self._filter, population.box, init, n, self._n_given > 0)
             x = np.vstack([x, design.x])

@@ -182,7 +182,7 @@ def _tell(algorithm: Any, run: Run, trials: list[StoredTrial]) -> None:
 def _describe(algorithm: Any) -> dict[str, Any]:
     """Note the algorithm for the reader. Replay does not depend on it."""
     arguments = algorithm.get_params(deep=False)
-    for name in ("space", "journal", "random_state"):
+    for name in ("space", "journal", "random_state", "warm_start_from"):
         arguments.pop(name, None)
 
     def text(value: Any) -> Any:
