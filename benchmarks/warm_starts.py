@@ -43,7 +43,8 @@ def table_by_seed(name: str) -> tuple[dict[str, list[Any]], np.ndarray]:
     ((metric, direction),) = table.directions.items()
     values = np.full([2, *map(len, table.search_space.values())], np.nan)
     for key, entry in table._dataset.items():
-        values[(slice(None), *map(int, key))] = entry[metric][0], entry[metric][-1]
+        place: Any = slice(None), *map(int, key)
+        values[place] = entry[metric][0], entry[metric][-1]
     return table.search_space, values * (1 if direction == "minimize" else -1)
 
 

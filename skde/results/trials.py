@@ -92,7 +92,8 @@ class Trials:
         states = np.array(["complete", "failed"], object)[has_failed.astype(int)]
         noted = self.noted("status")
         # A result that lacks an output has NaN in its place, and yet did not fail.
-        stands = (noted != "complete") | (self.counts is not None and ~self.counts)
+        worst = (self.results.values.reshape(-1, len(signs)) * signs == np.inf).any(axis=1)
+        stands = (noted != "complete") | (self.counts is not None and ~self.counts & ~worst)
         return np.where(stands & np.not_equal(noted, None), noted, states)  # type: ignore[call-overload]
 
     def groups(self, rows: IntArray, kinds: BoolArray | None = None) -> Iterator["Trials"]:
