@@ -169,7 +169,7 @@ class Study(TomlFile):
     def problem(self) -> Problem:
         """Return its problem. That needs no optimizer, and says nothing of the program."""
         defaults: Any = {"maximize": False, "n_objectives": 1, "equality_tol": 1e-4, "noisy": False}
-        defaults |= {"loss": "linear", "f_scale": 1.0}
+        defaults |= {"loss": "linear", "f_scale": 1.0, "absolute_sigma": False}
         arguments = defaults | self.data | (self.goals.directions if self.goals else {})
         arguments |= {"space": self.space, "fidelity": self.data.get("fidelity"), "boundary": ""}
         arguments["constraints"] = self.rules if self.rules.can_rule_out else None

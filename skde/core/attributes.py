@@ -11,6 +11,8 @@ from skde._typing import FloatArray, Params
 from skde.core.run.run import Run
 from skde.core.session.session import Session
 from skde.core.trial import Trial
+from skde.fitting.rivals import Rival, rivals
+from skde.fitting.uncertainty import Uncertainty
 from skde.problem.answer import Answer
 from skde.results.residuals import as_given
 
@@ -85,6 +87,39 @@ class Attributes:
         return None if row is None or shapes is None else as_given(shapes, row.copy())
 
     @_overridable
+    def best_errors_(self) -> Any:
+        """The standard errors of a fit, shaped like `best_params_`. None without residuals.
+
+        An error is `inf` where the data cannot fix the parameter, and NaN where it is discrete or
+        on a bound. A warning says so if they are unknown, or if the fit has not converged.
+        """
+        return _of_fit(self.__skde_session__(), Uncertainty.shaped_errors)
+
+    @_overridable
+    def best_covariance_(self) -> FloatArray | None:
+        """Their covariance, with a row for each number in `best_params_`, in order."""
+        return _of_fit(self.__skde_session__(), lambda found: found.covariance)
+
+    @_overridable
+    def unfixed_(self) -> list[dict[str, float]] | None:
+        """The changes of parameters that leave a fit's residuals as they are, to first order.
+
+        ``[{"a": 1.0, "b": -0.5}]`` says that `a` can rise if `b` falls by half as much.
+        """
+        return _of_fit(self.__skde_session__(), Uncertainty.unfixed)
+
+    @_overridable
+    def rivals_(self) -> list[Rival] | None:
+        """Other minima that the run has met, well apart, which fit about as well. Best first.
+
+        Each has `params`, `value` and `id`.
+        """
+        session = self.__skde_session__()
+        return _of_fit(
+            session, lambda found: rivals(found, session.run.record.params_of), warn=False
+        )
+
+    @_overridable
     def pareto_params_(self) -> Any:
         """The feasible points of the whole run that no other beats in every objective.
 
@@ -152,6 +187,15 @@ def _answer(run: Run, several: bool) -> Answer:
             "Use pareto_params_ and pareto_values_."
         )
     return run.answer()
+
+
+def _of_fit(session: Session, read: Callable[[Uncertainty], Any], warn: bool = True) -> Any:
+    _answer(session.run, several=False)
+    if (found := session.uncertainty()) is None:
+        return None
+    if warn and (caveat := found.caveat()):
+        warnings.warn(caveat, stacklevel=4)
+    return read(found)
 
 
 def _points(run: Run, answer: Answer) -> list[Params]:

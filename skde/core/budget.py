@@ -139,11 +139,17 @@ class Budget:
         if run.to_retry:
             return self.halted
         if self.rules and (reached := self._first_that_holds(_GOALS, run)):
-            return reached
+            return reached if self.halted or not run.error_probes.are_wanted(run) else None
         if self.halted and run.pending:  # it cut the run short, even if all was handed out
             return self.halted
-        ended = run.scheduler.end() or self.halted
-        return ended or (self._first_that_holds(_STALLS, run) if self.rules else None)
+        if (ended := run.scheduler.end() or self.halted) or not self.rules:
+            return ended
+        stalled = self._first_that_holds(_STALLS, run)
+        return None if stalled and run.error_probes.are_wanted(run) else stalled
+
+    def rule_that_holds(self, run: "Run") -> str | None:
+        """Return the name of a stop rule that holds, or None."""
+        return self._first_that_holds(_GOALS + _STALLS, run) if self.rules else None
 
     def _first_that_holds(self, kinds: tuple[type[StopRule], ...], run: "Run") -> str | None:
         names = (kind.name for kind in kinds if kind.name in self.rules)

@@ -31,7 +31,8 @@ from skde.results.trials import own_id
 
 # A variant from an earlier release may have declared a newer argument's name for its own use.
 _SINCE_PARTS = {"n_objectives", "noisy", "fidelity", "equality_tol"}
-_SINCE_REVISIONS = {"loss", "f_scale", "allow_changes", "previous_values", "warm_start_from"}
+_OF_FITS = {"loss", "f_scale", "absolute_sigma"}
+_SINCE_REVISIONS = {*_OF_FITS, "allow_changes", "previous_values", "warm_start_from"}
 _constructor = dataclasses.dataclass(kw_only=True, eq=False, repr=False)
 
 
@@ -77,6 +78,9 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
         without the factor of a half. All but "linear" give outliers less weight.
     f_scale : float
         The size of residual from which such a loss gives less weight.
+    absolute_sigma : bool
+        Whether residuals are divided by known standard errors. Otherwise `best_errors_` are scaled
+        by the variance that the residuals show.
     boundary : {"midpoint", "reflect", "clip", "resample", None}
         How a trial outside the bounds is brought back. With None, the bounds only place the first
         population, and trials may leave them.
@@ -124,6 +128,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
     equality_tol: float = 1e-4
     loss: Any = "linear"
     f_scale: float = 1.0
+    absolute_sigma: bool = False
     boundary: str | None = "midpoint"
     init: Any = "random"
     target: float | None = None
@@ -428,7 +433,7 @@ class Optimizer(_Declarative, Algorithm, Attributes, BaseEstimator):
             own = newer & inspect.get_annotations(cls).keys()
             if "__init__" in vars(cls) and "__dataclass_fields__" not in vars(cls):
                 taken = inspect.signature(vars(cls)["__init__"]).parameters
-                own |= {"loss", "f_scale"} & taken.keys()
+                own |= _OF_FITS & taken.keys()
             arguments |= {name: getattr(Optimizer, name) for name in own}
         return arguments
 

@@ -58,6 +58,7 @@ def settings_of(problem: Problem) -> Line:
         "previous_values": problem.previous_values,
         "reported": {kind: list(names) for kind, names in (problem.reported or {}).items()},
         "loss": problem.loss.name != "linear" and [problem.loss.name, problem.loss.f_scale],
+        "absolute_sigma": problem.absolute_sigma,
     }
     plain = {name: getattr(problem, name) for name in ("equality_tol", "noisy", "bounded")}
     return plain | {key: value for key, value in optional.items() if value}
@@ -93,6 +94,7 @@ def read_problem(line: Line, spaces: dict[str, Space]) -> Problem:
         previous_values=read_as(dict, settings.get("previous_values", {}), "previous_values"),
         reported=_reported(settings["reported"]) if "reported" in settings else None,
         loss=_loss(*read_as(list, settings.get("loss", ["linear", 1]), "loss")),
+        absolute_sigma=read_as(bool, settings.get("absolute_sigma", False), "absolute_sigma"),
     )
 
 

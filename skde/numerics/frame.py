@@ -39,6 +39,12 @@ class Frame:
     def __len__(self) -> int:
         return len(self.columns)
 
+    def keep(self, kept: np.ndarray) -> None:
+        """Leave out the coordinates that are not marked."""
+        self.columns, self.width = self.columns[kept], self.width[kept]
+        self.stepped, self.cells = self.stepped[kept], self.cells[kept]
+        self.limits = self.limits[:, kept]
+
     def confine(self, x: FloatArray, radius: float) -> None:
         """Draw the bounds in to `radius` around `x`, or to the next cell if that is further."""
         radii = np.maximum(radius, 1.01 * self.cells)

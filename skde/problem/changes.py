@@ -116,7 +116,7 @@ def _of_settings(before: Problem, now: Problem) -> Iterator[Change]:
         old, new = (f"{p.loss.name!r} with f_scale={p.loss.f_scale:g}" for p in (before, now))
         permission = Permission.NEVER if callable(now.loss.rho) else Permission.IF_ALLOWED
         yield Change("loss", f"the loss was {old} and is now {new}", permission)
-    for name in ("equality_tol", "noisy", "bounded"):
+    for name in ("equality_tol", "noisy", "bounded", "absolute_sigma"):
         if (was := getattr(before, name)) != (is_now := getattr(now, name)):
             yield Change(name, f"{name} was {was} and is now {is_now}", Permission.FREE)
     if now.reported is not None and now.reported != before.reported:

@@ -64,6 +64,8 @@ class Problem:
         The names in each vector of a `Result`, once the objective has changed them.
     loss : Loss
         What turns residuals into a value.
+    absolute_sigma : bool
+        Whether residuals are known to have a variance of 1.
     """
 
     space: Space
@@ -79,6 +81,7 @@ class Problem:
     previous_values: Mapping[str, Any] = field(default_factory=dict)
     reported: Mapping[str, Names] | None = None
     loss: Loss = field(default_factory=Loss)
+    absolute_sigma: bool = False
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **more: Any) -> "Problem":
@@ -97,6 +100,7 @@ class Problem:
             None if cheap is None else Constraints(cheap, space),
             previous_values=_previous_values(arguments["previous_values"], space),
             loss=Loss.of(arguments["loss"], arguments["f_scale"]),
+            absolute_sigma=check_bool("absolute_sigma", arguments["absolute_sigma"]),
             **more,
         )
         if problem.goals is not None and problem.goals.signs != problem.signs:

@@ -127,6 +127,13 @@ class ResultFields:
         sketched = residuals.size_of(self.shapes or ()) > residuals.MOST_KEPT
         return kept if sketched else self.loss.softened(kept)
 
+    def all_residuals(self, own: Results, whole: FloatArray | None) -> FloatArray | None:
+        """Return one result's residuals in a row. `whole` is what was kept beside its sketch."""
+        # The result may have been corrected since, or the file may be that of an earlier study.
+        if whole is not None and np.allclose(self.loss.values(whole[None]), own.values, 1e-12, 0):
+            return whole
+        return next(iter(self.residual_rows(own)), None)
+
     def residual_rows(self, results: Results) -> list[Any]:
         """Return each result's residuals in one row, or None where they are not at hand."""
         kept = (results.vectors or {}).get("residuals")

@@ -17,9 +17,10 @@ _BLOCK_ROWS = 4096
 _BLOCK_GROUPS = 128  # more would live long enough to keep the garbage collector busy
 
 
-def row_limit(n_dims: int) -> int:
+def row_limit(n_dims: int, n_residuals: int = 1) -> int:
     """Return how many of the newest rows an optimizer's table keeps."""
-    return max(min(MAX_ROWS, MAX_COORDINATES // max(n_dims, 1)), _FEWEST_ROWS)
+    most = min(MAX_ROWS, MAX_COORDINATES // max(n_dims, 1), MAX_RESIDUALS // n_residuals)
+    return max(most, _FEWEST_ROWS)
 
 
 class TrialTable:
@@ -51,7 +52,7 @@ class TrialTable:
         if self._open is not None:
             self._close()
         if (vectors := trials.results.vectors) and "residuals" in vectors:
-            self.limit = min(self.limit, MAX_RESIDUALS // vectors["residuals"].shape[1])
+            self.limit = row_limit(trials.x.shape[1], vectors["residuals"].shape[1])
         self._new.append(trials)
         self._n_new += len(trials.ids)
         return self._n_new >= self._block_rows or len(self._new) >= _BLOCK_GROUPS

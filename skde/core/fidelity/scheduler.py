@@ -49,12 +49,12 @@ class FidelityScheduler(Scheduler):
         return bool(self._promotion.waiting)
 
     @property
-    def _left(self) -> float:
+    def left(self) -> float:
         return self._budget.limit - self._spent + _ROUNDING
 
     @property
     def _spare(self) -> float:
-        return self._left - (0 if self._promotion.waiting else _RESERVE * self._n_cheap)
+        return self.left - (0 if self._promotion.waiting else _RESERVE * self._n_cheap)
 
     def end(self) -> str | None:
         if self._spare < 1:
@@ -80,8 +80,8 @@ class FidelityScheduler(Scheduler):
         self.pending.n_asked += 1
         return self._hand_out(self.pending.n_asked - 1, climb, promotion.fidelities[climb.rung])
 
-    def take(self, algorithm: Algorithm, n: int | None) -> list[Span]:
-        most = self.natural_size() if n is None else n
+    def take(self, algorithm: Algorithm, n: int | None, most: float = math.inf) -> list[Span]:
+        most = min(self.natural_size(), most) if n is None else n
         spans: list[Span] = []
         try:
             while len(spans) < most and (span := self.take_one(algorithm)):
@@ -96,15 +96,15 @@ class FidelityScheduler(Scheduler):
 
     def _new_point(self, algorithm: Algorithm) -> Climb | None:
         points, promotion = self._points, self._promotion
-        closing = self._left < 1 + sum(promotion.shares[:-1]) + _RESERVE * self._n_cheap
+        closing = self.left < 1 + sum(promotion.shares[:-1]) + _RESERVE * self._n_cheap
         fixed = points.population.slice
         if closing and fixed is None and (deferred := promotion.best_deferred()):
             deferred.rung = promotion.top
             return deferred
-        last = self._left < 1 + promotion.shares[0] and self.history.best_x is None
+        last = self.left < 1 + promotion.shares[0] and self.history.best_x is None
         point_id = points.pending.n_asked
         each = 1.0 if points.repeats is not None else (self._spent + 2) / (point_id + 5)
-        points.budget.follow(self._budget, point_id + max(self._left / each, 1))
+        points.budget.follow(self._budget, point_id + max(self.left / each, 1))
         climb = promotion.best_unfinished(self._is_open) if last else None
         if climb or (span := points.take_one(algorithm)) is None:
             if climb := climb or promotion.best_unfinished(self._is_open):

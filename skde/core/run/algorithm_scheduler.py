@@ -1,6 +1,7 @@
 """Runs the algorithm: takes its trials from the queue, and passes their results to its parts."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -86,6 +87,10 @@ class AlgorithmScheduler(Scheduler):
         self._members = self.population.members  # a new array whenever the population changes
         self._log, self.n_logged = np.zeros((LOG_ROWS, self.population.size)), 0
 
+    @property
+    def left(self) -> float:
+        return self.budget.limit - self.pending.n_asked
+
     def end(self) -> str | None:
         if self.pending.n_asked >= self.budget.limit:
             return "max_evals"
@@ -117,10 +122,11 @@ class AlgorithmScheduler(Scheduler):
             pending.n_asked += 1
         return span
 
-    def take(self, algorithm: Algorithm, n: int | None) -> list[Span]:
+    def take(self, algorithm: Algorithm, n: int | None, most: float = math.inf) -> list[Span]:
         pending, population = self.pending, self.population
         first, size = pending.n_asked, population.size
-        whole = n is None and self.repeats is None and first + size <= self.budget.limit
+        limit = min(self.budget.limit, first + most)
+        whole = n is None and self.repeats is None and first + size <= limit
         if whole and self.queue.generation_is_next(population):
             span = pending.batches[first] = (
                 algorithm._breed(population, population.members),
@@ -132,7 +138,7 @@ class AlgorithmScheduler(Scheduler):
         if n is None and (self.parts.proposer is not None or self.repeats is not None):
             n = self.natural_size()
         spans: list[Span] = []
-        last = self.budget.limit if n is None else min(first + n, self.budget.limit)
+        last = limit if n is None else min(first + n, limit)
         try:  # each span is pending before the next is taken, as when asking one by one
             while pending.n_asked < last and (new := self._next(algorithm, last - pending.n_asked)):
                 spans.append(new)

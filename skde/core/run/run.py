@@ -17,6 +17,7 @@ from skde.core.config import RunConfig
 from skde.core.fidelity.scheduler import FidelityScheduler
 from skde.core.offspring import Kind, Span
 from skde.core.run.algorithm_scheduler import AlgorithmScheduler
+from skde.core.run.error_probes import ErrorProbes
 from skde.core.run.record import TrialRecord
 from skde.core.run.scheduler import Scheduler
 from skde.core.trial import Batch, Trial, trial_seeds
@@ -67,7 +68,7 @@ class Run:
         self.scheduler: Scheduler = points
         if staged:
             self.scheduler = FidelityScheduler(points, problem, self.budget, self.history)
-        self.pending = self.scheduler.pending
+        self.pending, self.error_probes = self.scheduler.pending, ErrorProbes(problem.space)
         self.population, self.parts, self.repeats = points.population, points.parts, points.repeats
         self.to_retry: dict[int, Waiting] = {}
         self.set_aside: dict[int, Waiting] = {}
@@ -131,7 +132,11 @@ class Run:
         if self.to_retry:
             self.hand_out_again([trial_id := next(iter(self.to_retry))])
             return self.trial(trial_id, self.pending.singles[trial_id])
-        if (span := self.scheduler.take_one(algorithm)) is None:
+        if self.fields.shapes is None:
+            span = self.scheduler.take_one(algorithm)
+        else:
+            span = self.error_probes.take_one(self, algorithm)
+        if span is None:
             return None
         if span[0].kind is _GIVEN:
             self.record.keep_exact(trial_id, span[0].notes["params"])
@@ -142,7 +147,10 @@ class Run:
         first, record = self.pending.n_asked, self.record
         again = list(itertools.islice(self.to_retry, n)) if self.to_retry else []
         n_new = n if not again else 0 if n is None else n - len(again)
-        spans = self.scheduler.take(algorithm, n_new)
+        if self.fields.shapes is None:
+            spans = self.scheduler.take(algorithm, n_new)
+        else:
+            spans = self.error_probes.take(self, algorithm, n_new)
         ids: Sequence[int] = range(first, self.pending.n_asked)
         if len(spans) == 1 and not again and self.scheduler is self.points:
             offspring, start, stop = spans[0]

@@ -1,5 +1,6 @@
 """What a run asks of the object that decides on its next trials."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -31,6 +32,11 @@ class Scheduler(ABC):
     pending: PendingTrials
     has_promotions: bool
 
+    @property
+    @abstractmethod
+    def left(self) -> float:
+        """How many full evaluations may still be handed out."""
+
     @abstractmethod
     def end(self) -> str | None:
         """Return "max_evals" or "exhausted" if no trial can be handed out now, or else None."""
@@ -44,8 +50,8 @@ class Scheduler(ABC):
         """Make one more trial pending and return it, or None if there is none."""
 
     @abstractmethod
-    def take(self, algorithm: Algorithm, n: int | None) -> list[Span]:
-        """Make up to `n` trials pending. With None, as many as suit the algorithm."""
+    def take(self, algorithm: Algorithm, n: int | None, most: float = math.inf) -> list[Span]:
+        """Make up to `n` trials pending. With None, as many as suit the algorithm, or `most`."""
 
     @abstractmethod
     def tell(self, algorithm: Algorithm, first_id: int, span: Span, results: Results) -> None:

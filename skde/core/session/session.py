@@ -17,6 +17,7 @@ from skde.core.session.amending import Correction
 from skde.core.session.held import HeldResults
 from skde.core.session.importing import Intake, take_in
 from skde.core.trial import Batch, SearchExhausted, Trial
+from skde.fitting.uncertainty import Uncertainty
 from skde.importing import Imported, read_results
 from skde.importing.merging import Held
 from skde.journal.format import canonical, spell
@@ -337,12 +338,15 @@ class Session:
         """Return a trial's residuals in one row, if it has any and they are still at hand."""
         trials, whole = self.run.trials(), self._whole_residuals(trial_id)
         own = trials.results[np.flatnonzero(trials.ids == trial_id)]
-        # The result may have been corrected since, or the file may be that of an earlier study.
-        if whole is not None and np.allclose(
-            self.fields.loss.values(whole[None]), own.values, 1e-12, 0
-        ):
-            return whole
-        return next(iter(self.fields.residual_rows(own)), None)
+        return self.fields.all_residuals(own, whole)
+
+    def uncertainty(self) -> Uncertainty | None:
+        """Return how well the data fix the best point, if that has residuals."""
+        if (run := self.run).fields.shapes is None:
+            return None
+        return Uncertainty.of(
+            run.problem, self.fields, run.trials(), run.answer(), self._whole_residuals
+        )
 
     def _whole_residuals(self, trial_id: int) -> FloatArray | None:
         return self.run.record.whole_residuals.get(trial_id)

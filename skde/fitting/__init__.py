@@ -1,0 +1,1 @@
+"""How well the data fix the answer of a fit. Start at `uncertainty.py`."""
