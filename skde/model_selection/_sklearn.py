@@ -153,13 +153,15 @@ def check_refit(search: BaseSearchCV, metrics: Any) -> None:
     search._check_refit_for_multimetric(metrics)
 
 
-def select_best(search: BaseSearchCV, metric: str, results: dict[str, Any]) -> int:
+def select_best(
+    search: BaseSearchCV, metric: str, results: dict[str, Any], eligible: list[bool]
+) -> int:
     """Return the index that ranks first in `metric`, or that a callable `refit` picks.
 
-    Only the rows that count are shown to it.
+    Only the `eligible` rows are shown to it.
     """
-    rows = np.flatnonzero(results.get("counts", np.ones(len(results["params"]))))
-    if "counts" in results:
+    rows = np.flatnonzero(eligible)
+    if not all(eligible):
         params = [results["params"][row] for row in rows]
         results = {k: params if k == "params" else column[rows] for k, column in results.items()}
     return int(rows[search._select_best_index(search.refit, metric, results)])

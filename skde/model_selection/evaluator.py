@@ -94,6 +94,7 @@ class FoldEvaluator:
 
     def _add_fold(self, candidate: Candidate, k: int, fold: Fold) -> None:
         candidate.folds[k] = fold
+        candidate.too_slow = self._plan.is_too_slow(candidate)
         # A wrong objective_metric shows here, at the first fold.
         if not math.isnan(score := self._plan.objective.read(fold)):
             candidate.scores[k] = score

@@ -8,6 +8,7 @@ estimate holds however the search came by them.
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +22,20 @@ _EQUAL_WITHIN = 1.0  # standard errors of a difference
 _MOST_RIVALS = 500
 
 
+class Expected(NamedTuple):
+    """An estimated score on new rows, and how much was taken off it for early stopping."""
+
+    score: float
+    flattery: float = 0.0
+
+
 def expected_score(
     winner: Candidate,
     rivals: Sequence[Candidate],
     folds: Folds,
     splits: Sequence[int],
     pick: Callable[[Scores], float],
-) -> float:
+) -> Expected:
     """Return the winner's estimated score on new rows, or NaN if its noise can't be estimated.
 
     `rivals` include the winner. `splits` lists the folds that work, and `pick` reads the metric.
@@ -44,7 +52,7 @@ def expected_score(
 
     own = np.array(scores(winner))
     if not len(splits) or not np.isfinite(own).all():
-        return math.nan
+        return Expected(math.nan)
     others = np.array([scores(each) for each in rivals if each is not winner]).reshape(-1, len(own))
     # Folds share training rows, and a search fits itself to their noise, so the scores of the folds
     # differ less than the noise of their mean suggests. The factor is from simulated searches.
@@ -52,7 +60,8 @@ def expected_score(
     times_tested = max(float(sizes[:, 1].sum() / sizes.sum(axis=1).max()), 1.0)
     inflation = (1 + 2 / max(len(splits), 2)) * times_tested
     mean = float(np.mean([pick(winner.folds[k]["test"]) for k in splits]))
-    return mean - luck(others - own, inflation) - _flattery(winner, pick)
+    flattery = _flattery(winner, pick)
+    return Expected(mean - luck(others - own, inflation) - flattery, flattery)
 
 
 def luck(differences: FloatArray, inflation: float) -> float:

@@ -1,12 +1,18 @@
 """A search's arguments, checked and resolved before any fit."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from skde._typing import FloatArray
 from skde.core import Optimizer
 from skde.execution import RunSettings
 from skde.model_selection import _sklearn
 from skde.model_selection.candidates import Settings, configured
 from skde.model_selection.clock.schedule import TimedSchedule
+from skde.model_selection.family import family_of, has_families
 from skde.model_selection.folds.fitting import FoldScorer, FoldTask
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.folds.splits import Folds, draw_folds
@@ -37,6 +43,9 @@ class SearchPlan:
         What the optimizer searches.
     first : list of dict
         The candidates to try before the optimizer chooses any.
+    is_guided : bool
+        Whether the user has left choices to skde, which may then call the scorer and the models
+        more often than `RandomizedSearchCV` would.
     """
 
     def __init__(
@@ -52,11 +61,12 @@ class SearchPlan:
         self.work = work = self._work(X, y, routed)
         self.objective = Objective(search, _sklearn.unpack_scorer(work.scorer))
         self.racing = self._racing()
-        built_in = is_built_in(search.param_distributions)
-        if built_in or search.ensemble or search.early_stopping is True:
-            work.preference = preference_of(
-                work, self.objective.deciding, built_in or bool(search.ensemble)
-            )
+        self.has_families = has_families(work.estimator)
+        self.max_predict_time: float | None = search.max_predict_time
+        asked = search.ensemble or (search.decision_threshold not in ("auto", False))
+        self.is_guided = is_built_in(search.param_distributions) or bool(asked)
+        if self.is_guided or search.early_stopping is True:
+            work.preference = preference_of(work, self.objective.deciding, self.is_guided)
         self.resource = read_resource(search, X, y)
         self.search_space = searched = SearchSpace.of(search, work, self.resource, stored)
         self.space, self.stops_early = searched.space, searched.stops_early
@@ -94,9 +104,44 @@ class SearchPlan:
         if stops and searched.is_own(candidate.params):
             stops = searched.stopping.needed
         params = _respelled(self._given(candidate), self.spellings(candidate))
-        return FoldTask(
-            params, k, extra, labels if self._caches_steps else None, share, stops, seconds
-        )
+        cached = labels if self._caches_steps else None
+        times_steps = k == 0 and self.max_predict_time is not None
+        return FoldTask(params, k, extra, cached, share, stops, seconds, times_steps)
+
+    def same_task(self, candidate: Candidate, k: int) -> FoldTask:
+        """Return the task that gives the model of a finished fold again."""
+        task = self.task(candidate, k, math.inf, {})._replace(times_steps=False)
+        if stopped := candidate.folds[k].get("stopped"):  # which the clock may have decided
+            same_end = stopped["settings"] | {stopped["name"]: stopped["rounds"]}
+            return task._replace(params=task.params | same_end)
+        return task
+
+    def family(self, candidate: Candidate) -> str:
+        """Return the name of a candidate's family of models."""
+        return family_of(self.work.estimator, candidate.params)
+
+    def deciding_scores(self, candidate: Candidate, folds: Iterable[int]) -> FloatArray:
+        """Return a candidate's scores in the metric that picks the final model."""
+        scores = (candidate.folds[k]["test"] if k in candidate.folds else None for k in folds)
+        return np.array(list(map(self.objective.pick_deciding, scores)))
+
+    def mean_score(self, candidate: Candidate, folds: list[int]) -> float:
+        """Return the mean of those."""
+        return float(self.deciding_scores(candidate, folds).mean()) if folds else math.nan
+
+    def step_times(self, candidate: Candidate) -> dict[str, float]:
+        """Return the seconds that each step of a refit should take to predict, if one was timed."""
+        for k, fold in candidate.folds.items():
+            if times := fold.get("step_times"):
+                # A model of more rows is larger.
+                growth = math.sqrt(self.folds.n_rows / max(len(self.folds.train(k)), 1))
+                return {key: growth * seconds for key, seconds in times.items()}
+        return {}
+
+    def is_too_slow(self, candidate: Candidate) -> bool:
+        """Whether a candidate is known to break `max_predict_time`."""
+        limit = self.max_predict_time
+        return limit is not None and sum(self.step_times(candidate).values()) > limit
 
     def spellings(self, candidate: Candidate) -> dict[str, list[str]]:
         """Return the names under which values must be set, where a synonym would overrule them."""

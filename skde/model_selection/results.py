@@ -44,6 +44,8 @@ def tabulate(
         table["n_resources"] = np.array([candidate.resources for candidate in candidates])
     if not all(counts := [candidate.counts for candidate in candidates]):
         table["counts"] = np.array(counts)
+    if any(too_slow := [candidate.too_slow for candidate in candidates]):
+        table["too_slow"] = np.array(too_slow)
     table["status"] = np.array([candidate.status for candidate in candidates], dtype=object)
     return table
 

@@ -13,14 +13,17 @@ from skde.core.session.driver import drive, retry_after_outage
 from skde.execution.backends.local import SerialBackend
 from skde.model_selection import _sklearn
 from skde.model_selection.callbacks import FoldCallbacks
+from skde.model_selection.constant import constant_scores, warn_if_no_better
 from skde.model_selection.evaluator import FoldEvaluator
-from skde.model_selection.expected import expected_score
+from skde.model_selection.expected import Expected, expected_score
 from skde.model_selection.final_model import Refit
 from skde.model_selection.folds import step_cache
 from skde.model_selection.folds.outcomes import FoldOutcomes
+from skde.model_selection.leaderboard import leaderboard
 from skde.model_selection.plan import SearchPlan
 from skde.model_selection.range_ends import rising_ends
 from skde.model_selection.results import tabulate
+from skde.model_selection.speed_limit import eligible, time_the_leaders, warn_if_slow
 from skde.model_selection.stored import fingerprint, write_outcome
 from skde.problem.identity import point_key
 
@@ -35,7 +38,7 @@ class SearchRun:
     """Carries out a `SearchPlan`. `root` and `hooks` serve scikit-learn's callbacks."""
 
     def __init__(self, search: Any, plan: SearchPlan, final: Refit, root: Any, hooks: Any) -> None:
-        self.plan, self._search = plan, search
+        self.plan, self._search, self._final = plan, search, final
         self.stop_reason: str | None = None
         self.callbacks = self._announce(root, hooks)
         self.outcomes = FoldOutcomes(plan.folds, racing=plan.racing)
@@ -55,12 +58,14 @@ class SearchRun:
         """Evaluate candidates until the search is over."""
         plan, optimizer, evaluator = self.plan, self.plan.optimizer, self._evaluator
         problem = None if self._search.journal is None else fingerprint(self._search, plan)
+        self._constant = constant_scores(plan)
         try:
             endless = self._search.n_iter is None
             session = optimizer.__skde_start__(driven=True, endless=endless, context=problem or {})
             if session.journal is not None:
                 retry_after_outage(optimizer)
                 evaluator.resume(session.journal, session.run.problem)
+                self._time_the_leaders()
             known = (c for c in evaluator.candidates.values() if c.counts)
             tried = {point_key(plan.space, c.params) for c in known}
             for point in plan.first:
@@ -75,10 +80,15 @@ class SearchRun:
                     settings, max_time=None, verbose=0, callback=self._may_stop
                 )
                 _drive(optimizer, evaluator, until_one)
+            self._time_the_leaders()
             plan.schedule.end()
         finally:
             step_cache.forget(plan.work.token)
             self.outcomes.revise()
+
+    def _time_the_leaders(self) -> None:
+        if self.plan.max_predict_time is not None:
+            time_the_leaders(self.plan, self.outcomes.finished())
 
     def _may_stop(self, optimizer: Any) -> bool:
         """A result may be one that failed or was cut short, while another is being completed."""
@@ -114,6 +124,25 @@ class SearchRun:
                 stacklevel=4,
             )
 
+    def eligible(self) -> list[bool]:
+        """Mark the rows of the table that may be the best."""
+        return eligible(self.plan, self.outcomes.finished())
+
+    def warn_of_final_model(self, index: int) -> None:
+        """Warn if it is too slow, or no better than a constant. The best is in that row."""
+        plan, final, working = self.plan, self._final, self.outcomes.working
+        best = self.outcomes.finished()[index]
+        warn_if_slow(plan, final.costs[0])
+        score = final.expected if self._search.refit else self.expected_score(index).score
+        score = plan.mean_score(best, working) if math.isnan(score) else score
+        warn_if_no_better(score, plan.deciding_scores(best, working), self._constant[working])
+
+    def leaderboard(self, index: int) -> dict[str, Any]:
+        """Return `leaderboard_`. The best candidate is in that row of the table."""
+        finished = self.outcomes.finished()
+        constant = self._constant[sorted(finished[index].scores)]
+        return leaderboard(self.plan, self._final, finished, finished[index], constant)
+
     def note_outcome(self, index: int | None, **more: Any) -> None:
         """Let the journal say which row is the best, with the rounds that were found for it."""
         plan, session = self.plan, self.plan.optimizer.__skde_session__()
@@ -147,7 +176,7 @@ class SearchRun:
         """Return `pareto_indices_`."""
         return self.plan.objective.pareto_indices(self.outcomes.finished())
 
-    def expected_score(self, index: int) -> float:
+    def expected_score(self, index: int) -> Expected:
         """Return `expected_score_` for the candidate in that row of the table."""
         finished, objective = self.outcomes.finished(), self.plan.objective
         rivals = [each for each in finished if each.share == finished[index].share]

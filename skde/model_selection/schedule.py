@@ -9,6 +9,8 @@ from skde.model_selection.candidates import Settings
 from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.folds.record import Candidate
 
+REFIT_POWER = 1.5  # a fit's time grows with about this power of its rows
+
 
 class Step(NamedTuple):
     """Folds to start, with the seconds that each may take. Without any, the candidate is done."""
@@ -78,6 +80,17 @@ class Schedule:
     def has_time_to_add_refit(self, best: Candidate) -> bool:
         """Whether time was set aside for a refit that joins an ensemble of fold models."""
         return False
+
+    def set_aside(self, seconds: float) -> None:
+        """Take note of how long the ensemble's own fits are now likely to take."""
+
+    def refit_seconds(self, candidate: Candidate) -> float:
+        """Return how long a fit of a candidate on all the rows is likely to take."""
+        return candidate.fold_seconds * candidate.refit_share * self._plan.folds.growth**REFIT_POWER
+
+    def seconds_to_finish(self) -> float:
+        """Return how long the final model's fits may still take."""
+        return math.inf
 
     def seconds_to_select(self) -> float:
         """Return how long the choice of an ensemble may take."""

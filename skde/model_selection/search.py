@@ -15,8 +15,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skde.core import Optimizer
 from skde.model_selection import _sklearn
-from skde.model_selection.final_model import EnsembleOrRefit, Refit
+from skde.model_selection.final_model import Refit, final_model
 from skde.model_selection.folds.scoring import Predictions
+from skde.model_selection.leaderboard import verdict_of
 from skde.model_selection.plan import SearchPlan
 from skde.model_selection.run import SearchRun
 
@@ -24,6 +25,7 @@ _POSITIVE = _sklearn.Interval(Real, 0, None, closed="neither")
 _NOT_ALWAYS_SET = (
     *("best_index_", "best_params_", "best_score_"),
     *("best_estimator_", "refit_time_", "feature_names_in_", "pareto_indices_"),
+    *("leaderboard_", "ensemble_score_", "oof_predictions_", "_verdict"),
 )
 
 
@@ -75,6 +77,12 @@ class DESearchCV(_sklearn.BaseSearchCV):
     ensemble : bool or int, default=False
         Make `best_estimator_` an average of the best candidates' fold models, unless that is worse
         than a refit. A number is the most candidates to combine.
+    decision_threshold : bool or "auto", default="auto"
+        Under a scorer of labels, such as F1 or a cost, let the final model decide by a threshold
+        or by offsets for the classes, fitted out of fold. It is then an ``Ensemble``. "auto" is on
+        with `ensemble`, and for a `OneOf` with the built-in space, except under plain accuracy.
+    max_predict_time : float, optional
+        The seconds that the final model may take to predict 1,000 rows, on this machine.
     racing : bool or "auto", default="auto"
         Stop a candidate once its finished folds show that it won't beat the leader. "auto" is on
         with ``n_iter=None``.
@@ -120,6 +128,15 @@ class DESearchCV(_sklearn.BaseSearchCV):
     expected_score_ : float
         The best candidate's estimated score on new rows. Unlike `best_score_` it allows for the
         luck of the best of many, and for early stopping.
+    ensemble_score_ : float
+        With `ensemble`, the same for the ensemble, which allows for the choice of its members too.
+    leaderboard_ : dict of arrays
+        A row for the ensemble, each family of models, the untuned estimator and a constant
+        prediction. Its columns are ``name``, ``best_score``, ``n_candidates``, ``seconds``,
+        ``predict_time`` (for 1,000 rows), ``size`` (in bytes) and ``weight``.
+    oof_predictions_ : ndarray
+        The final model's predictions, probabilities or decisions for each row, by the folds that
+        did not train on it. Kept for an ensemble, a threshold, or a search across families.
     pareto_indices_ : ndarray of int
         With a list as `objective_metric`, the rows that no other beats in one and equals in all.
     param_distributions_ : dict or list of dicts
@@ -150,6 +167,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         "racing": ["boolean", _sklearn.StrOptions({"auto"})],
         "early_stopping": ["boolean", _sklearn.StrOptions({"auto"})],
         "ensemble": ["boolean", _sklearn.Interval(Integral, 1, None, closed="left")],
+        "decision_threshold": ["boolean", _sklearn.StrOptions({"auto"})],
+        "max_predict_time": [_POSITIVE, None],
         "resource": [str, None],
         "allow_changes": ["boolean"],
         "previous_values": [Mapping, None],
@@ -178,6 +197,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         constraints: Any = None,
         early_stopping: bool | str = "auto",
         ensemble: bool | int = False,
+        decision_threshold: bool | str = "auto",
+        max_predict_time: float | None = None,
         racing: bool | str = "auto",
         resource: str | None = None,
         min_resources: float | str = "smallest",
@@ -213,6 +234,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
         self.constraints = constraints
         self.early_stopping = early_stopping
         self.ensemble = ensemble
+        self.decision_threshold = decision_threshold
+        self.max_predict_time = max_predict_time
         self.racing = racing
         self.resource = resource
         self.min_resources = min_resources
@@ -248,7 +271,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
         X, y = indexable(X, y)
         routed = _sklearn.route(self, X, params)
         plan = SearchPlan(self, X, y, routed, started)
-        final = (EnsembleOrRefit if self.ensemble else Refit)(self, plan)
+        final = final_model(self, plan)
 
         root = _sklearn.callback_context(self)
         begin = {"estimator": self, "X": X, "y": y, "metadata": routed.hooks["on_fit_task_begin"]}
@@ -266,16 +289,20 @@ class DESearchCV(_sklearn.BaseSearchCV):
             self._publish(run, run.stop_reason)
             if hasattr(self, "best_index_"):
                 run.warn_of_range_ends(self.best_index_)
-            run.note_outcome(getattr(self, "best_index_", None))
             run.callbacks.context.call_on_fit_task_end(estimator=self)
-            if self.refit:
-                context = root.subcontext(task_name="refit-with-best-params")
-                best, started = run.outcomes.finished()[self.best_index_], time.time()
-                self.best_estimator_ = final.build(best, run.outcomes.working, context, begin)
-                self.refit_time_ = time.time() - started
-                if hasattr(self.best_estimator_, "feature_names_in_"):
-                    self.feature_names_in_ = self.best_estimator_.feature_names_in_
-                context.call_on_fit_task_end(**end)
+            try:
+                if self.refit:
+                    context = root.subcontext(task_name="refit-with-best-params")
+                    self._build(run, final, context, begin)
+                    context.call_on_fit_task_end(**end)
+                if hasattr(self, "best_index_"):
+                    self.leaderboard_ = run.leaderboard(self.best_index_)
+                    self._verdict = verdict_of(self)
+                    run.warn_of_final_model(self.best_index_)
+            finally:
+                run.note_outcome(
+                    getattr(self, "best_index_", None), **vars(self).get("_verdict", {})
+                )
         root.call_on_fit_task_end(**end)
         return self
 
@@ -334,6 +361,21 @@ class DESearchCV(_sklearn.BaseSearchCV):
         made.backend, made.warm_start_from = pool or made.backend, self.warm_start_from
         return made
 
+    def _build(self, run: SearchRun, final: Refit, context: Any, begin: Any) -> None:
+        """Set `best_estimator_`, and what is known of it."""
+        best, started = run.outcomes.finished()[self.best_index_], time.time()
+        expected = run.expected_score(self.best_index_)
+        self.best_estimator_ = final.build(best, run.outcomes.working, expected, context, begin)
+        self.refit_time_ = time.time() - started
+        if hasattr(self.best_estimator_, "feature_names_in_"):
+            self.feature_names_in_ = self.best_estimator_.feature_names_in_
+        if self.ensemble:
+            self.ensemble_score_ = final.expected
+        else:  # which includes a threshold's gain
+            self._expected_score = final.expected
+        if final.predictions is not None:
+            self.oof_predictions_ = final.predictions
+
     def _publish(self, run: SearchRun, reason: str | None) -> None:
         """Replace the results of an earlier fit, all but the refit."""
         for name in _NOT_ALWAYS_SET:
@@ -354,8 +396,8 @@ class DESearchCV(_sklearn.BaseSearchCV):
             self.pareto_indices_ = run.pareto_indices()
         if self.refit or not self.multimetric_:
             metric = str(self.refit) if self.multimetric_ else "score"
-            self.best_index_ = _sklearn.select_best(self, metric, results)
+            self.best_index_ = _sklearn.select_best(self, metric, results, run.eligible())
             self.best_params_ = results["params"][self.best_index_]
-            self._expected_score = run.expected_score(self.best_index_)
+            self._expected_score = run.expected_score(self.best_index_).score
             if not callable(self.refit):
                 self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]

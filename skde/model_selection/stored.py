@@ -27,8 +27,8 @@ _NUMBER = (int, float)
 _NEEDED = dict.fromkeys(("fit_time", "score_time", "started", "finished"), _NUMBER) | {
     "status": str
 }
-_OPTIONAL = {"error": str, "predictions": str, "model_bytes": int, "stopped": dict}
-_OPTIONAL |= {"halves": list, "last_round_halves": list, "spellings": dict}
+_OPTIONAL: dict[str, Any] = {"error": str, "predictions": str, "model_bytes": int, "stopped": dict}
+_OPTIONAL |= {"halves": list, "last_round_halves": list, "spellings": dict, "step_times": dict}
 _STOPPED = {"name": str, "rounds": int, "most": int, "settings": dict}
 
 
@@ -93,10 +93,14 @@ def _names(distributions: Any) -> Any:
 
 
 def write_outcome(journal: Journal, outcome: dict[str, Any]) -> None:
-    """Note what a finished search came to, for reports, unless the journal says so already."""
+    """Note what a finished search came to, for reports, unless the journal says so already.
+
+    What is under "measured" differs from run to run, and is no reason for another note.
+    """
     with contextlib.suppress(OSError), journal:  # the search itself has succeeded
         data = journal_format.spell(outcome)
-        if journal.events is not None and journal.events.search_outcome != data:
+        stored = (journal.events and journal.events.search_outcome) or {}
+        if journal.events is not None and stored | {"measured": None} != data | {"measured": None}:
             journal.write_note({"event": "note", "skippable": True, "name": "search", "data": data})
 
 
@@ -173,6 +177,7 @@ def _fault(fold: dict[str, Any], metrics: list[str] | None) -> str | None:
         "spellings": all(isinstance(each, list) and {*map(type, each)} == {str} for each in names),
         "stopped": stopped is None
         or all(isinstance(stopped.get(k), t) for k, t in _STOPPED.items()),
+        "step_times": all(isinstance(s, _NUMBER) for s in fold.get("step_times", {}).values()),
         "error": bool(fold.get("error", "none").strip()),
     }
     return next((key for key, is_sound in sound.items() if not is_sound), None)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skde.journal.events import Events
+from skde.reporting.final_model import Verdict
 from skde.reporting.view import RunView
 from skde.results.columns import Columns
 from skde.results.trials import FAILURES
@@ -43,7 +44,7 @@ def from_search(search: Any, stored: RunView | None) -> RunView:
     signs = np.array([-1.0 if key.startswith("test_") else 1.0 for key in keys])
     quantities = [f"mean {key.replace('_', ' ', 1)}" for key in keys]
     run = RunView(type(search).__name__, table, space.describe(), signs, quantities)
-    run.budget = search.n_iter
+    run.budget, run.verdict = search.n_iter, Verdict.read(getattr(search, "_verdict", {}))
     if len(keys) > 1:
         front = search.pareto_indices_
         run.best_rows = front[np.argsort(signs[0] * table["value_0"][front], kind="stable")]
@@ -63,6 +64,7 @@ def from_search(search: Any, stored: RunView | None) -> RunView:
 def read_as_search(run: RunView, events: Events) -> None:
     """Apply a search's own rules to the view of its journal, whose first rows are its trials."""
     trials, table, outcome = events.trials or [], run.table, events.search_outcome or {}
+    run.verdict = Verdict.read(outcome)
     scored = [{k for k, part in t.parts.items() if _has_score(part)} for t in trials]
     working = set[int]().union(*scored)
     for row, trial in enumerate(trials):

@@ -19,6 +19,7 @@ from skde.reporting.view import RunView
 
 _QUESTIONS = {
     "changes": "What has changed?",
+    "model": "How good is the final model?",
     "best": "What is the best so far?",
     "trade-off": "What is the trade-off?",
     "progress": "Is it still improving?",
@@ -74,7 +75,7 @@ def write_page(run: RunView, path: Path, reload_seconds: float | None = None) ->
         "title": html.escape(run.name),
         "trials": html.escape(" ".join(lines.pop("trials"))),
         "written": f"Written by skde {__version__} on {time.strftime('%Y-%m-%d at %H:%M:%S %Z')}.",
-        "sections": "".join(_section(topic, own) for topic, own in lines.items()),
+        "sections": "".join(_section(topic, own, run) for topic, own in lines.items()),
         "style": (assets / "page.css").read_text("utf-8"),
         # Only "<" could end the element that holds the data.
         "data": json.dumps(data, allow_nan=False).replace("<", "\\u003c"),
@@ -91,6 +92,14 @@ def write_page(run: RunView, path: Path, reload_seconds: float | None = None) ->
         draft.unlink(missing_ok=True)
 
 
-def _section(topic: str, lines: list[str]) -> str:
+def _row(cells: list[str], tag: str) -> str:
+    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _section(topic: str, lines: list[str], run: RunView) -> str:
     paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    if topic == "model" and run.verdict:
+        heads, *rows = run.verdict.table()
+        body = _row(heads, "th") + "".join(_row(row, "td") for row in rows)
+        paragraphs += f'<div class="scroll"><table>{body}</table></div>'
     return f'<section id="{topic}"><h2>{_QUESTIONS[topic]}</h2>{paragraphs}</section>\n'

@@ -34,6 +34,7 @@ class Summary:
         answers = {
             "trials": [self.trials(), *self._stop()],
             "changes": self._changes(),
+            "model": self.run.verdict.lines() if self.run.verdict else [],
             "trade-off" if several else "best": self._trade_off() if several else self._best(),
             "progress": self._progress(),
             "importance": self._importance(),

@@ -9,6 +9,7 @@ import numpy as np
 
 from skde._checks import check_int
 from skde._typing import BoolArray, FloatArray, IntArray
+from skde.reporting.final_model import Verdict
 from skde.reporting.parameters import Parameter, parameters_of, point
 from skde.results.columns import Columns, value_names
 from skde.results.trials import PENDING, RETRY
@@ -63,6 +64,8 @@ class RunView:
         How many failed trials the next run will try again.
     how_to_widen : str
         How to go on from a bound, in the words of whatever runs it.
+    verdict : Verdict, optional
+        What a finished search says of its final model.
     """
 
     name: str
@@ -80,6 +83,7 @@ class RunView:
     stop_reason: str | None = None
     n_to_retry: int = 0
     how_to_widen: str = ""
+    verdict: Verdict | None = None
     budget: int | None = None
     equality_tol: float = 1e-4
 

@@ -23,7 +23,10 @@ from skde import DESearchCV, Integer, Real, default_space
 from tests.model_selection.fakes import catboost, lightgbm
 
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:X does not have valid feature", "ignore:The `probability` parameter"
+    "error",
+    "ignore:A constant prediction",
+    "ignore:X does not have valid feature",
+    "ignore:The `probability` parameter",
 )
 
 ALL_X, ALL_Y = make_friedman1(900, 5, noise=2, random_state=0)
@@ -188,18 +191,18 @@ def test_an_ensemble_is_no_worse_than_a_model_that_decides_in_its_own_way(model,
         search(model, {"tol": [1e-3, 1e-2]}, scoring=scoring, ensemble=on).fit(X[:400], y[:400])
         for on in (False, True)
     )
-    recall = get_scorer("balanced_accuracy")
-    assert recall(several, X[400:], y[400:]) > recall(single, X[400:], y[400:]) - 0.02
+    judge = get_scorer("f1" if scoring == "f1" else "balanced_accuracy")
+    assert judge(several, X[400:], y[400:]) > judge(single, X[400:], y[400:]) - 0.02
 
 
 def test_a_callable_refit_is_not_ignored_by_an_ensemble():
     def smallest(results):
         return int(np.argmin(results["param_n_estimators"]))
 
-    with pytest.raises(ValueError, match=r"ensemble.*callable refit"):
-        search(RandomForestRegressor(), {"n_estimators": [2, 9]}, refit=smallest, ensemble=3).fit(
-            X, y
-        )
+    fitted = search(RandomForestRegressor(), {"n_estimators": [9, 2]}, refit=smallest, ensemble=3)
+    with pytest.warns(UserWarning, match=r"callable refit.*ensemble"):
+        fitted.fit(X, y)
+    assert [forest.n_estimators for forest in fitted.best_estimator_.estimators_] == [2]
 
 
 # Folds have an order and groups

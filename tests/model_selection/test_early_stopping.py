@@ -23,7 +23,9 @@ from skde.model_selection.models.booster import StoppingRule
 from skde.model_selection.models.lookup import booster_in
 from skde.model_selection.models.ranges import Preference
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:X does not have valid feature")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:A constant prediction", "ignore:X does not have valid feature"
+)
 
 X, y = make_classification(240, 6, flip_y=0.3, random_state=0)
 MOST = 500

@@ -27,7 +27,10 @@ from skde.model_selection.ensemble.selection import select
 from skde.model_selection.folds.fitting import FoldScorer
 
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:X does not have valid feature", "ignore:scipy.optimize"
+    "error",
+    "ignore:A constant prediction",
+    "ignore:X does not have valid feature",
+    "ignore:scipy.optimize",
 )
 
 ALL_X, ALL_Y = make_friedman1(900, 6, random_state=0)
@@ -132,9 +135,8 @@ def test_the_quick_log_loss_chooses_as_the_scorer_does():
 
 def test_selection_pairs_errors_that_cancel():
     outputs = [np.array([1.0, 1]), np.array([1.0, 1.1]), np.array([-2.0, -2])]
-    counts, _ = select(
-        outputs, [np.ones(2, bool)] * 3, lambda average: -np.square(average).sum(), most=3
-    )
+    present = [np.ones(2, bool)] * 3
+    counts = select(outputs, present, lambda average: -np.square(average).sum(), lambda used: True)
     assert counts[0] == 2 * counts[2] > counts[1] == 0
 
 

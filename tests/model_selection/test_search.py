@@ -21,7 +21,7 @@ import skde
 from skde import DESearchCV, Integer, Real
 from tests.model_selection.fakes import ROWS, SPACE, Dial, assert_same_results, dial_search
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:A constant prediction")
 
 X, y = make_classification(60, 5, random_state=0)
 WEIGHTS = np.random.default_rng(0).random(60)
@@ -39,7 +39,8 @@ def assert_equal_to_grid_search(estimator, X=X, y=y, *, fit=None, **options):
         if not key.endswith("_time"):
             np.testing.assert_array_equal(search.cv_results_[key], column, key, strict=True)
     fitted = {name for name in vars(grid) if name.endswith("_")}
-    assert fitted | {"history_", "stop_reason_"} == {n for n in vars(search) if n.endswith("_")}
+    fitted |= {"history_", "stop_reason_", "leaderboard_"}
+    assert fitted == {n for n in vars(search) if n.endswith("_")}
     assert search.best_params_ == grid.best_params_
     assert search.expected_score_ <= search.best_score_
     assert search.score(X, y) == grid.score(X, y)

@@ -14,7 +14,9 @@ from skde.model_selection import _sklearn
 from skde.model_selection.plan import SearchPlan
 from tests.model_selection.fakes import catboost, lightgbm
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:X does not have valid feature")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:A constant prediction", "ignore:X does not have valid feature"
+)
 
 rng = np.random.default_rng(0)
 ALL_X = rng.normal(size=(4600, 3))

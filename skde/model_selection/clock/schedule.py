@@ -1,5 +1,6 @@
 """The schedule of a search that plans to end at `max_time`, refit included."""
 
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,14 +13,14 @@ from skde.model_selection.clock.first_folds import FirstFolds
 from skde.model_selection.clock.time_budget import TimeBudget
 from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.folds.record import Candidate
-from skde.model_selection.schedule import Schedule, Step
+from skde.model_selection.schedule import REFIT_POWER, Schedule, Step
 
 _LEAST_STARTS = 4
 _DRAWN, _CHEAP = 24, [0, 3, 6, 9]  # random points, and the places by cost of those that are tried
-_REFIT_POWER = 1.5  # a fit's time grows with about this power of its rows
 _LEAST_REFIT = 0.4  # of a booster's rounds, however late it is
 _ENOUGH_REFIT = 0.9  # with time for less, an ensemble goes without one that can't be shortened
 _SELECTION_SHARE = 0.03  # of the time, for choosing the ensemble
+_MOST_ASIDE = 0.3  # of the time, for fitting its members
 
 
 class TimedSchedule(Schedule):
@@ -62,9 +63,9 @@ class TimedSchedule(Schedule):
             seconds=search.max_time,
             started=self._started,
             folds=plan.folds,
-            refit_cost=plan.folds.growth**_REFIT_POWER if search.refit else 0.0,
+            refit_cost=plan.folds.growth**REFIT_POWER if search.refit else 0.0,
             spare=_SELECTION_SHARE * search.max_time if selects else 0.0,
-            single_folds=selects and plan.racing,
+            single_folds=plan.work.keeps_models and plan.racing,
         )
         self._budget.on_spent = stop_asking
         if isinstance(plan.optimizer, CostAwareDE):
@@ -144,4 +145,11 @@ class TimedSchedule(Schedule):
         return best is self._budget.leader and best.refit_share > least
 
     def seconds_to_select(self) -> float:
-        return self._budget.spare
+        return _SELECTION_SHARE * self._search.max_time
+
+    def set_aside(self, seconds: float) -> None:
+        most = _MOST_ASIDE * self._search.max_time
+        self._budget.spare = self.seconds_to_select() + min(seconds, most)
+
+    def seconds_to_finish(self) -> float:
+        return max(self._budget.deadline - time.monotonic(), 0.0)

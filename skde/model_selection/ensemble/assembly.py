@@ -1,86 +1,56 @@
-"""Choosing the ensemble once the search is over, and gathering its fold models."""
+"""Gathering what the ensemble needs. What an earlier run or a lost node took is fitted again."""
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
-from skde._typing import FloatArray
 from skde.execution import run_all
 from skde.execution.large_value import LostValueError
+from skde.model_selection.ensemble.out_of_fold import OutOfFold
 from skde.model_selection.ensemble.pool import BestModels
-from skde.model_selection.ensemble.scoring import HeldOutScore
-from skde.model_selection.ensemble.selection import select
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.plan import SearchPlan
 
-_ROUNDING = 1e-6  # of a score, since some models predict in single precision
+Key = tuple[Candidate, int]  # a candidate, and one of its folds
 
 
-def choose_members(
+def out_of_fold(
     plan: SearchPlan,
     pool: BestModels,
-    best: Candidate,
+    candidates: Sequence[Candidate],
     folds: list[int],
-    most: int,
-    deadline: float,
-) -> tuple[dict[Candidate, int], dict[Candidate, list[int]]]:
-    """Return how many times each member was chosen, and which of `folds` each candidate has.
+    *,
+    smooth: bool,
+    seconds: float = math.inf,
+) -> OutOfFold | None:
+    """Return the candidates' predictions, or None unless one has them for all of `folds`.
 
-    There are no members if their average does worse on these folds than `best` did.
+    Those whose lost predictions would take more than `seconds` in all are left out.
     """
-    work, averaging, metric = plan.work, plan.work.averaging, plan.objective.deciding
-    assert averaging is not None
-    for candidate in pool.best():
+    own, lost = {c: [k for k in folds if k in c.scores] for c in candidates}, list[Key]()
+    for candidate in candidates:
         pool.load_saved(candidate)
-    own = {c: [k for k in folds if k in c.scores] for c in pool.best()}
-    _fit_again(plan, pool, ((c, k) for c in own for k in own[c] if (c.id, k) not in pool.outputs))
+        missing = [(candidate, k) for k in own[candidate] if (candidate.id, k) not in pool.outputs]
+        if (needed := len(missing) * candidate.fold_seconds) <= seconds:
+            lost, seconds = lost + missing, seconds - needed
+    _fit_again(plan, pool, lost)
     own = {c: [k for k in own[c] if (c.id, k) in pool.outputs] for c in own}
-    if (first := next((c for c in own if own[c] == folds), None)) is None:
-        return {}, own
-    candidates = [first, *(c for c in own if own[c] and c is not first)]
-
-    score = HeldOutScore(work, averaging, work.folds.tested(folds), metric)
-    blank = {k: np.zeros_like(pool.outputs[first.id, k]) for k in folds}
-
-    def stacked(c: Candidate) -> FloatArray:  # one model may give a vector, and another a column
-        parts = [pool.outputs.get((c.id, k), blank[k]).reshape(blank[k].shape) for k in folds]
-        return np.concatenate(parts)
-
-    outputs, lengths = list(map(stacked, candidates)), [len(blank[k]) for k in folds]
-    present = [np.repeat(np.isin(folds, own[c]), lengths) for c in candidates]
-    counts, average = select(outputs, present, score, most, deadline)
-
-    def by_fold(output: FloatArray) -> float:
-        parts = zip(folds, np.split(output, np.cumsum(lengths)[:-1]), strict=True)
-        return float(
-            np.mean(
-                [HeldOutScore(work, averaging, work.folds.test(k), metric)(p) for k, p in parts]
-            )
-        )
-
-    # The selection does no worse than its first member, so either may show that it is good enough.
-    needed = np.mean([plan.objective.pick_deciding(best.folds[k]["test"]) for k in folds])
-    if not any(by_fold(each) >= needed - _ROUNDING * abs(needed) for each in (average, outputs[0])):
-        return {}, own
-    return {c: int(n) for c, n in zip(candidates, counts, strict=True) if n}, own
+    if (first := next((c for c in own if own[c] == folds), None)) is None or not folds:
+        return None
+    return OutOfFold(plan, pool, {first: folds} | {c: own[c] for c in own if own[c]}, smooth)
 
 
-def fold_models(
-    plan: SearchPlan, pool: BestModels, wanted: list[tuple[Candidate, int]]
-) -> dict[tuple[Candidate, int], Any]:
-    """Return these models. Those that an earlier run or a lost node took along are fitted again."""
-    models = _fetch(pool, wanted)
+def fold_models(plan: SearchPlan, pool: BestModels, wanted: list[Key]) -> dict[Key, Any]:
+    """Return these models, except those that fail when they are fitted again."""
+    models = held_models(pool, wanted)
     _fit_again(plan, pool, lost := [key for key in wanted if key not in models])
-    models |= _fetch(pool, lost)
+    models |= held_models(pool, lost)
     return {key: models[key] for key in wanted if key in models}
 
 
-def _fetch(
-    pool: BestModels, wanted: list[tuple[Candidate, int]]
-) -> dict[tuple[Candidate, int], Any]:
+def held_models(pool: BestModels, wanted: list[Key]) -> dict[Key, Any]:
+    """Return those of these models that the pool still has."""
     models = {}
     for candidate, k in wanted:
         if (candidate.id, k) in pool.models:
@@ -89,18 +59,11 @@ def _fetch(
     return models
 
 
-def _fit_again(
-    plan: SearchPlan, pool: BestModels, missing: Iterable[tuple[Candidate, int]]
-) -> None:
-    wanted, tasks = list(missing), []
-    for candidate, k in wanted:
-        task = plan.task(candidate, k, math.inf, {})
-        if stopped := candidate.folds[k].get("stopped"):  # which the clock may have decided
-            same_end = stopped["settings"] | {stopped["name"]: stopped["rounds"]}
-            task = task._replace(params=task.params | same_end)
-        tasks.append(task)
-    results = run_all(plan.work, tasks, plan.settings) if tasks else []
-    for (candidate, k), (_, kept) in zip(wanted, results, strict=True):
+def _fit_again(plan: SearchPlan, pool: BestModels, missing: Iterable[Key]) -> None:
+    tasks = {key: plan.same_task(*key) for key in missing}
+    results = run_all(plan.work, list(tasks.values()), plan.settings) if tasks else []
+    for (candidate, k), (_, kept) in zip(tasks, results, strict=True):
         if kept is not None:
             pool.outputs.setdefault((candidate.id, k), kept.output)
-            pool.models[candidate.id, k] = kept.model
+            if kept.model is not None:
+                pool.models[candidate.id, k] = kept.model

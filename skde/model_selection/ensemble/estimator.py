@@ -1,5 +1,6 @@
 """The estimator that `best_estimator_` holds with ``ensemble=True``."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -12,6 +13,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skde._typing import FloatArray
+from skde.model_selection.ensemble.export import exported
+from skde.model_selection.ensemble.importances import MOST_COLUMNS, ShuffledColumns, own_importances
+from skde.model_selection.ensemble.sharing import merge_equal_steps, with_inputs
 from skde.model_selection.models.adapter import class_columns
 from skde.model_selection.models.lookup import unfitted_copy
 
@@ -29,7 +33,8 @@ class Ensemble(BaseEstimator):
         What is averaged: the first for regression, and the others for classification.
     offsets : list of float, optional
         For each class, what `predict` adds to the logarithm of its probability, or to its decision
-        function. With two classes, that is a threshold.
+        function. With two classes, that is a threshold, and changes only `predict`. With more, the
+        probabilities or decisions include it.
 
     Attributes
     ----------
@@ -39,9 +44,18 @@ class Ensemble(BaseEstimator):
         One for each of `estimators_`. They add up to 1.
     classes_ : ndarray
         For classification.
+    threshold_ : float
+        With two classes, the probability or decision above which the second is predicted.
+    feature_importances_ : ndarray
+        A share for each of the table's columns, averaged over the members by their weights. A
+        member with preprocessing, or without importances of its own, is judged by how its
+        predictions change when a column is shuffled.
     """
 
-    offsets: Any = None  # for one that an earlier release has pickled
+    # For one that an earlier release has pickled.
+    offsets: Any = None
+    n_targets_ = 1
+    _importances: FloatArray | None = None
 
     def __init__(
         self, estimators: Sequence[Any], weights: Sequence[float], method: str, offsets: Any = None
@@ -54,11 +68,13 @@ class Ensemble(BaseEstimator):
     def fit(self, X: Any, y: Any, **params: Any) -> Self:
         """Fit each of `estimators` anew on all the rows, with the fit parameters `params`."""
         models = [unfitted_copy(estimator).fit(X, y, **params) for estimator in self.estimators]
-        return self.adopt(models, self.weights, None if self.method == "predict" else np.unique(y))
+        self.adopt(models, self.weights, None if self.method == "predict" else np.unique(y))
+        return self.examine(X, y, list(zip(models, self.weights, strict=True)))
 
     def adopt(self, models: Sequence[Any], weights: Sequence[float], classes: Any) -> Self:
         """Average models that are fitted already. Each may know only some of the `classes`."""
         self.estimators_ = list(models)
+        merge_equal_steps(models)
         self.weights_ = np.divide(weights, np.sum(weights))
         if classes is not None:
             self.classes_ = classes
@@ -66,6 +82,50 @@ class Ensemble(BaseEstimator):
             if models and hasattr(models[0], name):
                 setattr(self, name, getattr(models[0], name))
         return self
+
+    def examine(self, X: Any, y: Any, members: Sequence[tuple[Any, float]]) -> Self:
+        """Learn what needs the table. `members` has a model and a weight for each candidate."""
+        self.n_targets_, self._importances = int(np.prod(np.shape(y)[1:])), None
+        shuffled = functools.cache(lambda: ShuffledColumns(X))
+        total: Any = 0.0
+        for model, weight in members:
+            if (shares := own_importances(model)) is None:
+                shares = shuffled().importances(functools.partial(self._output, model))
+            if shares is None:
+                return self
+            total = total + weight * shares
+        self._importances = total / (total.sum() or 1.0)
+        return self
+
+    @property
+    def feature_importances_(self) -> FloatArray:
+        check_is_fitted(self)
+        if self._importances is None:
+            raise AttributeError(
+                "feature_importances_ needs members that have their own, or else a data frame or "
+                f"a dense array of up to {MOST_COLUMNS:,} columns that can be shuffled."
+            )
+        return self._importances
+
+    @property
+    def threshold_(self) -> float:
+        if len(getattr(self, "classes_", ())) != 2:
+            raise AttributeError("Only a fitted classifier of two classes has a threshold_.")
+        gap = 0.0 if self.offsets is None else self.offsets[0] - self.offsets[1]
+        return float(expit(gap) if self.method == "predict_proba" else gap)
+
+    def to_sklearn(self) -> Any:
+        """Return the same fitted model, made of scikit-learn's and the boosters' classes alone.
+
+        It can be pickled, and then served where skde is not installed. It is for predicting only.
+
+        Raises
+        ------
+        ValueError
+            If a step is of another library's class, or of your own. The message names it.
+        """
+        check_is_fitted(self)
+        return exported(self)
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the average prediction, or the class with the highest average."""
@@ -80,7 +140,7 @@ class Ensemble(BaseEstimator):
     @available_if(lambda self: self.method == "predict_proba")
     def predict_proba(self, X: Any) -> FloatArray:
         """Return the average probabilities."""
-        return self._average(X).clip(0, 1)
+        return self.shown(self._average(X)).clip(0, 1)
 
     @available_if(lambda self: self.method == "predict_proba")
     def predict_log_proba(self, X: Any) -> FloatArray:
@@ -91,7 +151,16 @@ class Ensemble(BaseEstimator):
     @available_if(lambda self: self.method == "decision_function")
     def decision_function(self, X: Any) -> FloatArray:
         """Return the average of the decision functions."""
-        return self._average(X)
+        return self.shown(self._average(X))
+
+    def shown(self, average: FloatArray) -> FloatArray:
+        """Return an average as the user gets it: with the offsets, for over two classes."""
+        if self.offsets is None or len(self.offsets) == 2:
+            return average
+        if self.method == "decision_function":
+            return average + self.offsets
+        weighted = average * np.exp(self.offsets)
+        return weighted / weighted.sum(axis=1, keepdims=True)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R² for regression, and the accuracy for classification."""
@@ -100,14 +169,16 @@ class Ensemble(BaseEstimator):
 
     def _average(self, X: Any) -> FloatArray:
         check_is_fitted(self)
-        classes = getattr(self, "classes_", None)
         total: Any = 0.0
-        for model, weight in zip(self.estimators_, self.weights_, strict=True):
-            output = weight * output_of(model, X, self.method, classes)
+        for i, model, rows in with_inputs(dict(enumerate(self.estimators_)), X):
+            output = self.weights_[i] * self._output(model, rows)
             if np.ndim(total) and total.shape != output.shape:  # a vector and a column
                 total, output = total.ravel(), output.ravel()
             total = total + output
         return total
+
+    def _output(self, model: Any, X: Any) -> FloatArray:
+        return output_of(model, X, self.method, getattr(self, "classes_", None))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,22 +1,21 @@
 """What a worker keeps of a fold's fit for the ensemble."""
 
-import contextlib
 from typing import Any, NamedTuple
 
-import cloudpickle
 import numpy as np
 
 from skde._typing import FloatArray
 from skde.execution.large_value import LargeValue
 from skde.model_selection.ensemble.estimator import output_of
 from skde.model_selection.folds.scoring import Predictions
+from skde.model_selection.serving import pickled_size
 
 
 class FoldModel(NamedTuple):
     """A fold's predictions for its test rows, its model, and the model's size if measured."""
 
     output: FloatArray
-    model: LargeValue
+    model: LargeValue | None
     model_bytes: int
 
 
@@ -26,7 +25,7 @@ class Averaging(NamedTuple):
     method: str
     classes: Any
 
-    def keep(self, test: Predictions, *, measure: bool) -> FoldModel | None:
+    def keep(self, test: Predictions, *, measure: bool, with_model: bool) -> FoldModel | None:
         """Return what to keep of a fit, or None if its predictions can't be averaged."""
         try:
             output = output_of(test, test.X, self.method, self.classes)
@@ -34,22 +33,5 @@ class Averaging(NamedTuple):
             return None
         if not np.isfinite(output).all():
             return None
-        return FoldModel(
-            output, LargeValue(test.model), _pickled_size(test.model) if measure else 0
-        )
-
-
-class _ByteCounter:
-    """A file that only counts what is written to it."""
-
-    count = 0
-
-    def write(self, data: Any) -> None:
-        self.count += memoryview(data).nbytes
-
-
-def _pickled_size(model: Any) -> int:
-    counter = _ByteCounter()
-    with contextlib.suppress(Exception):
-        cloudpickle.dump(model, counter, protocol=5)
-    return counter.count
+        model = LargeValue(test.model) if with_model else None
+        return FoldModel(output, model, pickled_size(test.model) if measure else 0)

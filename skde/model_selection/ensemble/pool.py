@@ -3,6 +3,8 @@
 import contextlib
 import math
 import os
+from collections import Counter
+from collections.abc import Callable, Hashable
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +16,21 @@ from skde.model_selection.folds.fitting import Fold
 from skde.model_selection.folds.record import Candidate
 from skde.space.text import digest
 
-LEAST_SIZE = 20  # candidates
+LEAST_SIZE, _OF_EACH_KIND = 20, 3  # candidates
 MOST_BYTES = 1 << 30  # of models, though two candidates are kept in any case
+
+
+def _rank(candidate: Candidate) -> tuple[float, bool, int]:
+    return -candidate.value, not candidate.has_mean, candidate.id
 
 
 class BestModels:
     """Holds the best `size` candidates, and those under way.
 
-    Which are held depends only on their scores, not on the order in which they finish. With a
-    `journal`, their predictions are also saved in a folder beside it, as plain NumPy files.
+    The best few of each of the kinds that `kind_of` tells apart are held too, since unlike models
+    make the best average. Which are held depends only on their scores, not on the order in which
+    they finish. With a `journal`, their predictions are also saved in a folder beside it, as plain
+    NumPy files.
 
     Attributes
     ----------
@@ -30,16 +38,23 @@ class BestModels:
         By trial id and fold.
     """
 
-    def __init__(self, size: int, journal: str | os.PathLike[str] | None) -> None:
+    def __init__(
+        self,
+        size: int,
+        journal: str | os.PathLike[str] | None,
+        kind_of: Callable[[Candidate], Hashable],
+    ) -> None:
         self.outputs: dict[tuple[int, int], FloatArray] = {}
         self.models: dict[tuple[int, int], LargeValue] = {}
-        self._size = max(size, LEAST_SIZE)
+        self._size, self._kind_of = size and max(size, LEAST_SIZE), kind_of
         self._folder = None if journal is None else Path(f"{os.fspath(journal)}.predictions")
-        self._finished: list[Candidate] = []
+        self._kinds: dict[Candidate, Hashable] = {}  # of the finished candidates
 
     def add(self, candidate: Candidate, k: int, fold: Fold, kept: FoldModel) -> None:
         """Hold a fold's model and predictions, and add to `fold` what the journal is to note."""
-        self.outputs[candidate.id, k], self.models[candidate.id, k] = kept.output, kept.model
+        self.outputs[candidate.id, k] = kept.output
+        if kept.model is not None:
+            self.models[candidate.id, k] = kept.model
         fold["model_bytes"] = kept.model_bytes
         if self._folder is not None:
             name = f"{candidate.id}-{k}-{digest(kept.output.tobytes())}.npy"
@@ -51,8 +66,8 @@ class BestModels:
     def admit(self, candidate: Candidate) -> None:
         """Rank a finished candidate, and let go of whatever is no longer among the best."""
         before = [*self.best(), candidate]
-        if candidate.share == 1:
-            self._finished.append(candidate)
+        if candidate.share == 1 and candidate.folds:
+            self._kinds[candidate] = self._kind_of(candidate)
         for leaving in set(before) - set(self.best()):
             self._drop(leaving)
 
@@ -61,13 +76,28 @@ class BestModels:
 
         Those raced out are among them, with the folds that they have.
         """
-        scored = (each for each in self._finished if not math.isnan(each.value))
-        ranked = sorted(scored, key=lambda each: (-each.value, not each.has_mean, each.id))
+        return sorted(self.most_varied(len(self._kinds)), key=_rank)
+
+    def most_varied(self, n: int) -> list[Candidate]:
+        """Return `n` of them: the best of each kind first, then the second of each, and so on."""
+        scored = (c for c in self._kinds if not (math.isnan(c.value) or c.too_slow))
+        ranked = sorted(scored, key=_rank)
+        # A kind's best complete candidate comes first in it, since it has every row.
+        heads = {self._kinds[each]: each for each in reversed(ranked) if each.has_mean}
+        places, counts = {}, Counter(heads.keys())
+        for each in ranked:
+            is_head = each is heads.get(kind := self._kinds[each])
+            places[each] = 0 if is_head else counts[kind]
+            counts[kind] += not is_head
+        few = _OF_EACH_KIND if self._size and len(counts) > 1 else 1
+        wanted = [each for each in sorted(ranked, key=places.__getitem__) if places[each] < few]
+        others = [each for each in ranked if places[each] >= few]
+        wanted += others[: max(self._size - len(wanted), self._size // 4)]
         sizes = [
             len(each.folds) * max(fold.get("model_bytes", 0) for fold in each.folds.values())
-            for each in ranked[: self._size]
+            for each in wanted
         ]
-        return ranked[: max(2, int(np.count_nonzero(np.cumsum(sizes) <= MOST_BYTES)))]
+        return wanted[: max(2, int(np.count_nonzero(np.cumsum(sizes) <= MOST_BYTES)))][:n]
 
     def load_saved(self, candidate: Candidate) -> None:
         """Read the predictions that an earlier run saved, unless they are missing or damaged."""

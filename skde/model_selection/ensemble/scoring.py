@@ -19,7 +19,12 @@ from skde.model_selection.folds.fitting import FoldScorer
 from skde.model_selection.folds.splits import has_classes
 from skde.model_selection.models.lookup import predictor_in
 
+SQUARES = "r2_score", "mean_squared_error", "root_mean_squared_error"
 _CHECKED_ROWS, _LEAST_AGREEMENT = 1000, 0.9
+_WITHOUT_THRESHOLD = (  # the modules whose classifiers always predict the likeliest class
+    *("lightgbm.", "sklearn.linear_model.", "sklearn.ensemble._forest", "sklearn.neural_network."),
+    *("sklearn.tree.", "sklearn.ensemble._hist"),
+)
 _WITH_THRESHOLD = FixedThresholdClassifier, TunedThresholdClassifierCV
 
 
@@ -28,12 +33,17 @@ def _deciding(work: FoldScorer, metric: str | None) -> Any:
     return scorer[metric or next(iter(scorer))] if isinstance(scorer, dict) else scorer
 
 
+def default_metric(estimator: Any) -> str | None:
+    """Return "accuracy" or "r2", if that is what the estimator's own `score` gives."""
+    if not _has_usual_score(predictor_in(estimator).model):
+        return None
+    return "accuracy" if is_classifier(estimator) else "r2" if is_regressor(estimator) else None
+
+
 def metric_name(work: FoldScorer, metric: str | None) -> tuple[str | None, dict[str, Any]]:
     """Return the name of the scorer's function, and its options, if it is scikit-learn's own."""
     if _sklearn.is_default_scorer(scorer := _deciding(work, metric)):
-        if not _has_usual_score(predictor_in(work.estimator).model):
-            return "own score", {}
-        return "accuracy_score" if is_classifier(work.estimator) else "r2_score", {}
+        return f"{usual}_score" if (usual := default_metric(work.estimator)) else "own score", {}
     if not _sklearn.is_metric_scorer(scorer):
         return None, {}
     function, sign, options, _ = _sklearn.scorer_parts(scorer)
@@ -116,10 +126,12 @@ class HeldOutScore:
         return float(value if name.endswith(("_score", "_corrcoef")) else -value)
 
 
-def choose_averaging(work: FoldScorer, models: Sequence[Any], metric: str | None) -> Averaging:
-    """Return what to average of candidates like `models`, or refuse what can't be served."""
+def choose_averaging(
+    work: FoldScorer, models: Sequence[Any], metric: str | None, argument: str
+) -> Averaging:
+    """Return what to average of candidates like `models`, or refuse the `argument` that asks."""
     if reason := _obstacle(work, models):
-        raise ValueError(f"ensemble can't be used, because {reason}.")
+        raise ValueError(f"{argument} can't be used, because {reason}.")
     averagings = [Averaging("predict", None)]
     if is_classifier(models[0]):
         methods = [
@@ -140,15 +152,15 @@ def choose_averaging(work: FoldScorer, models: Sequence[Any], metric: str | None
         else:
             return averaging
     raise ValueError(
-        f"ensemble needs a scorer that judges a model only by its {averagings[0].method} for the "
-        f"rows that it is given. With a stand-in for the ensemble, yours raised {errors[0]!r}."
+        f"{argument} needs a scorer that judges a model only by its {averagings[0].method} for the "
+        f"rows that it is given. With a stand-in for the model, yours raised {errors[0]!r}."
     ) from errors[0]
 
 
 def predicts_by_its_output(model: Any, X: Any, averaging: Averaging) -> bool:
     """Whether a fitted model predicts the likeliest class, and has no threshold of its own."""
     method, classes = averaging
-    if classes is None:
+    if classes is None or type(predictor_in(model).model).__module__.startswith(_WITHOUT_THRESHOLD):
         return True
     rows = np.random.default_rng(0).permutation(_sklearn.count_rows(X))[:_CHECKED_ROWS]
     X = _sklearn.take_rows(X, rows)

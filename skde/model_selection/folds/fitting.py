@@ -22,6 +22,7 @@ from skde.model_selection.models.adapter import Rows
 from skde.model_selection.models.lookup import chosen_member
 from skde.model_selection.models.ranges import Preference
 from skde.model_selection.models.stopping import EarlyStopping, StoppingPoint
+from skde.model_selection.serving import step_times
 
 # With more test rows, early stopping flatters a score too little to be worth a second prediction.
 _MOST_FLATTERED = 2000
@@ -41,6 +42,7 @@ class Fold(TypedDict):
     stopped: NotRequired[StoppingPoint]
     spellings: NotRequired[dict[str, list[str]]]  # the names that each searched value was set under
     model_bytes: NotRequired[int]
+    step_times: NotRequired[dict[str, float]]  # the seconds of each step, to predict 1,000 rows
     predictions: NotRequired[str]  # the name of a file beside the journal
     worker: NotRequired[str]
     started: NotRequired[float]
@@ -64,6 +66,7 @@ class FoldTask(NamedTuple):
     share: float = 1.0  # of the training rows
     stop_early: bool = False
     seconds: float = math.inf  # after which early stopping ends the fit in any case
+    times_steps: bool = False
 
 
 def _below(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
@@ -96,6 +99,7 @@ class FoldScorer:
     asked_to_stop: bool  # whether early_stopping is True, and not "auto"
     preference: Preference = Preference()  # noqa: RUF009 - a tuple
     averaging: Averaging | None = None
+    keeps_models: bool = False  # of every fold, and not only of the first
     scores_halves: bool = False  # of the first fold, even without early stopping
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells searches apart
     config: dict[str, Any] = field(default_factory=get_config)
@@ -139,9 +143,14 @@ class FoldScorer:
             if in_halves:
                 halved["halves"] = scoring.of_halves(scoring.test, test, halves)
                 fold.update(cast(Fold, {key: scores for key, scores in halved.items() if scores}))
+            if task.times_steps:
+                fold["step_times"] = step_times(scoring.test.model, self.X)
             if self.averaging is None:
                 return FoldResult(fold, None)
-            return FoldResult(fold, self.averaging.keep(scoring.test, measure=task.fold == 0))
+            is_first = task.fold == 0
+            with_model = is_first or self.keeps_models
+            kept = self.averaging.keep(scoring.test, measure=is_first, with_model=with_model)
+            return FoldResult(fold, kept)
 
     def _kinds_of_steps(self, prefix: str, member: Any) -> list[str]:
         """Return a digest of each step, by which the members of a `OneOf` share their fits."""

@@ -65,6 +65,11 @@ class FoldOutcomes:
         failed = candidate.folds.keys() - candidate.scores.keys()
         if failed & working or not (scores or missing):
             candidate.value = math.nan
+        elif baseline is not None and candidate.too_slow:
+            # The optimizer is to look elsewhere, so it hears of no more than the worst score.
+            values = (each.value for each in self.told[:n_known] if each.has_mean)
+            candidate.status, candidate.value = "raced_out", min(values)
+            return []
         elif baseline is not None:
             first = [candidate.scores[k] for k in sorted(working) if k < missing[0]]
             if not 0 < len(first) < len(working) or (estimate := baseline.verdict(first)) is None:
@@ -79,7 +84,7 @@ class FoldOutcomes:
 
     def cut_short(self, candidate: Candidate) -> None:
         """End a candidate that has no time for its other folds. It ranks behind the leader."""
-        rivals = (each for each in self.told if each.resources == candidate.resources)
+        rivals = (c for c in self.told if c.resources == candidate.resources and not c.too_slow)
         leader = max((c for c in rivals if c.has_mean), key=lambda c: c.value, default=None)
         shared = [] if leader is None else sorted(candidate.scores.keys() & leader.scores.keys())
         candidate.status = "raced_out" if candidate.scores else "failed"
@@ -96,8 +101,7 @@ class FoldOutcomes:
     def _baseline(self, own: Candidate, n_known: int, folds: list[int]) -> RacingBaseline | None:
         if not self._racing:
             return None
-        rivals = (
-            c.scores for c in self.told[:n_known] if c.has_mean and c.resources == own.resources
-        )
+        able = (c for c in self.told[:n_known] if c.has_mean and not c.too_slow)
+        rivals = (c.scores for c in able if c.resources == own.resources)
         rows = np.array([[s[k] for k in folds] for s in rivals if len(s) == len(folds)], ndmin=2)
         return baseline_from(rows[np.isfinite(rows).all(axis=1)])

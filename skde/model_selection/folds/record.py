@@ -21,6 +21,7 @@ class Candidate:
     running: set[int] = field(default_factory=set)  # the folds that are under way
     refit_share: float = 1.0  # of the rounds that early stopping found, if time is short
     counts: bool = True  # False if it may not be chosen, as when the space has changed since
+    too_slow: bool = False  # for max_predict_time
     status: str | None = None
     value: float = math.nan  # its mean over the working folds, or an estimate when raced out
 
@@ -32,7 +33,7 @@ class Candidate:
     @property
     def contends(self) -> bool:
         """Whether it has a mean score that can be set against the best."""
-        return self.share == 1 and self.has_mean
+        return self.share == 1 and self.has_mean and not self.too_slow
 
     @property
     def fold_seconds(self) -> float:
