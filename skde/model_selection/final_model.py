@@ -355,8 +355,10 @@ class EnsembleOrRefit(JudgedRefit):
         wanted = [(c, k) for c in weights for k in kept.folds_of[c]] if uses_folds else []
         models: dict[Any, Any] = fold_models(plan, self._pool, wanted)
         may_add = uses_folds and schedule.depends_on_timing and plan.max_predict_time is None
-        for member in sorted(weights, key=lambda c: -weights[c]):
-            has_time = schedule.refit_seconds(member) <= schedule.seconds_to_finish()
+        members = sorted(weights, key=lambda c: -weights[c])
+        for i, member in enumerate(members):
+            owed = 0 if uses_folds else sum(map(self._seconds_for_one_model, members[i + 1 :]))
+            has_time = schedule.refit_seconds(member) + owed <= schedule.seconds_to_finish()
             if not (uses_folds or has_time) and plan.folds.representative:
                 models |= held_models(self._pool, [(member, 0)])
             folds = [k for c, k in models if c is member]

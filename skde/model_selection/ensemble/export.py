@@ -27,7 +27,8 @@ _LOGARITHM = partial(np.maximum, _TINY), np.log
 
 def exported(ensemble: Any) -> Any:
     """Return a fitted model that predicts as `ensemble` does, and shares nothing with it."""
-    models = copy.deepcopy([_plain(model, "") for model in ensemble.estimators_])
+    plain = [_plain(model, "") for model in ensemble.estimators_]
+    models = cloudpickle.loads(cloudpickle.dumps(plain))  # a deep copy of LightGBM forgets its stop
     classes, offsets = getattr(ensemble, "classes_", None), ensemble.offsets
     if len(models) == 1 and offsets is None:
         return models[0]

@@ -37,7 +37,7 @@ class ShuffledColumns:
             return
         if 0 < (width := shape[1]) <= MOST_COLUMNS:
             self._n = n = int(np.clip(_ROWS // width, _LEAST_ROWS, _MOST_ROWS))
-            rows = np.resize(np.random.default_rng(0).permutation(count_rows(X)), 2 * n)
+            rows = np.random.default_rng(0).integers(count_rows(X), size=2 * n)
             sources = np.tile(np.arange(n)[:, None], (width + 1, width))
             sources[n:] += n * np.repeat(np.eye(width, dtype=int), n, axis=0)
             with contextlib.suppress(Exception):  # a kind of table that is not known
