@@ -31,7 +31,11 @@ def ask(study: str, n: int, fix: list[str], output: str | None, allow_changes: b
     """Print up to `n` trials, each as a line of JSON, or write them as a sheet."""
     found, n = Study(find(study)), check_int("-n", n, 1)
     with found.placing_errors():
-        is_long = _is_long(found.journal)
+        is_long, series = _is_long(found.journal), found.outputs.series if found.outputs else {}
+    for name in series if output is not None else ():
+        raise ValueError(
+            f"A sheet has no room for the series {name}. Use skde tell with {name}=FILE."
+        )
     path = None if output in (None, "-") else sheets.check_target(output, found)
     optimizer = open_study(found, allow_changes, skip_replay=is_long)
     problem = (session := optimizer.__skde_session__()).run.problem

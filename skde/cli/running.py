@@ -35,6 +35,11 @@ def check(study: str) -> int:
     if attempt.values is None:
         say(f"skde: The trial failed: {explain(command, attempt)}")
         return FAILED
+    for name, series in command.outputs.series.items():
+        rms = series.measured.rms(attempt.values.pop(name))
+        print(
+            printable(f"output {name} is fitted to {series.measured}, and is off by {rms:.3g} rms")
+        )
     for name, value in attempt.values.items():
         role = _role(command.outputs.goals, name, value, problem.equality_tol)
         print(printable(f"output {name} = {value!r}{role}"))

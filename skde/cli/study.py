@@ -12,8 +12,8 @@ import numpy as np
 from skde._checks import refusal
 from skde.cli.toml_file import TomlFile
 from skde.command.errors import SettingError, check_table, suggest
-from skde.command.inputs import locate
 from skde.command.outputs import Outputs
+from skde.command.paths import locate
 from skde.command.rules import ParameterRules
 from skde.problem.definition import Problem
 from skde.problem.goals import Goals
@@ -69,7 +69,7 @@ class Study(TomlFile):
         """Its outputs, which a study for ask and tell may lack."""
         if "outputs" not in self.data:
             return None
-        return Outputs(self.data["outputs"], self.data.get("fail_pattern"))
+        return Outputs(self.data["outputs"], self.data.get("fail_pattern"), self.path.parent)
 
     @cached_property
     def rules(self) -> ParameterRules:

@@ -11,6 +11,7 @@ from skde.cli.study import Study, find
 from skde.command.text import marked_encoding
 from skde.journal.comparing import compare
 from skde.journal.events import Events
+from skde.journal.format import spell
 from skde.journal.judging import Comparison
 from skde.problem.changes import listed
 from skde.reporting.bounds import HOW_TO_WIDEN
@@ -120,6 +121,10 @@ def _as_json(run: RunView, best: Best) -> dict[str, Any]:
     point = {"params": best.params, "value": best.values if len(run.signs) > 1 else best.values[0]}
     if best.errors is not None and math.isfinite(best.errors[0]):
         point["error"] = best.errors if len(run.signs) > 1 else best.errors[0]
+    if run.fit is not None and (found := run.fit.uncertainty) is not None:
+        point["errors"] = spell(found.shaped_errors())
+        if caveat := found.caveat():
+            say(f"skde: warning: {caveat}")
     if best.violation > 0:
         point["violation"] = best.violation
     return point

@@ -1,12 +1,14 @@
 """Reads the words of a command as values. What follows from those is not decided here."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from skde.cli.study import Study
 from skde.command.errors import suggest
+from skde.command.series import Series
 from skde.command.text import read_number
 from skde.results import Result, ResultFields, Results
 from skde.space import Space
@@ -23,12 +25,18 @@ def is_withdrawal(words: list[str]) -> bool:
 
 
 def read_result(words: list[str], fields: ResultFields, study: Study, params: Any) -> Results:
-    """Read numbers for the goals and NAME=NUMBER for any output, or a failure and its reason."""
+    """Read numbers for the goals and NAME=NUMBER for any output, or a failure and its reason.
+
+    A series is told as NAME=FILE.
+    """
     if words and words[0].lower() in _NO_NUMBER[:2]:
         return fields.failure(" ".join(words[1:]))
+    outputs, told = study.outputs, f"it was told {' '.join(words)}"
+    residuals, words = _read_series(words, outputs.series if outputs else {})
     pairs = [word.rpartition("=")[::2] for word in words]
     bare, k = [_number(text) for name, text in pairs if not name], len(fields.signs)
-    outputs, told = study.outputs, f"it was told {' '.join(words)}"
+    if residuals and bare:
+        raise ValueError("The value of a fit follows from its series. Give other outputs by name.")
     if len(bare) != k and not all(map(math.isfinite, bare)):
         return fields.failure(told)
     if len(bare) != k and (bare or outputs is None):
@@ -44,7 +52,7 @@ def read_result(words: list[str], fields: ResultFields, study: Study, params: An
         with study.placing_errors():
             values = study.rules.values(params) if outputs.formulas.each else {}
         named, needed = outputs.with_computed(named, values), outputs.goals.needed
-        results = fields.one(outputs.goals.result(dict.fromkeys(needed, 0.0) | named))
+        results = fields.one(outputs.goals.result(dict.fromkeys(needed, 0.0) | named | residuals))
         sources = outputs.formulas.needed_for(composed(n) for n in needed if n not in named)
         read = (name for name, output in outputs.each.items() if not output.expression)
         if missing := [f"{n}=NUMBER" for n in read if composed(n) in sources and n not in named]:
@@ -54,6 +62,21 @@ def read_result(words: list[str], fields: ResultFields, study: Study, params: An
     if results.has_failed(fields.signs):
         results.annotate([{"error": told}])
     return results
+
+
+def _read_series(words: list[str], every: dict[str, Series]) -> tuple[dict[str, Any], list[str]]:
+    """Return the residuals of each series, and the other words."""
+    residuals, others = {}, words
+    for name, series in every.items():
+        paths = {word.removeprefix(f"{name}=") for word in words if word.startswith(f"{name}=")}
+        if len(paths) != 1:
+            raise ValueError(f"The series {name} needs one {name}=FILE, with the simulated table.")
+        if not (path := Path(paths.pop()).expanduser()).is_file():
+            raise FileNotFoundError(f"There is no file {path}, for the series {name}.")
+        with open(path, "rb") as file:
+            residuals[name] = series.residuals(file, str(path))
+        others = [word for word in others if not word.startswith(f"{name}=")]
+    return residuals, others
 
 
 def read_settings(words: list[str], space: Space) -> dict[str, Any]:

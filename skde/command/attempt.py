@@ -40,7 +40,7 @@ class Attempt:
 
     arguments: list[str]
     folder: Path | None = None
-    values: dict[str, float] | None = None
+    values: dict[str, Any] | None = None
     error: str | None = None
     timed_out: bool = False
     streams: str = ""

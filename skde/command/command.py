@@ -9,9 +9,10 @@ from typing import Any
 from skde._checks import check_bool, check_choice, check_number, refusal
 from skde.command.errors import SettingError
 from skde.command.evaluator import evaluating
-from skde.command.inputs import Inputs, locate
+from skde.command.inputs import Inputs
 from skde.command.job import Job
 from skde.command.outputs import Outputs
+from skde.command.paths import locate
 from skde.command.retrying import RetryOn
 from skde.command.rules import ParameterRules
 from skde.results import Result
@@ -34,7 +35,8 @@ class Command(Job):
     outputs : dict of str to dict
         What to read, by ``pattern``, or else by name (or ``key``) from JSON; in ``file``, or else
         in the standard output. Or an ``expression`` of other outputs and of parameters. ``goal``
-        makes it an objective, ``min`` and ``max`` a constraint.
+        makes it an objective, ``min`` and ``max`` a constraint. With ``measured``, it is a
+        ``column`` of a table, which is fitted to those measurements.
     templates : list of path
         Files in which ``{{name}}`` or ``{{name:.3e}}`` stands for a parameter. skde's own are
         ``{{skde.id}}``, ``{{skde.seed}}`` and ``{{skde.fidelity}}``.
@@ -117,7 +119,7 @@ class Command(Job):
         super().__init__(
             command=[str(argument) for argument in command],
             inputs=Inputs(templates, files, links, base, folder),
-            outputs=Outputs(outputs, fail_pattern),
+            outputs=Outputs(outputs, fail_pattern, base),
             rules=ParameterRules(constraints, derived),
             retry_on=RetryOn(retry_on),
             eval_timeout=eval_timeout,

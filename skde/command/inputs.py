@@ -15,6 +15,7 @@ from skde._checks import refusal
 from skde.command.errors import SettingError, suggest
 from skde.command.links import digest_of_large
 from skde.command.outputs import STDERR, STDOUT
+from skde.command.paths import locate
 from skde.command.templates import Template, Values
 from skde.command.text import decode, encode
 
@@ -190,11 +191,3 @@ def _continues(old: bytes, next_byte: bytes) -> bool:
 def is_path(program: str) -> bool:
     """Whether a program is given by its path, and not by a name to look for on the PATH."""
     return "/" in program or "\\" in program
-
-
-def locate(entry: str | os.PathLike, base: Path) -> Path:
-    """Return the absolute form of a path that may be relative to `base`, and from Windows."""
-    text = os.path.expanduser(entry)
-    if not (base / text).exists():
-        text = text.replace("\\", "/")
-    return Path(os.path.abspath(base / text))

@@ -11,8 +11,9 @@ import numpy as np
 from skde.command.attempt import Runner
 from skde.command.errors import SettingError, suggest
 from skde.command.examples import examples_of
-from skde.command.inputs import Inputs, is_path, locate
+from skde.command.inputs import Inputs, is_path
 from skde.command.outputs import Outputs
+from skde.command.paths import locate
 from skde.command.retrying import RetryOn
 from skde.command.rounding import warn_of_lossy_formats
 from skde.command.rules import ParameterRules
@@ -42,8 +43,8 @@ class Job:
         return self.outputs.goals.directions
 
     def __post_init__(self) -> None:
-        for name, output in self.outputs.each.items():
-            if link := self.inputs.link_over(output.file):
+        for name, file in self.outputs.file_of.items():
+            if link := self.inputs.link_over(file):
                 cause = f"lies in the link {link}, where all trials would write the same file"
                 raise SettingError(f"The file of outputs.{name} {cause}.", "outputs", name, "file")
 

@@ -8,15 +8,19 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from skde._checks import check_choice, check_number, refusal
-from skde.command import logs
+from skde._typing import FloatArray
+from skde.command import logs, series
 from skde.command.errors import AttemptFailed, SettingError, check_table
 from skde.command.formulas import Formulas
 from skde.command.json_log import values_in_json
 from skde.command.messages import Messages, compile_pattern
 from skde.command.note import AttemptNote
+from skde.command.series import Series
 from skde.command.text import read_number
 from skde.problem.goals import Goals
+from skde.results.residuals import MAX_RESIDUALS
 from skde.space.labels import composed
+from skde.tables import TableError
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 _OF_READING = ("pattern", "match", "key", "file")
@@ -41,7 +45,10 @@ class Output:
     @classmethod
     def of(cls, name: str, settings: Any) -> "Output":
         """Check the settings of one output."""
-        check_table(settings, _KEYS, "outputs", name)
+        for key in settings.keys() & {"column", "at"} if isinstance(settings, dict) else ():
+            message = f'outputs.{name} has {key}, so it needs measured = {{ file = "..." }}.'
+            raise SettingError(message, "outputs", name, key)
+        check_table(settings, (*_KEYS, "measured"), "outputs", name)
         checked: dict[str, Any] = dict.fromkeys(_KEYS)
         checked |= {"match": "last", "key": name, "file": STDOUT}
         for key, value in settings.items():
@@ -61,12 +68,7 @@ class Output:
     def read(self, folder: Path, note: AttemptNote | None = None) -> float:
         """Return its value in the folder of a finished run, or raise `AttemptFailed`."""
         path, missing = folder / self.file, f"output {self.name!r} is missing"
-        note = note or AttemptNote.load(folder)
-        if not path.is_file():
-            raise AttemptFailed(f"{missing}: the program wrote no {self.file}")
-        if (skip := note.old_bytes(self.file)) is None:
-            cause = f"the program did not write {self.file}, which is the copy of an input"
-            raise AttemptFailed(f"{missing}: {cause}")
+        skip = _old_bytes(self, folder, note or AttemptNote.load(folder))
         try:
             numbers = map(_as_number, self._found(path, skip))
             if self.match in ("max", "min"):
@@ -91,6 +93,23 @@ class Output:
         for value in values_in_json(path, self.key, backwards, skip):
             is_series = isinstance(value, list) and self.match in ("max", "min")
             yield from value if is_series else [value]
+
+
+def _old_bytes(output: Output | Series, folder: Path, note: AttemptNote) -> int:
+    """Return where the program's own part of an output's file begins, if it wrote any."""
+    missing = f"output {output.name!r} is missing"
+    if not (folder / output.file).is_file():
+        raise AttemptFailed(f"{missing}: the program wrote no {output.file}")
+    if (skip := note.old_bytes(output.file)) is None:
+        cause = f"the program did not write {output.file}, which is the copy of an input"
+        raise AttemptFailed(f"{missing}: {cause}")
+    return skip
+
+
+def _series(name: str, settings: dict[str, Any], base: Path) -> Series:
+    check_table(settings, series.KEYS, "outputs", name)
+    file = Output.of(name, {"file": settings.get("file", STDOUT)}).file
+    return Series(name, settings, file, base)
 
 
 def _as_number(found: Any) -> float:
@@ -123,6 +142,9 @@ class Outputs:
     Attributes
     ----------
     each : dict of str to Output
+        The single numbers.
+    series : dict of str to Series
+        Those that are fitted to measurements, whose paths start from `base`.
     goals : Goals
     formulas : Formulas
         The outputs that are expressions.
@@ -132,22 +154,33 @@ class Outputs:
         The patterns of `fail_pattern`.
     """
 
-    def __init__(self, settings: Any, fail_pattern: Any = None) -> None:
+    def __init__(self, settings: Any, fail_pattern: Any = None, base: Path | None = None) -> None:
         if not isinstance(settings, Mapping):
             allowed = "a table with the settings of each output"
             raise SettingError(refusal("outputs", settings, allowed), "outputs")
-        self.each = {name: Output.of(name, own) for name, own in settings.items()}
-        outputs = self.each.values()
-        self.goals = Goals.of({output.name: vars(output) for output in outputs})
+        fitted = {n: own for n, own in settings.items() if type(own) is dict and "measured" in own}
+        self.each = {n: Output.of(n, own) for n, own in settings.items() if n not in fitted}
+        self.series = {name: _series(name, own, base or Path()) for name, own in fitted.items()}
+        outputs, measured = self.each.values(), [each.measured for each in self.series.values()]
+        self.goals = Goals.of({output.name: vars(output) for output in outputs}, *measured)
         if not self.goals.objectives:
-            message = 'At least one output needs goal = "minimize" or goal = "maximize".'
-            raise SettingError(message, "outputs")
+            message = 'At least one output needs goal = "minimize" or goal = "maximize"'
+            raise SettingError(f"{message}, or measurements to be fitted to.", "outputs")
+        for name in (output.name for output in outputs if output.goal and fitted):
+            cause = "A study that fits measurements has no other goal. Give it min or max instead."
+            raise SettingError(f"outputs.{name} has a goal. {cause}", "outputs", name, "goal")
+        for name in settings.keys() & {each.rms_name for each in measured}:
+            message = f"The name {name} is taken by what is recorded of a series. Choose another."
+            raise SettingError(message, "outputs", name)
+        if sum(map(len, measured)) > MAX_RESIDUALS:
+            raise SettingError(f"There are over {MAX_RESIDUALS:,} measurements.", "outputs")
         self.formulas = Formulas({o.name: o.expression for o in outputs if o.expression}, "outputs")
-        self.files = list(dict.fromkeys([STDOUT, STDERR, *(output.file for output in outputs)]))
+        self.file_of = {name: own.file for name, own in (self.each | self.series).items()}
+        self.files = list(dict.fromkeys([STDOUT, STDERR, *self.file_of.values()]))
         self.failures = Messages(fail_pattern, "fail_pattern")
 
-    def read(self, folder: Path, note: AttemptNote | None = None) -> dict[str, float]:
-        """Return the value of each, or raise `AttemptFailed`. `note` is the folder's own."""
+    def read(self, folder: Path, note: AttemptNote | None = None) -> dict[str, Any]:
+        """Return each value and series, or raise `AttemptFailed`. `note` is the folder's own."""
         note = note or AttemptNote.load(folder)
         if message := self.failures.find(folder, self.files, note):
             raise AttemptFailed(f"{message}, which matches fail_pattern")
@@ -160,7 +193,20 @@ class Outputs:
                 given = [f"{n} = {known.get(n, 'unknown')}" for n in expression.names if n != "pi"]
                 cause = f"{expression.source} is undefined for {', '.join(given)}"
                 raise AttemptFailed(f"output {name!r}: {cause:.300}")
-        return values
+        return values | self.read_series(folder, note)
+
+    def read_series(self, folder: Path, note: AttemptNote) -> dict[str, FloatArray]:
+        """Return the residuals of each series, or raise `AttemptFailed`."""
+        residuals = {}
+        for name, own in self.series.items():
+            skip = _old_bytes(own, folder, note)
+            try:
+                with open(folder / own.file, "rb") as file:
+                    file.seek(skip)
+                    residuals[name] = own.residuals(file, own.file)
+            except TableError as error:
+                raise AttemptFailed(f"output {name!r}: {str(error).rstrip('.')}") from None
+        return residuals
 
     def with_computed(
         self, values: Mapping[str, float], parameters: Mapping[str, Any]
@@ -197,4 +243,4 @@ class Outputs:
                 used = self.formulas.needed_for([composed(name)]) - {composed(name)}
                 each = self.each.items()
                 described[name]["uses"] = {n: reading(o) for n, o in each if composed(n) in used}
-        return described
+        return described | {name: own.describe() for name, own in self.series.items()}

@@ -15,8 +15,9 @@ from skde.command.rules import ParameterRules
 from skde.core.session.amending import Correction
 from skde.journal.judging import known_point
 from skde.journal.stored import StoredTrial
-from skde.problem.changes import read_otherwise
+from skde.problem.changes import read_otherwise, same_loss, same_series
 from skde.problem.definition import Problem
+from skde.results.residuals import MOST_KEPT, as_given, size_of
 
 _CLOCK_SLACK = 2.0  # seconds, since some file systems round their times
 
@@ -29,7 +30,7 @@ def read_again(optimizer: Any, outputs: Outputs, rules: ParameterRules, runs: Pa
     session = optimizer.__skde_session__()
     if (events := session.journal.contents()) is None:
         return
-    problem, corrections = session.run.problem, []
+    problem, corrections, least = session.run.problem, [], (math.inf, math.inf)
     kept = {} if runs is None else folders.last_folders(runs)
     for trial in events.stored_at(events.now()):
         if trial.result is None or trial.id in events.pending:
@@ -38,9 +39,11 @@ def read_again(optimizer: Any, outputs: Outputs, rules: ParameterRules, runs: Pa
         if isinstance(found, str):
             corrections.append(Correction(trial.id, session.fields.failure(found)))
         elif found is not None:
-            corrections.append(
-                Correction(trial.id, session.fields.one(outputs.goals.result(found)))
-            )
+            results = session.fields.one(outputs.goals.result(found))
+            rank = 0.0 if results.violations is None else results.violations[0], results.values[0]
+            if results.whole_residuals and (least := min(least, rank)) is not rank:
+                results.whole_residuals = None  # those of every trial may not fit in memory
+            corrections.append(Correction(trial.id, results))
     if corrections:
         session.correct(optimizer, corrections)
         counts = session.all_trials()[0].counts
@@ -64,7 +67,7 @@ class _Earlier:
         self._trial, self._result, self._problem = trial, trial.result, problem
         self._outputs, self._rules, self._folder = outputs, rules, folder
 
-    def read(self) -> dict[str, float] | str | None:
+    def read(self) -> dict[str, Any] | str | None:
         """Return its outputs if there is more to know of them, or why it now counts as failed."""
         before, note = self._result.revision.problem, self._result.note
         mended = read_otherwise(before, self._problem)
@@ -73,7 +76,8 @@ class _Earlier:
         if note["status"] != "complete":
             error = note.get("error", "")
             unread = error.startswith("output ") or "fail_pattern" in error
-            return self._read_whole() if unread and (mended or other_patterns) else None
+            is_changed = mended or other_patterns or not same_series(before, self._problem)
+            return self._read_whole() if unread and is_changed else None
         if other_patterns and (folder := self._own_folder()):
             files, attempt = self._outputs.files, AttemptNote.load(folder)
             if message := self._outputs.failures.find(folder, files, attempt):
@@ -82,14 +86,33 @@ class _Earlier:
         if not isinstance(info, dict):
             return None
         known = {k: v for k, v in info.items() if k not in mended and type(v) in (int, float)}
-        if known.keys() >= self._outputs.each.keys():
+        shapes, row = (self._result.more or {}).get("residuals", ((), None))
+        is_sketch, series = size_of(shapes) > MOST_KEPT, self._outputs.series
+        is_stale = not same_series(before, self._problem)
+        is_stale |= is_sketch and not same_loss(before, self._problem)
+        if known.keys() >= self._outputs.each.keys() and not (series and is_stale):
             return None
         found = known | self._read_missing(known)
         complete = all(not math.isnan(found.get(n, math.nan)) for n in self._outputs.goals.needed)
         others = {name: item for name, item in info.items() if name not in mended}
-        return others | found if complete and len(found) > len(known) else None
+        if not complete or not (len(found) > len(known) or (series and is_stale)):
+            return None
+        if not series:
+            return others | found
+        residuals = (
+            self._read_series()
+            if is_stale or is_sketch
+            else row is not None and as_given(shapes, row)
+        )
+        return others | found | residuals if residuals else None
 
-    def _read_whole(self) -> dict[str, float] | None:
+    def _read_series(self) -> dict[str, Any] | None:
+        if folder := self._own_folder():
+            with contextlib.suppress(AttemptFailed):
+                return self._outputs.read_series(folder, AttemptNote.load(folder))
+        return None
+
+    def _read_whole(self) -> dict[str, Any] | None:
         if folder := self._own_folder():
             note = AttemptNote.load(folder)
             note.parameters = self._parameters()

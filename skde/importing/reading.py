@@ -1,6 +1,7 @@
 """From any source to a problem's points and results."""
 
 import copy
+import dataclasses
 from collections import Counter
 from typing import Any
 
@@ -53,9 +54,14 @@ def read_results(
     >>> [point.counts for point in found.points], found.results.values
     ([True, True, False], array([0.4, nan, 0.7]))
     """
+    judge, series = problem, problem.goals.series if problem.goals else ()
+    if series:  # a row cannot hold those, so it has their loss
+        problem, outputs = dataclasses.replace(problem, goals=None), None
     outputs = outputs or NamedOutputs.of(problem)
     read = read_source(source, expected_titles(problem, outputs), argument)
     layout = Layout(table := read.table, problem, outputs)
+    if not related and series and read.series not in ((), series):
+        raise ValueError(f"{table.name} was fitted to other measurements. Use warm_start_from.")
     signs = read.signs or ((-1.0,) if layout.scores and not layout.reserved("value") else None)
     parameters, outcomes = (
         ParameterColumns(layout, problem, related),
@@ -78,7 +84,7 @@ def read_results(
     if read.residuals is not None:
         results.vectors = {**(results.vectors or {}), "residuals": read.residuals.kept[rows]}
         imported.shapes, imported.loss = read.residuals.shapes, read.residuals.loss
-    return imported.judged(problem, copy.copy(fields or problem.new_fields()))
+    return imported.judged(judge, copy.copy(fields or problem.new_fields()))
 
 
 def _other_direction(name: str, signs: tuple[float, ...]) -> str:

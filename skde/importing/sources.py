@@ -12,6 +12,8 @@ from skde._typing import FloatArray
 from skde.journal.contents import read_events, tabulate
 from skde.journal.format import FORMAT
 from skde.journal.judging import Comparison
+from skde.problem.definition import Problem
+from skde.problem.measurements import Measurements
 from skde.results import ResultFields
 from skde.results.columns import Columns, table_order
 from skde.results.loss import Loss
@@ -42,6 +44,8 @@ class Source(NamedTuple):
         The violations as they were told, without what follows from the constraints.
     goals : tuple of str
         The columns that a search follows, if it has several to choose from.
+    series : tuple of Measurements
+        What its run was fitted to, if that is known.
     """
 
     table: UserTable
@@ -49,6 +53,7 @@ class Source(NamedTuple):
     told: FloatArray | None = None
     goals: tuple[str, ...] = ()
     residuals: Residuals | None = None
+    series: tuple[Measurements, ...] = ()
 
 
 class Followed(NamedTuple):
@@ -70,11 +75,13 @@ def read_source(source: Any, expected: Collection[str], argument: str) -> Source
             raise TableError(f"{source} is empty.")
         fields = events.revision.problem.new_fields()
         trials, columns = tabulate(events, Comparison.latest(events), fields)
-        return _of_run(fields, trials, columns, os.fspath(source))
+        return _of_run(events.revision.problem, fields, trials, columns, os.fspath(source))
     if hasattr(type(source), "__skde_session__"):
         session = source.__skde_session__()
         trials, run = session.all_trials()[0], session.run
-        return _of_run(run.fields, trials, run.record.columns(trials), _name_of(source))
+        return _of_run(
+            run.problem, run.fields, trials, run.record.columns(trials), _name_of(source)
+        )
     if hasattr(type(source), "get_params") and hasattr(type(source), "fit"):
         if not hasattr(source, "cv_results_"):
             raise ValueError(f"{argument} is a {type(source).__name__} with no results: fit it.")
@@ -96,12 +103,15 @@ def _is_journal(path: Path) -> bool:
     return text.startswith("{") and (path.suffix == ".jsonl" or FORMAT in text.partition("\n")[0])
 
 
-def _of_run(fields: ResultFields, trials: Trials, columns: Columns, name: str) -> Source:
+def _of_run(
+    problem: Problem, fields: ResultFields, trials: Trials, columns: Columns, name: str
+) -> Source:
     results = trials.results[table_order(trials.ids)]
     told = np.zeros(len(trials)) if results.told_violations is None else results.told_violations
     kept = (results.vectors or {}).get("residuals")
     residuals = None if kept is None else Residuals(kept, fields.shapes or (), fields.loss)
-    return Source(_named(columns, name), tuple(fields.signs.tolist()), told, residuals=residuals)
+    series = problem.goals.series if problem.goals else ()
+    return Source(_named(columns, name), problem.signs, told, residuals=residuals, series=series)
 
 
 def _named(columns: Any, name: str) -> UserTable:

@@ -12,7 +12,7 @@ from skde.journal.events import Events, Moment
 from skde.journal.revisions import Revision
 from skde.journal.stored import StoredPoint, StoredResult, StoredTrial
 from skde.problem.carrying import carry
-from skde.problem.changes import Change, read_otherwise, same_loss
+from skde.problem.changes import Change, read_otherwise, same_loss, same_series
 from skde.problem.definition import KnownPoint, Problem
 from skde.results import ResultFields, Results
 from skde.results.residuals import MOST_KEPT, size_of
@@ -198,7 +198,7 @@ class _Rereading:
 
     def __init__(self, before: Problem, now: Problem, mended: list[str]) -> None:
         self._before, self._now, self._mended = before, now, mended
-        self._nothing = _nothing(now)
+        self._nothing, self._same_series = _nothing(now), same_series(before, now)
 
     @classmethod
     def if_needed(cls, before: Problem, now: Problem) -> "_Rereading | None":
@@ -212,6 +212,8 @@ class _Rereading:
         """Return the result as it now stands, and whether it has every output that is needed."""
         goals, info = self._now.goals, raw.note.get("info")
         more = {key: item for key, item in (raw.more or {}).items() if key not in VECTORS}
+        if not self._same_series:
+            more.pop("residuals", None)
         if raw.note["status"] in FAILURES:
             return raw._replace(value=self._nothing.value, more=more), True
         if "residuals" in more and not same_loss(self._before, self._now):
@@ -228,7 +230,10 @@ class _Rereading:
         made = goals.result(dict.fromkeys(goals.needed, math.nan) | numbers)
         vectors = {kind: getattr(made, kind) for kind in VECTORS if getattr(made, kind)}
         whole = all(numbers.get(name, math.nan) == numbers.get(name) for name in goals.needed)
-        if not whole and self._before.goals is None and self._has_form(raw, vectors):
+        if goals.series:
+            whole &= self._same_series
+            made.value = raw.value if self._same_series else math.nan
+        elif not whole and self._before.goals is None and self._has_form(raw, vectors):
             return raw, True  # it was told as a `Result`, with no word on the outputs
         note = {**raw.note, "info": outputs} if known else raw.note
         return raw._replace(value=made.value, note=note, more=more | vectors), whole

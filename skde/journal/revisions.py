@@ -1,14 +1,16 @@
 """How the header, and each line that revises it, describe a problem."""
 
+import base64
 import dataclasses
 import json
 import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
-from skde.journal.format import digest, read_as, read_number
+from skde.journal.format import digest, read_as, read_count, read_number
 from skde.problem.definition import Problem
 from skde.problem.goals import Demand, Goals
+from skde.problem.measurements import Measurements
 from skde.results.loss import Loss
 from skde.results.vectors import VECTORS, Names
 from skde.space import Space, from_description
@@ -54,6 +56,7 @@ def settings_of(problem: Problem) -> Line:
     """Return what a problem's fingerprint leaves out."""
     optional = {
         "goals": problem.goals and [demand._asdict() for demand in problem.goals.demands],
+        "series": problem.goals and list(map(_series_keys, problem.goals.series)),
         "program": problem.program,
         "previous_values": problem.previous_values,
         "reported": {kind: list(names) for kind, names in (problem.reported or {}).items()},
@@ -84,12 +87,14 @@ def read_problem(line: Line, spaces: dict[str, Space]) -> Problem:
     program = read_as(dict, settings.get("program", {}), "program")
     for key in ("files", "outputs", "derived"):
         read_as(dict, program.get(key, {}), key)
+    series = tuple(map(_series, read_as(list, settings.get("series", []), "series")))
+    has_goals = "goals" in settings or series
     return dataclasses.replace(
         problem,
         equality_tol=read_number(settings["equality_tol"], "equality_tol"),
         noisy=read_as(bool, settings["noisy"], "noisy"),
         bounded=read_as(bool, settings["bounded"], "bounded"),
-        goals=_goals(settings["goals"], problem) if "goals" in settings else None,
+        goals=_goals(settings.get("goals", []), problem, series) if has_goals else None,
         program=program or None,
         previous_values=read_as(dict, settings.get("previous_values", {}), "previous_values"),
         reported=_reported(settings["reported"]) if "reported" in settings else None,
@@ -110,7 +115,19 @@ def _reported(data: Any) -> dict[str, Names]:
     }
 
 
-def _goals(listed: Any, problem: Problem) -> Goals:
+def _series_keys(series: Measurements) -> Line:
+    return dataclasses.asdict(series) | {"data": base64.b64encode(series.data).decode()}
+
+
+def _series(keys: Any) -> Measurements:
+    texts = [read_as(str, read_as(dict, keys, "series")[k], k) for k in ("name", "data", "axis")]
+    if not (data := base64.b64decode(texts[1], validate=True)) or len(data) % 24:
+        raise ValueError(f"the measurements of {texts[0]} are cut short")
+    is_dated = read_as(bool, keys["is_dated"], "is_dated")
+    return Measurements(texts[0], data, texts[2], is_dated, read_count(keys["n_gaps"], "n_gaps"))
+
+
+def _goals(listed: Any, problem: Problem, series: tuple[Measurements, ...] = ()) -> Goals:
     demands = []
     for own in read_as(list, listed, "goals"):
         name, goal = read_as(str, read_as(dict, own, "goals")["name"], "goals"), own["goal"]
@@ -120,7 +137,7 @@ def _goals(listed: Any, problem: Problem) -> Goals:
             None if own[key] is None else read_number(own[key], key) for key in ("min", "max")
         )
         demands.append(Demand(name, goal, *limits))
-    if (goals := Goals(tuple(demands))).signs != problem.signs:
+    if (goals := Goals(tuple(demands), series)).signs != problem.signs:
         raise ValueError("its goals contradict its direction")
     return goals
 

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from skde.problem.definition import Problem
+from skde.problem.measurements import Measurements
 from skde.space.described import Description, dimensions
 
 _MOST_LISTED = 8
@@ -96,6 +97,10 @@ def _of_goals(before: Problem, now: Problem) -> Iterator[Change]:
                 was, is_now = (each.get(name, "only recorded") for each in (old, new))
                 topic = "outputs" if before.signs == now.signs else "direction"
                 yield Change(topic, f"the output {name} was {was} and is now {is_now}")
+        then, fitted = _fitted(before), _fitted(now)
+        for name in _differing(then, fitted):
+            what = "is new" if name not in then else "has other measurements"
+            yield Change("outputs", f"the series {name} {what if name in fitted else 'is gone'}")
         if old == new and before.goals.objectives != now.goals.objectives:
             yield Change("outputs", "the order of the goals changed")
     elif len(before.signs) != len(now.signs):
@@ -143,7 +148,7 @@ def _of_program(before: Problem, now: Problem) -> Iterator[Change]:
         elif key != "outputs" and old.get(key) != new.get(key):
             yield Change("program", f"the {key} changed")
     for name in read_otherwise(before, now):
-        needed = now.goals is not None and name in now.goals.needed
+        needed = now.goals is not None and name in [*now.goals.needed, *_fitted(now)]
         permission = Permission.IF_ALLOWED if needed else Permission.FREE
         yield Change("program", f"the output {name} changed", permission)
 
@@ -151,6 +156,16 @@ def _of_program(before: Problem, now: Problem) -> Iterator[Change]:
 def same_loss(before: Problem, now: Problem) -> bool:
     """Whether residuals give the same values, as far as can be told. Callables pass for equal."""
     return (before.loss.name, before.loss.f_scale) == (now.loss.name, now.loss.f_scale)
+
+
+def same_series(before: Problem, now: Problem) -> bool:
+    """Whether the same series are read in the same way, and fitted to the same measurements."""
+    fitted = _fitted(now)
+    return _fitted(before) == fitted and fitted.keys().isdisjoint(read_otherwise(before, now))
+
+
+def _fitted(problem: Problem) -> dict[str, Measurements]:
+    return {each.name: each for each in problem.goals.series} if problem.goals else {}
 
 
 def read_otherwise(before: Problem, now: Problem) -> list[str]:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from skde._typing import FloatArray
+from skde.problem.measurements import Measurements
 from skde.reporting.activity import time_unit
 from skde.reporting.importance import Importance
 from skde.reporting.parameters import Parameter
@@ -16,6 +18,7 @@ from skde.reporting.view import RunView
 _MOST_CELLS, _FEWEST_COLUMNS, _MOST_COLUMNS = 2_000_000, 12, 200  # of parameters, and of outputs
 _MOST_EXACT = 20_000  # rows; past these, only the objectives keep all their digits
 _MOST_TEXT = 10_000_000  # characters in one column
+_MOST_SERIES, _MOST_MEASURED = 50, 2000
 _MOST_BARS, _MOST_LANES = 3000, 48  # past these, the number of calls at work is drawn instead
 
 
@@ -53,6 +56,7 @@ def page_data(answers: Summary) -> dict[str, Any]:
         "importances": [list(shares.items())[:15] for shares in importances],
         "ranked": [parameter.label for parameter in ranked[:most] if parameter.is_searched],
         "workers": _workers(answers),
+        "series": [_series(*each) for each in run.fit.series[:_MOST_SERIES]] if run.fit else [],
     }
 
 
@@ -113,6 +117,24 @@ def _curve(run: RunView, objective: int) -> dict[str, Any]:
     shown = (leaders >= 0) & (np.append(run.table["violation"], 1)[leaders] <= 0)
     shown[:-1] &= np.diff(leaders, prepend=-1)[:-1] != 0
     return {"x": _packed(run.counts[shown]), "y": _packed(run.values[leaders[shown], objective])}
+
+
+def _series(name: str, residuals: FloatArray, measured: Measurements | None) -> dict[str, Any]:
+    """A long one is thinned out evenly, but keeps its largest residuals."""
+    n = len(residuals)
+    at = np.arange(n) if measured is None else measured.at
+    order, largest = np.argsort(at, kind="stable"), np.argsort(-np.abs(residuals))
+    is_shown = np.zeros(n, bool)
+    is_shown[order[:: 1 + n // _MOST_MEASURED]] = is_shown[largest[: _MOST_MEASURED // 20]] = True
+    rows = order[is_shown[order]]
+    own = {"name": name, "axis": "index", "is_dated": False, "is_thinned": len(rows) < n}
+    columns = {"at": at, "residuals": residuals}
+    if measured is not None:
+        own |= {"axis": measured.axis, "is_dated": measured.is_dated}
+        columns["measured"] = measured.values
+        columns["fitted"] = measured.values + residuals * measured.sigma
+        columns |= {"sigma": measured.sigma} if (measured.sigma != 1).any() else {}
+    return own | {key: _packed(column[rows]) for key, column in columns.items()}
 
 
 def _workers(answers: Summary) -> dict[str, Any] | None:

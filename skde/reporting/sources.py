@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,17 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import IntArray
+from skde.fitting.uncertainty import Uncertainty
+from skde.journal import whole_residuals
 from skde.journal.comparing import compare
 from skde.journal.contents import read_events, tabulate
 from skde.journal.events import Events
 from skde.journal.file import check_path
-from skde.journal.judging import Comparison
+from skde.journal.judging import Comparison, judge_trials
 from skde.problem.answer import Answer, answer_of
 from skde.problem.definition import Problem
 from skde.reporting.bounds import HOW_TO_WIDEN
+from skde.reporting.fit import FitView
 from skde.reporting.from_search import from_search, read_as_search
 from skde.reporting.view import Call, RunView
 from skde.results.columns import Columns, table_order, value_names
@@ -67,8 +71,15 @@ def read_journal_events(path: Any) -> Events:
 def view_journal(path: Path, events: Events, compared: Comparison | None = None) -> RunView:
     """Return a journal's run under its latest problem, or under the one that was `compared`."""
     compared = compared or Comparison.latest(events)
-    problem, (trials, table) = compared.problem, tabulate(events, compared)
-    run = _view(path.stem, problem, trials, table, answer_of(problem, trials))
+    problem, fields = compared.problem, compared.problem.new_fields()
+    trials, table = tabulate(events, compared, fields)
+    run = _view(path.stem, problem, trials, table, answer := answer_of(problem, trials))
+
+    def uncertainty() -> Uncertainty | None:
+        located = judge_trials(events, events.now(), compared, fields)[0]
+        return Uncertainty.of(problem, fields, located, answer, partial(whole_residuals.load, path))
+
+    run.fit = FitView(problem, fields.shapes, uncertainty) if fields.shapes else None
     assert events.trials is not None
     run.folds = [call for trial in events.trials if trial.parts for call in _fold_calls(trial)]
     run.changes = [(each.n_told, each.changes) for each in events.revisions[1:]]
@@ -118,6 +129,8 @@ def _from_optimizer(optimizer: Any) -> RunView:
         table, answer = _with_labels(optimizer.results_, own.space), own.record.standings.answer()
         run = _view("", own.problem, own.trials(), table, answer)
         run.how_to_widen = HOW_TO_WIDEN["optimizer"]
+    if own.fields.shapes:  # a journal lacks the cheap constraints, and a loss that is a function
+        run.fit = FitView(own.problem, own.fields.shapes, session.uncertainty)
     run.name, run.budget = type(optimizer).__name__, optimizer.max_evals
     run.stop_reason = optimizer.stop_reason_
     return run

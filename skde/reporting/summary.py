@@ -12,6 +12,7 @@ from skde._typing import FloatArray
 from skde.reporting.activity import Activity, activity, time_unit
 from skde.reporting.bounds import end_reached, value_in
 from skde.reporting.importance import RELIABLE, Importance, importance
+from skde.reporting.parameters import point
 from skde.reporting.view import Best, RunView
 from skde.results.trials import FAILURES
 
@@ -36,6 +37,7 @@ class Summary:
             "changes": self._changes(),
             "model": self.run.verdict.lines() if self.run.verdict else [],
             "trade-off" if several else "best": self._trade_off() if several else self._best(),
+            **self._of_fit(),
             "progress": self._progress(),
             "importance": self._importance(),
             "bounds": self._bounds() + self._tight_constraints(),
@@ -122,6 +124,22 @@ class Summary:
         ]
         return [head, _settings(run, best), *[f"It gave {_listed(outputs)}."] * bool(outputs)]
 
+    def _of_fit(self) -> dict[str, list[str]]:
+        if (fit := self.run.fit) is None or not self.run.best:
+            return {}
+        rivals = []
+        for rival in fit.rivals:
+            row = int(np.flatnonzero(self.run.ids == rival.id)[0])
+            own = Best(point(self.run.parameters, row), [rival.value], row, 0.0)
+            head = f"{self.run.quantities[0]} = {rival.value:.6g}, in {self.run.name_of(row)}"
+            rivals.append(f"{head}: {_settings(self.run, own)}")
+        none = ["The run has met no other minimum that fits about as well."]
+        return {
+            "errors": fit.on_errors(),
+            "rivals": (rivals or none) if fit.uncertainty else [],
+            "fit": fit.on_residuals(),
+        }
+
     def _trade_off(self) -> list[str]:
         run = self.run
         if not run.best:
@@ -185,6 +203,8 @@ class Summary:
             ends = Counter(end_reached(parameter, value_in(params, parameter)) for params in points)
             for side, end in (end for end, k in ends.items() if end and k > len(points) / 2):
                 name, shown = parameter.label, _shown(end)
+                if run.fit and run.fit.is_clear_of(name, end):
+                    continue
                 if len(parameter.choices) == 2:
                     pairs.append(f"{name} has only two values, and is at the {side} ({shown})")
                 else:

@@ -10,6 +10,7 @@ import numpy as np
 from skde._checks import check_int
 from skde._typing import BoolArray, FloatArray, IntArray
 from skde.reporting.final_model import Verdict
+from skde.reporting.fit import FitView
 from skde.reporting.parameters import Parameter, parameters_of, point
 from skde.results.columns import Columns, value_names
 from skde.results.trials import PENDING, RETRY
@@ -66,6 +67,8 @@ class RunView:
         How to go on from a bound, in the words of whatever runs it.
     verdict : Verdict, optional
         What a finished search says of its final model.
+    fit : FitView, optional
+        If the results have residuals.
     """
 
     name: str
@@ -86,6 +89,7 @@ class RunView:
     verdict: Verdict | None = None
     budget: int | None = None
     equality_tol: float = 1e-4
+    fit: FitView | None = None
 
     def __len__(self) -> int:
         return len(self.table["id"])

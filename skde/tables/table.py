@@ -86,6 +86,12 @@ class UserTable:
         """Name the row at an index, or a cell of it. A file's rows count as in a spreadsheet."""
         return f"row {self._rows[row]}{f', column {column}' * bool(column)} of {self.name}"
 
+    def positions(self) -> np.ndarray:
+        """Return each row's place, from 0. In a lone column, a blank line is an empty row."""
+        rows = np.array(self._rows, np.int64)
+        has_gaps = len(self.columns) == 1 and (np.diff(rows) == 1).any()
+        return rows - rows[0] if has_gaps else np.arange(len(rows))
+
     @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that its columns of numbers show."""

@@ -115,3 +115,17 @@ def test_the_page_and_the_plots_show_a_study_that_has_changed(browser, tmp_path)
     assert texts(browser, "#progress .annotation-text") == ["rev. 1"]
     pytest.importorskip("matplotlib")
     assert {marks.get_label() for marks in skde.plot.parameters(run)[0].collections} == drawn
+
+
+def test_a_fit_is_drawn_over_its_measurements(browser, tmp_path):
+    (tmp_path / "gauge.csv").write_text("<b>day,Q\n2024-01-02,3\n2024-01-01,1\n")
+    measured = {"file": tmp_path / "gauge.csv", "sigma": 0.5}
+    table = "print('<b>day,Q', '2024-01-01,{{a}}', '2024-01-02,{{a}}', sep=chr(10))"
+    outputs = {NAME: {"column": "Q", "at": "<b>day", "measured": measured}}
+    command = skde.Command([sys.executable, "-S", "-c", table], outputs=outputs, folder=tmp_path)
+    fit = skde.minimize(command, {"a": skde.Real(0, 9)}, max_evals=1, x0={"a": 2.5})
+    open_page(browser, skde.report(fit, tmp_path / "fit.html"))
+    script = "return document.querySelector('#fit .chart').data.map(t => [t.name, [...t.y]])"
+    drawn = dict(browser.execute_script(script))
+    assert drawn == {"residual": [3, -1], "measured": [1, 3], "fit": [2.5, 2.5]}
+    assert {NAME, "<b>day"} <= set(texts(browser, "#fit text"))

@@ -441,6 +441,8 @@ class JournalSession(Session):
                 line |= known_keys([change.point], change.results, self.fields)[0]
                 line |= point_line(self.run.space, change.point) if change.moved else {}
             lines.append(line | ({"given": True} if change.given else {}))
+            for row in change.results.whole_residuals or ():
+                whole_residuals.save(self.journal.path, change.id, row)
         self.journal.write(lines, sync=True)
         self._revises = False
         self._reopen(algorithm, restart=True)

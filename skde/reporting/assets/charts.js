@@ -157,6 +157,37 @@ function tradeOff(section) {
   return [withMenus(section, "trade-off", [[objectives, 0], [objectives, 1]], paint)];
 }
 
+// The fit over the measurements, where the run knows those, and below it the residuals.
+function fit(section) {
+  if (!data.series.length) return [];
+  const paint = withMenus(section, "fit", [[data.series, 0]], (chart, series) => {
+    const x = Array.from(unpack(series.at), (at) => (series.is_dated ? 1000 * at : at));
+    const marker = { color: COLORS.complete, size: x.length > 400 ? 3 : 6 };
+    const points = (name, y) => ({ name, mode: "markers", marker, x, y: unpack(y) });
+    const traces = [{ ...points("residual", series.residuals), showlegend: false }];
+    const title = (text) => ({ title: { text: plain(text) }, automargin: true, exponentformat: "e" });
+    const layout = {
+      xaxis: { ...title(series.axis), type: series.is_dated ? "date" : "linear", zeroline: false },
+      yaxis: title(series.sigma ? "residual / sigma" : "residual"),
+    };
+    if (series.measured) {
+      const bars = { array: unpack(series.sigma ?? series.at), thickness: 1, width: 0 };
+      const error_y = series.sigma && x.length <= 400 ? bars : undefined;
+      const line = { color: "#1c2430", width: 2 };
+      traces.push({ ...points("measured", series.measured), error_y, yaxis: "y2" });
+      traces.push({ name: "fit", mode: "lines", line, x, y: unpack(series.fitted), yaxis: "y2" });
+      layout.yaxis.domain = [0, 0.28];
+      layout.yaxis2 = { ...title(series.name), domain: [0.34, 1], zeroline: false };
+    }
+    return draw(chart, traces, layout);
+  });
+  if (data.series.some((series) => series.is_thinned)) {
+    const textContent = "A long series is drawn thinned out, with its largest residuals.";
+    add(section, "p", { className: "note", textContent });
+  }
+  return [paint];
+}
+
 function importance(section) {
   if (!data.importances.some((shares) => shares.length)) return [];
   return [withMenus(section, "importance", [[objectives, 0]], (chart, objective) => {
@@ -215,7 +246,7 @@ function workers(section) {
 }
 
 async function drawAll() {
-  const makers = { "trade-off": tradeOff, progress, importance, bounds: parameters, workers };
+  const makers = { "trade-off": tradeOff, fit, progress, importance, bounds: parameters, workers };
   const painters = Object.entries(makers).flatMap(([id, make]) => {
     const section = document.getElementById(id);
     return section ? make(section) : [];
