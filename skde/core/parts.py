@@ -84,9 +84,17 @@ class LocalSearch(Part, ABC):
     observes_results : bool
         Whether `observe` is called. It is off by default, since a subclass from an earlier
         release may use that name for a method of its own.
+    starts_early : bool
+        Whether `propose` is called from the first result on, before the population is whole.
     """
 
     observes_results: bool = False
+    starts_early: bool = False
+
+    @property
+    def leads(self) -> bool:
+        """Whether a proposer's trials wait for now, so that each probe can build on the last."""
+        return False
 
     def observe(self, population: Population, outcomes: Generation) -> None:
         """See every result, added ones included, after selection and before `tell`."""

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from skde.execution.backends.base import Backend, ClusterBackend
@@ -39,7 +39,7 @@ class Loop:
         watch: Watch,
         store: Store | None,
         settings: RunSettings,
-        window: int | None,
+        window: Callable[[], int | None],
     ) -> None:
         self.optimizer = optimizer
         self.evaluator = evaluator
@@ -49,7 +49,7 @@ class Loop:
         self.store = store
         self.tasks = Dispatcher(backend, guard)
         self.asynchronous = settings.asynchronous
-        self.least_window = settings.max_pending or (None if self.asynchronous else window)
+        self.max_pending, self.own_window = settings.max_pending, window
         is_cluster = isinstance(backend, ClusterBackend)
         self.fills_cluster = is_cluster and settings.fill_cluster and not settings.max_pending
         self.vectorized = isinstance(evaluator, ObjectiveEvaluator) and evaluator.vectorized
@@ -63,9 +63,10 @@ class Loop:
     @property
     def window(self) -> int | None:
         """How many trials may be pending, if that is limited."""
-        if self.fills_cluster and self.least_window is not None:
-            return max(self.least_window, 2 * self.backend.n_workers)
-        return self.least_window
+        least = self.max_pending or (None if self.asynchronous else self.own_window())
+        if self.fills_cluster and least is not None:
+            return max(least, 2 * self.backend.n_workers)
+        return least
 
     def run(
         self, elsewhere: Collection[int], top_up: int | None, warn_of_idling: bool

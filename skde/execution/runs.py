@@ -26,7 +26,7 @@ def run(
     evaluator: Evaluator,
     settings: RunSettings,
     *,
-    window: int | None = None,
+    window: int | Callable[[], int | None] | None = None,
     budget: int | None = None,
     store: Store | None = None,
     elsewhere: Collection[int] = (),
@@ -43,9 +43,9 @@ def run(
     evaluator : Evaluator
         Turns trials into tasks, and their outcomes into results.
     settings : RunSettings
-    window : int or None
+    window : int, callable or None
         The algorithm's own sliding window, used when ``settings.max_pending`` is None.
-        With neither, whole generations are asked.
+        With neither, whole generations are asked. A callable returns the window as it now is.
     budget : int or None
         The progress bar's total.
     store : Store or None
@@ -69,7 +69,8 @@ def run(
     with InterruptGuard(hold_interrupts) as guard, contextlib.ExitStack() as cleanup:
         watch = Watch(optimizer, settings, budget)
         cleanup.callback(watch.close)
-        in_generations = not settings.asynchronous and (settings.max_pending or window) is None
+        own = window if callable(window) else lambda: window
+        in_generations = not settings.asynchronous and (settings.max_pending or own()) is None
         plain = type(evaluator) is ObjectiveEvaluator and not evaluator.keywords
         if in_generations and plain and type(backend) is SerialBackend and not optimizer.pending_:
             assert isinstance(evaluator, ObjectiveEvaluator)
@@ -82,7 +83,7 @@ def run(
         guard.interruptibly(
             backend.start, WorkerCall(evaluator.function), n_jobs=n_jobs, timeout=timeout
         )
-        loop = Loop(optimizer, evaluator, backend, guard, watch, store, settings, window)
+        loop = Loop(optimizer, evaluator, backend, guard, watch, store, settings, own)
         return loop.run(elsewhere, top_up, warn_of_idling)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.core import NOBODY, Generation, LocalSearch, Offspring, Population
 from skde.core.offspring import Kind
+from skde.local_search.rows import solver_rows
 from skde.local_search.solvers.base import Solver
-from skde.numerics.outputs import as_inequalities
 from skde.problem.identity import point_keys
 
 _MAX_CELLS = 1_000_000  # of the probes that one solver hands out at once, and of the known results
@@ -114,16 +114,10 @@ class LocalScheduler(LocalSearch):
                 self._patience += _PATIENCE
 
     def _outputs(self, population: Population, outcomes: Generation) -> FloatArray:
-        """Return rows as solvers take them. A violation told as one number counts as a failure."""
-        rows, tolerance = outcomes.outputs(population.equality_tol), population.equality_tol
-        if rows.shape[1] == 2:
-            return np.where(rows[:, 1:] > 0, np.nan, rows[:, :1])
-        n_equalities = outcomes.equalities.shape[1]
-        failed = (rows[:, 1] > 0) | np.isnan(rows).any(axis=1)
-        rows = np.delete(as_inequalities(rows, n_equalities, tolerance), 1, axis=1)
-        rows[failed] = np.nan
-        if not failed.all():
-            self._width, self.has_equalities = rows.shape[1], n_equalities > 0
+        """Return rows as solvers take them, and note what they show of the constraints."""
+        rows = solver_rows(outcomes, population.equality_tol)
+        if rows.shape[1] > 1 and not np.isnan(rows[:, 0]).all():
+            self._width, self.has_equalities = rows.shape[1], outcomes.equalities.shape[1] > 0
         return rows
 
     def propose(self, population: Population) -> Offspring | None:

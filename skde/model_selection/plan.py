@@ -26,6 +26,8 @@ from skde.model_selection.steering import preference_of
 from skde.model_selection.stored import StoredProblem
 from skde.model_selection.warm_start import followed_source
 from skde.optimizers import make_optimizer
+from skde.optimizers.auto.auto_de import AutoDE
+from skde.optimizers.auto.small_budget import AutoScreenedDE
 
 # With n_iter=None: the budget for which "auto" picks, and the members of any other optimizer.
 _LIKELY_CANDIDATES, _SMALL_POPULATION = 100, 10
@@ -249,6 +251,8 @@ class SearchPlan:
             warm_start_from=followed_source(search),
             random_state=search.random_state,
         )
+        if isinstance(made, AutoDE | AutoScreenedDE):  # a score is rarely smooth in the parameters
+            made.may_be_smooth = False
         if search.n_iter is None and by_name:
             made.set_params(max_evals=None)
             if search.optimizer not in ("auto", "screened"):

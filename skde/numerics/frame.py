@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skde._typing import FloatArray
+from skde._typing import BoolArray, FloatArray
 from skde.space import Space
 
 
@@ -50,6 +50,11 @@ class Frame:
         radii = np.maximum(radius, 1.01 * self.cells)
         near = x[self.columns] + np.outer([-1, 1], radii * self.width)
         self.limits = near.clip(*self.limits)
+
+    def reaches(self, x: FloatArray, points: FloatArray) -> BoolArray:
+        """Mark the points that differ from `x` only along these coordinates."""
+        others = np.delete(self._space.snap(np.vstack([x, points])), self.columns, axis=1)
+        return ((others == others[0]) | np.isnan(others) & np.isnan(others[0]))[1:].all(axis=1)
 
     def room(self, x: FloatArray) -> FloatArray:
         """Return the steps from `x` to the lower bounds, and to the upper."""

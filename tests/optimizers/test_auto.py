@@ -5,9 +5,10 @@ import pickle
 import numpy as np
 import pytest
 
-from skde import Integer, Real, ScreenedDE, minimize
+from skde import Integer, Real, minimize
 from skde.optimizers import make_optimizer
 from skde.optimizers.auto.auto_de import AutoDE
+from skde.optimizers.auto.small_budget import AutoScreenedDE
 
 CUBE = [(-5, 5)] * 3
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
@@ -34,11 +35,11 @@ def solve(objective, space, max_evals, **arguments):
 @pytest.mark.parametrize(
     ("space", "max_evals", "expected"),
     [
-        (CUBE, 500, ScreenedDE),
+        (CUBE, 500, AutoScreenedDE),
         (CUBE, 501, AutoDE),
         (CUBE, None, AutoDE),
         ({"x": Real(0, 1)}, 501, AutoDE),
-        ({"x": Real(0, 1), "n": Integer(0, 9)}, 1000, ScreenedDE),
+        ({"x": Real(0, 1), "n": Integer(0, 9)}, 1000, AutoScreenedDE),
         ({"x": Real(0, 1), "n": Integer(0, 9)}, 1001, AutoDE),
     ],
 )

@@ -110,7 +110,19 @@ class AlgorithmScheduler(Scheduler):
     def natural_size(self) -> int:
         population, proposer = self.population, self.parts.proposer
         n = population.size if proposer is None else proposer.max_pending
+        if proposer is not None and self._probes_lead():
+            return max(self.queue.n_probes(), 1)
         return n if self.repeats is None else int(min(n, self.repeats.batch_limit(population)))
+
+    def window(self) -> int | None:
+        """Return how many trials `fit` keeps in flight by default. None means a generation."""
+        if self.parts.proposer is not None and self._probes_lead():
+            n_probes = self.queue.n_probes()
+            return n_probes + len(self.pending.by_id()) if n_probes else 1
+        return None if self.parts.proposer is None else self.parts.proposer.max_pending
+
+    def _probes_lead(self) -> bool:
+        return self.parts.local_search is not None and self.parts.local_search.leads
 
     # Handing out
 

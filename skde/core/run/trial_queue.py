@@ -118,6 +118,11 @@ class TrialQueue:
             if self._filter.seen is not None and offspring.keys is not None:
                 self._filter.seen.difference_update(offspring.keys[start:stop])
 
+    def n_probes(self) -> int:
+        """Return how many probes are at the front."""
+        front = self.waiting[0] if self.waiting else None
+        return len(front.x) - front.cursor if front and front.kind is _PROBE else 0
+
     def skip(self) -> None:
         """Drop the next waiting trial, unless a local search waits for its result."""
         if self.waiting and (offspring := self.waiting[0]).kind is not _PROBE:
@@ -131,9 +136,10 @@ class TrialQueue:
         if waiting and waiting[0].kind is _FILLER and self.is_ready(population):
             waiting.popleft()
         probing = local_search is not None and self.probes_due
-        if probing and not (waiting and waiting[0].kind is _PROBE) and self.is_ready(population):
+        if probing and not (waiting and waiting[0].kind is _PROBE):
             assert local_search is not None
-            self._add_probes(population, local_search)
+            if local_search.starts_early or self.is_ready(population):
+                self._add_probes(population, local_search)
         if not waiting:
             if not (offspring := self.make(population, breed)):
                 return False

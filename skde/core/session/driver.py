@@ -114,14 +114,14 @@ def _run_loop(
 ) -> None:
     session: Session = optimizer.__skde_session__()
     run = session.run
-    problem, proposer = run.problem, run.parts.proposer
+    problem = run.problem
     run.record.local_worker = _local_worker()
     n_trials = min(run.budget.limit, math.inf if problem.noisy else run.space.size or math.inf)
     reason = run_loop(
         optimizer,
         evaluator,
         settings,
-        window=None if proposer is None else proposer.max_pending,
+        window=lambda: session.run.points.window(),
         budget=None if problem.fidelity or n_trials == math.inf else int(n_trials),
         store=store,
         elsewhere=elsewhere,

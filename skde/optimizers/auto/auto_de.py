@@ -6,11 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from skde._typing import FloatArray, IntArray
-from skde.core import Generation, Offspring, Optimizer, Parts, Population
+from skde.core import Generation, LocalSearch, Offspring, Optimizer, Parts, Population
 from skde.core.config import MAX_CELLS
 from skde.core.selection.two_populations import TwoPopulations
+from skde.local_search.in_turn import InTurn
 from skde.local_search.plans import Continuation, Finish, Multistart, Opening, can_follow_slopes
 from skde.local_search.scheduler import LocalScheduler
+from skde.local_search.trust_region.searches import ModelSearches
 from skde.operators.adaptation import lehmer_mean
 from skde.operators.trials import BOUNDARIES
 from skde.operators.two_populations import order_some
@@ -45,6 +47,7 @@ class AutoDE(Optimizer):
     """
 
     boundary: str | None = _Unset("resample")
+    may_be_smooth = True  # without it, there are no trust-region searches
 
     def _sizes(self, n_dims: int) -> tuple[int, int]:
         n_dims = max(n_dims, 1)
@@ -62,7 +65,10 @@ class AutoDE(Optimizer):
         self._begin_epoch(length)
 
     def _make_parts(self, population: Population) -> Parts:
-        return Parts(selection=self._parents, local_search=self._scheduler)
+        local_search: LocalSearch = self._scheduler
+        if self.may_be_smooth and self.fidelity is None and not population.noisy:
+            local_search = InTurn(ModelSearches(population), self._scheduler)
+        return Parts(selection=self._parents, local_search=local_search)
 
     def _epoch_length(self) -> float:
         population = self._population

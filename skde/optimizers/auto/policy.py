@@ -9,6 +9,7 @@ from skde.optimizers.auto.auto_de import AutoDE
 from skde.optimizers.auto.noisy import NoisySearch, ScreenedNoisySearch
 from skde.optimizers.auto.pareto_de import choose_pareto
 from skde.optimizers.auto.screened import ScreenedDE
+from skde.optimizers.auto.small_budget import AutoScreenedDE
 from skde.optimizers.baselines.lsrtde import LSRTDE
 from skde.space import Space
 
@@ -28,7 +29,7 @@ def choose(space: Space, max_evals: int | None, arguments: Mapping[str, Any]) ->
     few = max_evals is not None and max_evals <= most_screened
     if check_bool("noisy", arguments.get("noisy", False)):
         return _choose_noisy(space, max_evals, few)
-    return ScreenedDE() if few and space.n_dims <= _MOST_MODELLED else AutoDE()
+    return AutoScreenedDE() if few and space.n_dims <= _MOST_MODELLED else AutoDE()
 
 
 def _choose_noisy(space: Space, max_evals: int | None, few: bool) -> Optimizer:

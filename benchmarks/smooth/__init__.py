@@ -1,0 +1,1 @@
+"""Fits, smooth problems and constrained ones, at small budgets and beside local solvers."""
