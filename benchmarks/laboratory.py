@@ -9,7 +9,7 @@ with ``--design``, on other problems and seeds than are reported without it.
 import argparse
 import itertools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,8 @@ def run(problem: str, noise: str, level: float, mode: str, budget: int, seed: in
     centre, least = u[sample.argmin()], sample.min()
     for width in 0.2 * 0.6 ** np.arange(10):
         values = function(near := (centre + width * rng.normal(size=(200, d))).clip(0, 1))
-        centre, least = (near[values.argmin()], values.min()) if values.min() < least else (centre, least)
+        if values.min() < least:
+            centre, least = near[values.argmin()], values.min()
     space: dict[str, Any] = {f"x{j}": skde.Real(0, 1) for j in range(d)}
     space |= {f"x{d - 1}": skde.Categorical([0.1, 0.5, 0.9])} if problem == "catalyst" else {}
 
@@ -80,7 +81,8 @@ def run(problem: str, noise: str, level: float, mode: str, budget: int, seed: in
         error = rng.standard_t(3) / np.sqrt(3) if noise == "heavy-tailed" else rng.normal()
         return (value := truth(params)) + level * error * (0.5 + value if noise == "growing" else 1)
 
-    optimizer, days = skde.make_optimizer(space, max_evals=budget, noisy=True, random_state=seed), []
+    optimizer = skde.make_optimizer(space, max_evals=budget, noisy=True, random_state=seed)
+    days: list[list[tuple[float, ...]]] = []
     with warnings.catch_warnings(action="ignore"):
         while not optimizer.done:
             oven = [0.5, 0.2, 0.8][len(days)] if len(days) < 3 else optimizer.best_params_["x0"]
@@ -97,10 +99,12 @@ def run(problem: str, noise: str, level: float, mode: str, budget: int, seed: in
     }
 
 
-def jobs(design: bool, budget: int) -> Iterator[Job]:
+def jobs(design: bool, budget: int, modes: Sequence[str], n_seeds: int) -> Iterator[Job]:
     """Yield the runs."""
-    problems, seeds = (DESIGN, range(4)) if design else (HELD_OUT, range(100, 104))
-    for seed, mode, problem, noise, level in itertools.product(seeds, MODES, problems, NOISES, LEVELS):
+    problems, seeds = (DESIGN, range(n_seeds)) if design else (HELD_OUT, range(100, 100 + n_seeds))
+    for seed, mode, problem, noise, level in itertools.product(
+        seeds, modes, problems, NOISES, LEVELS
+    ):
         if mode == "free" or seed % 2:
             own = {"problem": problem, "noise": noise, "level": level, "mode": mode}
             yield own | {"budget": budget, "seed": seed}
@@ -109,8 +113,20 @@ def jobs(design: bool, budget: int) -> Iterator[Job]:
 def _row(records: list[Record]) -> list[Any]:
     keys = ("regret", "off", "error", "repeats", "last_day")
     regret, off, error, repeats, last_day = np.array([[r[key] for key in keys] for r in records]).T
-    accuracy = [regret.mean(), np.median(regret), off.mean(), np.abs(off).mean(), np.nanmedian(error)]
-    return [len(records), *accuracy, np.mean(np.abs(off) <= 2 * error), repeats.mean(), last_day.mean()]
+    accuracy = [
+        regret.mean(),
+        np.median(regret),
+        off.mean(),
+        np.abs(off).mean(),
+        np.nanmedian(error),
+    ]
+    return [
+        len(records),
+        *accuracy,
+        np.mean(np.abs(off) <= 2 * error),
+        repeats.mean(),
+        last_day.mean(),
+    ]
 
 
 def main() -> None:
@@ -121,11 +137,17 @@ def main() -> None:
     parser.add_argument("--design", action="store_true", help="use the problems of the design")
     parser.add_argument("--budget", type=int, default=40)
     parser.add_argument("--by", default="mode", choices=["mode", "problem", "noise", "level"])
+    parser.add_argument("--modes", nargs="+", default=MODES, choices=MODES)
+    parser.add_argument("--seeds", type=int, default=4)
     given = parser.parse_args()
-    wanted, rows = list(jobs(given.design, given.budget)), []
+    wanted, rows = list(jobs(given.design, given.budget, given.modes, given.seeds)), []
     run_jobs(f"laboratory-{given.name}", run, wanted)
-    for group, name in itertools.product(dict.fromkeys(job[given.by] for job in wanted), [*given.against, given.name]):
-        if records := [r for r in load_records(f"laboratory-{name}", wanted) if r[given.by] == group]:
+    for group, name in itertools.product(
+        dict.fromkeys(job[given.by] for job in wanted), [*given.against, given.name]
+    ):
+        if records := [
+            r for r in load_records(f"laboratory-{name}", wanted) if r[given.by] == group
+        ]:
             rows.append([group, name, *_row(records)])
     header = [given.by, "name", "runs", "mean regret", "median", "bias", "mean miss", "error"]
     print(markdown_table([*header, "covered", "repeats", "recipes on the last day"], rows))

@@ -11,12 +11,18 @@ from skde.space import Space
 _STEPS = 2.0**40
 
 
+def settled(space: Space, x: FloatArray) -> FloatArray:
+    """Snap rows, also where a range holds so few floats that many coordinates share a value."""
+    rows = space.snap(x)
+    for j, axis in space.coarse_axes:
+        rows[:, j] = [u if u != u else axis.locate(axis.value(u)) for u in rows[:, j].tolist()]
+    return rows
+
+
 def point_keys(space: Space, x: FloatArray) -> list[bytes]:
     """Return a key for each row of coordinates. Rows with the same parameters share it."""
-    rows = space.snap(x)
+    rows = settled(space, x)
     if space.named:
-        for j, axis in space.coarse_axes:
-            rows[:, j] = [u if u != u else axis.locate(axis.value(u)) for u in rows[:, j].tolist()]
         rows = np.where(space.levels == 0, np.rint(rows * _STEPS), rows)
     if rows.shape[1] <= 4:
         return [row.tobytes() for row in rows]

@@ -3,6 +3,7 @@
 A result that helped to choose a point flatters it. So a run first chooses, and then measures its
 choice in successive trials. A result counts as a measurement if the one before it, in the order
 asked, had the same point. Between two measurements, a clearly better new point takes over.
+A short run measures nothing, and takes its answer from a `Belief`.
 """
 
 import hashlib
@@ -17,6 +18,7 @@ from skde.numerics.outputs import output_rows
 from skde.numerics.pareto import non_dominated
 from skde.problem import noise
 from skde.problem.definition import Problem
+from skde.problem.few_results import FEW, FEWEST, Belief, ranking
 from skde.problem.identity import point_keys
 from skde.results import Results
 from skde.results.batch import failed
@@ -26,6 +28,8 @@ from skde.results.vectors import VECTORS
 
 _FEWEST_KEPT, _MOST_KEPT = 2000, 20_000  # the newest results, from which the answer is drawn
 _MOST_SERIES = 12  # the latest series of measurements, which are compared
+_ENOUGH_MEASURED = 6  # in a series, which then says more than a model
+_PER_FREEDOM = 4  # results, which give the error of a model one degree of freedom
 _CLEARLY, _CAUTION = 3.0, 1.5  # standard errors
 _CHALLENGERS, _NEAREST = 5, 3  # new points that may take over, and the results that vouch for each
 # A single result this many deviations below its neighbours is taken for an outlier, unless it lies
@@ -189,7 +193,14 @@ class _Points:
 
     def best(self) -> Believed | None:
         """Return the point believed best, or None if no point was measured."""
-        if (results := self._measurements()) is None:
+        results = self._measurements()
+        is_short = np.count_nonzero(self._trials.ids >= 0) <= FEW
+        enough = _ENOUGH_MEASURED if is_short else 2
+        if (results is None or len(results) < enough) and (
+            modelled := self._modelled()
+        ) is not None:
+            return self._believed([modelled])
+        if results is None:
             return None
         measured = self._estimate(self._of[results[0]], results)
         if not len(self._repeats):
@@ -201,6 +212,20 @@ class _Points:
             if not self._violation(rows, np.zeros_like(rows)).all():
                 return None
         return self._believed([self._challenger(measured, deviation, freedom) or measured])
+
+    def _modelled(self) -> _Estimate | None:
+        """Return the best point by a model of all the results, if there are enough for one."""
+        sound = np.flatnonzero(self._sound & self._usable[self._of])
+        is_unclear = len(self._repeats) and not self.vary
+        if len(sound) < FEWEST or is_unclear:
+            return None
+        x = self._trials.x
+        belief = Belief(self._problem.space, x[sound], self._rows[sound], self._of[sound])
+        tried = sound[belief.used]
+        mean, error, _ = belief.at(x[tried])
+        best = ranking(mean[:, 0], error[:, 0], self._violation(mean, error, 1.0))[0]
+        error *= _widening(max(len(tried) // _PER_FREEDOM, 2))
+        return _Estimate(self._of[tried[best]], mean[best], error[best], tried[best], 1)
 
     def _measurements(self) -> IntArray | None:
         """Return the latest series of measurements, unless an earlier one is to be preferred."""

@@ -31,7 +31,7 @@ def make(name, space=BOX, **arguments):
     return skde.make_optimizer(space, name, **{"noisy": True, "random_state": 0, **arguments})
 
 
-@pytest.mark.parametrize(("max_evals", "stop"), [(20, 20), (100, 100), (None, 90), (5000, 90)])
+@pytest.mark.parametrize(("max_evals", "stop"), [(20, 20), (110, 110), (None, 90), (5000, 90)])
 def test_pure_luck_does_not_flatter_the_estimate(max_evals, stop):
     # The best of 20 draws lies 1.9 deviations below their mean.
     runs = [
@@ -151,7 +151,7 @@ def test_a_noisy_constraint_holds_on_average(name):
 def test_a_new_process_for_each_trial_keeps_to_the_rounds(tmp_path):
     def reopened():
         space = {"a": skde.Real(1e-3, 7, log=True), "b": skde.Real(-3, 3.3)}
-        optimizer = make("auto", space, max_evals=64, journal=tmp_path / "run.jsonl")
+        optimizer = make("auto", space, max_evals=101, journal=tmp_path / "run.jsonl")
         optimizer.__skde_start__(skip_replay=True)
         return optimizer
 

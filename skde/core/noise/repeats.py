@@ -2,6 +2,8 @@
 
 Now and then, and at the end of the budget, it holds a round. A few points race, with repeats going
 to those that may still win. Then the winner is measured in trials that decide nothing.
+
+A short run cannot spare so many. It repeats a point only where that may change its `Decision`.
 """
 
 import math
@@ -9,17 +11,20 @@ import math
 import numpy as np
 
 from skde._typing import FloatArray
+from skde.core.noise.decision import Decision, decision_start
 from skde.core.noise.rounds import Round, Schedule
 from skde.core.noise.samples import Point, Samples
 from skde.core.offspring import Generation
 from skde.core.population import Population
 from skde.problem.answer import Answer
+from skde.problem.few_results import FEW, FEWEST
 from skde.problem.identity import point_keys
 from skde.problem.noise import finite_rows
 
 _OPTIMISM, _CAUTION = 1.5, 1.0  # standard errors: while racing, and in picking the winner
 _PROOF = 2.0  # standard errors, by which a constraint is missed beyond doubt
 _MOST_AVERAGED, _RIVALS = 50, 3
+_PROBE_EVERY = 8  # trials of a short run, until a repeat has shown noise
 
 
 class Repeats:
@@ -50,6 +55,8 @@ class Repeats:
         It is called before each trial. With `must`, the algorithm has run out of new points.
         """
         now = population.n_asked
+        if self._is_short(population):
+            return self._propose_sparingly(population, must)
         current = self._schedule.round_at(now, population.budget)
         if now > self._n_called:
             self._catch_up(current, now)
@@ -62,6 +69,29 @@ class Repeats:
             waiting = [*filter(population.is_open, population.pending_points())]  # no result is in
             return waiting[-1 if closing else now % len(waiting)] if waiting else None
         return self._hand_out(population, point, must)
+
+    def _is_short(self, population: Population) -> bool:
+        """Whether the budget is too small for rounds, and yet large enough for a model."""
+        return 2 * FEWEST <= population.budget <= FEW and not self.samples.is_clean
+
+    def _propose_sparingly(self, population: Population, must: bool) -> FloatArray | None:
+        now, samples = population.n_asked, self.samples
+        start, ranked = decision_start(population.budget), samples.ranked()
+        if len(ranked) < 2 or sum(len(point.rows) for point in ranked) < FEWEST:
+            waiting = [*filter(population.is_open, population.pending_points())] if must else []
+            if waiting and not ranked:
+                return waiting[now % len(waiting)]
+            fewest = min(ranked, key=lambda point: len(point.asked), default=None)
+            return self._hand_out(population, fewest if must else None, must)
+        if not samples.varies and now >= 2 * _PROBE_EVERY and now % _PROBE_EVERY == 0:
+            return self._hand_out(population, ranked[0], must)  # to see if there is any noise
+        if now < start and not must:
+            return None
+        decision = Decision(population, samples)
+        if now == start and (x := decision.optimum()) is not None:
+            return self._hand_out(population, self._point(population, x), must)
+        point = decision.most_telling(must)
+        return self._hand_out(population, point or (ranked[0] if must else None), must)
 
     def _hand_out(
         self, population: Population, point: Point | None, must: bool
@@ -98,6 +128,9 @@ class Repeats:
     def batch_limit(self, population: Population) -> float:
         """Return how many trials to ask for at most, so that a race sees the results it needs."""
         now = population.n_asked
+        if self._is_short(population):
+            wait = decision_start(population.budget) - now
+            return wait if wait > 0 else math.inf
         current = self._schedule.round_at(now, population.budget)
         if self.samples.is_clean or now >= current.measure:
             return math.inf

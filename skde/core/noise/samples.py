@@ -60,12 +60,12 @@ class Samples:
         self.repeated: dict[Point, None] = {}  # in the order of their latest repeats
         self._deviation: FloatArray | None = None
         self._width, self._n_equalities = n_objectives + 1, 0
-        self._n_ties, self._varies, self._telling_tie = 0, False, False
+        self._n_ties, self.varies, self._telling_tie = 0, False, False
 
     @property
     def is_clean(self) -> bool:
         """Whether the objective seems to have no noise."""
-        return not self._varies and self._n_ties >= (2 if self._telling_tie else noise.ENOUGH_TIES)
+        return not self.varies and self._n_ties >= (2 if self._telling_tie else noise.ENOUGH_TIES)
 
     def point(self, key: Hashable, x: FloatArray) -> Point:
         """Return the point with this key, which is made if it is new."""
@@ -109,8 +109,8 @@ class Samples:
         """Learn about the noise from a repeat."""
         self.repeated.pop(point, None)
         self.repeated[point], self._deviation = None, None
-        self._varies = self._varies or bool((row != point.level).any())
-        if not self._varies:
+        self.varies = self.varies or bool((row != point.level).any())
+        if not self.varies:
             self._n_ties += 1
             values = [other.level[0] for other in self.points.values() if other.rows]
             self._telling_tie |= noise.tie_is_telling(row[0], values)
@@ -137,10 +137,12 @@ class Samples:
         means = np.array([point.level for point in points])
         counts = np.array([max(point.n_fresh, 1) for point in points])
         errors, k = self.deviation() / np.sqrt(counts)[:, None], self.n_objectives
-        missed = noise.mean_violation(
-            means, errors, caution, k, self._n_equalities, self._tolerance
-        )
-        return means[:, :k], errors[:, :k], missed
+        return means[:, :k], errors[:, :k], self.violations(means, errors, caution)
+
+    def violations(self, means: FloatArray, errors: FloatArray, caution: float) -> FloatArray:
+        """Return the violation of each row of means, as `noise.mean_violation` does."""
+        k, n_equalities = self.n_objectives, self._n_equalities
+        return noise.mean_violation(means, errors, caution, k, n_equalities, self._tolerance)
 
     def ranked(self) -> list[Point]:
         """Return the usable points, best first. With several objectives, the least dominated."""

@@ -62,11 +62,18 @@ class Surrogate:
         pairs = zip(y, self._thetas, strict=True)
         return [MaternProcess(z, values, owner, theta, noise) for values, theta in pairs]
 
-    def scorer(self, memory: ResultMemory, known: FloatArray, n_left: float) -> Scorer:
+    def scorer(
+        self,
+        memory: ResultMemory,
+        known: FloatArray,
+        n_left: float,
+        rivals: FloatArray | None = None,
+    ) -> Scorer:
         """Return a function that scores points by their expected improvement.
 
         `known` holds the points of `memory`, then those whose results are awaited. `n_left` is
-        the number of trials still to be asked, infinite if there is no budget.
+        the number of trials still to be asked, infinite if there is no budget. An improvement is
+        one on the `rivals`, which by default are the known points.
         """
         n, local = len(memory), memory.overflowed
         embed = Embedding(known, self.categorical)
@@ -77,6 +84,8 @@ class Surrogate:
         (model,) = self.fit(memory.n_seen, embed(known), embed.owner, y[None], failed)
         # The best result may be luck, or about to be beaten by a pending trial.
         best = (model.means() + prior).min()
+        if rivals is not None:
+            best = (model.predict(embed(rivals))[0] + self.prior_mean(rivals, local)).min()
         time_left = min(n_left / _LAST_PICKS, 1.0) if n_left < math.inf else 0.5
         weight = _LAST_EXPLORATION + time_left * (_FIRST_EXPLORATION - _LAST_EXPLORATION)
         weight = _LOCAL_EXPLORATION if local else weight

@@ -112,7 +112,7 @@ class Screening(Proposer):
         score = self.scorer(population, known, n_left)
         trials = self._evolve(population, breed, score)
         if model is not None and memory.n_equalities and space.n_dims <= MAX_SOLVED:
-            frame = Frame(space, trials[0], population.bounded, continuous=True)
+            frame = Frame(population.slice or space, trials[0], population.bounded, continuous=True)
             found = repair(lambda x: model.predict(x)[:, 1:], frame, trials[0])
             trials = trials if found is None else np.vstack([found, trials])
         if cheap is not None and cheap.violations(trials[:_REPAIRED]).all():
@@ -150,7 +150,9 @@ class Screening(Proposer):
             # An infeasible result shows the trend, but is no better than the best feasible one.
             value, violation = np.maximum(value, value[0]), np.where(infeasible, 0, violation)
             memory.fitness = np.array([value, violation])
-        return self.surrogate.scorer(memory, to_centred(population.space, known), n_left)
+        space, fixed = population.space, population.slice
+        rivals = None if fixed is None else to_centred(space, fixed.moved_in(known))
+        return self.surrogate.scorer(memory, to_centred(space, known), n_left, rivals)
 
     def _crowding(self, space: Space, known: FloatArray) -> Scorer:
         """Return a penalty for centred points close to a pending one.
