@@ -60,7 +60,11 @@ class Patience(StopRule):
 
 
 class Tolerance(StopRule):
-    """In every coordinate, the members span at most a share of the box."""
+    """In every coordinate, the members span at most a share of the box.
+
+    Added results, and those from before a change, may have converged on a limit that is gone. So
+    the run first gets some trials of its own.
+    """
 
     name = "tol"
 
@@ -73,6 +77,10 @@ class Tolerance(StopRule):
             return False
         if run.problem.fidelity is not None and run.history.best_x is None:
             return False
+        if run.n_added or run.revised_at is not None:
+            n_own = run.history.n_evals - (run.revised_at or 0)
+            if n_own < 2 * population.size + 10 * space.n_dims:
+                return False
         x = space.snap(population.x) if space.discrete else population.x
         extent = np.fmax.reduce(x) - np.fmin.reduce(x)  # NaN where no member uses the coordinate
         shares = extent / np.where(space.high > space.low, space.high - space.low, np.inf)
@@ -81,6 +89,8 @@ class Tolerance(StopRule):
 
 _GOALS: tuple[type[StopRule], ...] = (Target,)  # these come before a spent budget
 _STALLS: tuple[type[StopRule], ...] = (Patience, Tolerance)
+
+STALLS = tuple(rule.name for rule in _STALLS)
 
 # The only arguments of an optimizer that can change in mid-run.
 ARGUMENTS = frozenset(["max_evals", *(rule.name for rule in _GOALS + _STALLS)])

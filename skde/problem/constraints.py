@@ -1,5 +1,6 @@
 """Cheap constraints: functions of the parameters, which run before any evaluation."""
 
+import hashlib
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from skde.space import Space
 
 MAX_FAILED_REPAIRS = 4  # more than have succeeded
 MAX_SLOPED = 200  # dimensions, past which slopes and quadratic programs cost too much
+_SAMPLED = 32  # points
 
 
 class Constraints:
@@ -57,6 +59,15 @@ class Constraints:
                 row += [result] if isinstance(result, float) else _numbers(result).ravel().tolist()
             rows.append(row if not rows or len(row) == len(rows[0]) else [np.nan] * len(rows[0]))
         return np.array(rows, np.float64).clip(-1e150)
+
+    @cached_property
+    def sample(self) -> str:
+        """A digest of what they return at a few fixed points, by which a change can be seen."""
+        low, high = self.space.low, self.space.high
+        x = low + (high - low) * np.random.default_rng(0).random((_SAMPLED, len(low)))
+        with np.errstate(all="ignore"):
+            text = " ".join(f"{value:.6g}" for value in self.values(x).ravel())
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @cached_property
     def linear(self) -> LinearRegion | None:

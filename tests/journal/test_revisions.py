@@ -245,3 +245,38 @@ def test_a_retry_that_is_ruled_out_since_has_one_status(path):
     with pytest.warns(UserWarning, match="changed|will not be evaluated"):
         table = skde.JADE([(0, 1)], journal=path, allow_changes=True).results_
     assert table["status"].tolist() == skde.read_journal(path)["status"].tolist() == ["retry"]
+
+
+def _limit(x):
+    return x.sum() - _limit.most
+
+
+@pytest.mark.parametrize("rule", [{"tol": 0.01}, {"patience": 40}], ids=str)
+@pytest.mark.parametrize("change", ["wider", "new", "relaxed", "lifted"])
+@pytest.mark.parametrize(
+    ("optimizer", "max_evals"), [("auto", 200), ("auto", None), ("jade", None)]
+)
+@pytest.mark.filterwarnings("ignore:.*has changed")
+def test_a_run_that_had_stalled_goes_on_after_a_change(path, rule, change, optimizer, max_evals):
+    def go(space, **more):
+        more |= {"optimizer": optimizer, "pop_size": 10, "allow_changes": True, **rule}
+        return run(path, space, max_evals, lambda x: sphere(np.append(x, 0)[:2] - 3), **more)
+
+    box, _limit.most = [(-5, 5)] * 2, 1
+    space = {"wider": [(-5, 1), (-5, 5)], "new": box[:1]}.get(change, box)
+    limit = {"constraints": _limit} if space is box else {}
+    first = go(space, **limit)
+    assert first.stop_reason_ in rule
+    assert go(space, **limit).n_evals_ == first.n_evals_
+    _limit.most = 7
+    now = {"new": {"previous_values": {1: 0}}, "relaxed": limit}.get(change, {})
+    second = go(box, **now)
+    assert second.best_value_ < 0.5 * first.best_value_
+    assert go(box, **now).n_evals_ == second.n_evals_
+
+
+def test_added_results_that_had_converged_do_not_stop_a_run():
+    old = skde.JADE([(1, 5)] * 2, tol=0.01, pop_size=10, random_state=0).fit(sphere)
+    new = skde.JADE([(-5, 5)] * 2, tol=0.01, pop_size=10, random_state=0)
+    new.add_results(old)
+    assert new.fit(sphere).best_value_ < 0.1

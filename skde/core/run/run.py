@@ -49,6 +49,8 @@ class Run:
         Pending trials that the problem now rules out. They can be told, but are not evaluated.
     batch_end : int
         After a replay, the id at which the last natural batch would have ended.
+    revised_at : int or None
+        How many trials had been told when the problem last changed.
     """
 
     def __init__(
@@ -74,6 +76,7 @@ class Run:
         self.set_aside: dict[int, Waiting] = {}
         self._aside_as: dict[int, str] = {}  # the state that each of those had
         self.n_added = self.batch_end = 0
+        self.revised_at: int | None = None
 
     # Reading
 

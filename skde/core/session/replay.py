@@ -84,6 +84,7 @@ class Follower:
             # Results from before a change say nothing of whether the search has stalled.
             since = run.history.n_evals if compared.changes else events.revision.n_told
             run.history.best_at = max(run.history.best_at, min(since, run.history.n_evals))
+            run.revised_at = since if compared.revision else None
         self._enqueue(run, moment.enqueued)
 
     def follow(self, algorithm: Any, run: Run, steps: Iterable[Step]) -> bool:
