@@ -90,8 +90,6 @@ class Tolerance(StopRule):
 _GOALS: tuple[type[StopRule], ...] = (Target,)  # these come before a spent budget
 _STALLS: tuple[type[StopRule], ...] = (Patience, Tolerance)
 
-STALLS = tuple(rule.name for rule in _STALLS)
-
 # The only arguments of an optimizer that can change in mid-run.
 ARGUMENTS = frozenset(["max_evals", *(rule.name for rule in _GOALS + _STALLS)])
 

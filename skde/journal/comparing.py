@@ -52,18 +52,18 @@ def compare(path: Path, events: Events, problem: Problem, allow_changes: bool) -
     except CannotCarry as error:
         cause = f"The results in {path} cannot go on under this problem, by its line {latest.line}"
         raise JournalError(f"{cause}. {error}") from None
-    if not changes and (missed != events.missed or _stalled_under_others(events, problem)):
+    if not changes and (missed != events.missed or _stopped_under_others(events, problem)):
         changes.append(Change("constraints", "the constraints changed", Permission.FREE))
     recorded = canonical(settings_of(problem)) == canonical(settings_of(latest.problem))
     number = latest.number + bool(changes and (events.n_asked or events.added))
     return Comparison(problem, changes, missed, number, recorded and not changes)
 
 
-def _stalled_under_others(events: Events, problem: Problem) -> bool:
-    """Whether the cheap constraints may now let a run go on. Relaxed, they rule out no trial."""
-    if events.stop_reason is None or events.stalled_under is None:
+def _stopped_under_others(events: Events, problem: Problem) -> bool:
+    """Whether the cheap constraints have changed. If they were relaxed, no trial shows it."""
+    if events.stopped_under is None:
         return False
-    return problem.constraints is None or problem.constraints.sample != events.stalled_under
+    return problem.constraints is None or problem.constraints.sample != events.stopped_under
 
 
 def _missed(events: Events, problem: Problem, check_all: bool) -> dict[int, float]:

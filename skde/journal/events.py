@@ -57,8 +57,8 @@ class Events:
         What has happened since then, or since the list was last emptied.
     stop_reason, to_retry
         Why the run last stopped, and the trials that the next fit is to try again.
-    stalled_under : str or None
-        The `sample` of the cheap constraints under which it has stalled, if it has.
+    stopped_under : str or None
+        The `sample` of the cheap constraints under which it last stopped.
     search_outcome : dict or None
         What a `DESearchCV` noted when it ended, if nothing has happened since.
     """
@@ -79,7 +79,7 @@ class Events:
         self.missed: dict[int, float] = {}
         self.start, self.steps = Moment(), list[Step]()
         self.stop_reason: str | None = None
-        self.stalled_under: str | None = None
+        self.stopped_under: str | None = None
         self.to_retry: list[int] = []
         self.search_outcome: dict[str, Any] | None = None
         self._waiting: list[StoredTrial] = []  # enqueued, and not yet asked
@@ -231,7 +231,7 @@ class Events:
         changes = [read_as(str, c, "changes") for c in read_as(list, line["changes"], "changes")]
         pairs = (read_as(list, pair, "missed") for pair in read_as(list, line["missed"], "missed"))
         self.missed = {self._any_id(i): read_number(amount, "missed") for i, amount in pairs}
-        self._has_settings, self.stalled_under = True, None
+        self._has_settings, self.stopped_under = True, None
         if not (changes and (self.n_asked or self.added)):
             self._describe(problem)
         else:
@@ -305,7 +305,7 @@ class Events:
         reason, ids = line["reason"], read_as(list, line.get("retry", []), "retry")
         self.stop_reason = None if reason is None else read_as(str, reason, "reason")
         self.to_retry = list(map(self._asked, ids)) or self.to_retry
-        self.stalled_under = read_as(str, line.get("constraints", ""), "constraints") or None
+        self.stopped_under = read_as(str, line.get("constraints", ""), "constraints") or None
 
     def _note(self, line: Line) -> None:
         if line["name"] == "command" and not self._has_settings:

@@ -22,6 +22,11 @@ def to_centred(space: Space, x: FloatArray) -> FloatArray:
     return centred.clip(-1e50, 1e50)  # with no boundary, squares could overflow
 
 
+def to_centred_beyond(space: Space, x: FloatArray) -> FloatArray:
+    """Like `to_centred`, for points that may lie outside the cube of a named space."""
+    return to_centred(space, x) + ((x - x.clip(0, 1)).clip(-1e50, 1e50) if space.named else 0)
+
+
 def both_ways(points: FloatArray) -> FloatArray:
     """Return a column for each side of the box: how far the points lie towards it."""
     return np.fmax(np.hstack([points, -points]), -0.5)

@@ -73,4 +73,6 @@ class Belief:
 
 def _rounded(space: Space, x: FloatArray) -> FloatArray:
     """Drop the last bits, which differ after the way through a journal."""
-    return to_centred(space, settled(space, x) if space.coarse_axes else x).clip(-1e30, 1e30).round(9)
+    return (
+        to_centred(space, settled(space, x) if space.coarse_axes else x).clip(-1e30, 1e30).round(9)
+    )

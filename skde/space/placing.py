@@ -76,7 +76,7 @@ def _in_dict(space: NamedSpace, params: Params) -> Placed:
         found = [_on_axis(*pair) for pair in zip(axis.elements, items, strict=True)]
         u = np.array([each[0] for each in found])
         if np.isnan(u).any():
-            return _nowhere(space, params)
+            return _without_position(space, params, name)
         nearest[name] = axis.value(u.clip(0, 1).tolist() if axis.shape else float(u.clip(0, 1)[0]))
         value = np.reshape(items, axis.shape) if axis.shape else np.array(items[0]).item()
         moved[name] = where, u if axis.shape else u[0], value, max(each[1] for each in found)
@@ -86,6 +86,17 @@ def _in_dict(space: NamedSpace, params: Params) -> Placed:
         where, x[where], own[name], distance = moved[name]
         position = max(position, distance)
     return Placed(x, own, position)
+
+
+def _without_position(space: NamedSpace, params: Params, name: str) -> Placed:
+    """Place a point whose value of `name` is gone from the space. The others keep their places."""
+    placed = _nowhere(space, params)
+    axis, where = next((axis, where) for own, axis, where in space.dimensions if own == name)
+    if not axis.shape:
+        with contextlib.suppress(ValueError):
+            placed.x[:] = _in_dict(space, {**params, name: axis.value(0.0)}).x
+            placed.x[where] = math.nan
+    return placed
 
 
 def _on_axis(axis: Axis, value: Any) -> tuple[float, Position]:

@@ -211,3 +211,43 @@ def test_a_box_of_few_floats_has_one_answer(tmp_path):
         (best,) = read_run(path).best
         assert (best.params, best.values) == (found.best_params_, [found.best_value_])
         assert found.best_value_error_ < 0.6
+
+
+def test_a_laboratorys_week_is_spent_on_new_recipes():
+    repeats, last_days, regrets, covered = [], [], [], []
+    for seed in range(6):
+        optimizer, days = make("auto", max_evals=40, random_state=seed), []
+        for oven in -2, 0, 2, 1, 1:
+            batch = optimizer.ask_batch(8, fixed={0: oven})
+            optimizer.tell_batch(batch, [noisy_bowl(t.params, t.seed) for t in batch])
+            assert (batch.params[:, 0] == oven).all()
+            days.append(set(map(tuple, batch.params)))
+        repeats.append(40 - len(set.union(*days)))
+        last_days.append(len(days[-1]))
+        regrets.append(truth := bowl(optimizer.best_params_))
+        covered.append(abs(optimizer.best_value_ - truth) < 2 * optimizer.best_value_error_)
+    assert np.mean(repeats) < 7
+    assert min(last_days) >= 4
+    assert np.mean(regrets) < 0.4
+    assert sum(covered) >= 5
+
+
+@pytest.mark.parametrize("deviation", [0, 0.001])
+def test_a_short_run_repeats_little_where_noise_is_slight(deviation):
+    def objective(x, seed):
+        return bowl(x) + deviation * np.random.default_rng(seed).normal()
+
+    found = drive(make("auto", max_evals=40), objective)
+    assert len(set(found.results_["param_0"] + found.results_["param_1"])) >= 34
+    assert abs(found.best_value_ - bowl(found.best_params_)) <= 3 * deviation
+
+
+def test_a_short_run_keeps_to_a_noisy_limit():
+    def limited(x, seed):
+        noise = np.random.default_rng(seed).normal(0, 0.2, 2)
+        return skde.Result(bowl(x) + noise[0], constraints=[x.sum() - 1 + noise[1]])
+
+    for seed in range(3):
+        found = drive(make("auto", max_evals=40, random_state=seed), limited, batch=8)
+        assert found.best_params_.sum() < 1.1
+        assert bowl(found.best_params_) < 2.6

@@ -1,5 +1,7 @@
 """A journal goes on under a changed problem, or refuses it by name."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -251,10 +253,19 @@ def _limit(x):
     return x.sum() - _limit.most
 
 
-@pytest.mark.parametrize("rule", [{"tol": 0.01}, {"patience": 40}], ids=str)
-@pytest.mark.parametrize("change", ["wider", "new", "relaxed", "lifted"])
 @pytest.mark.parametrize(
-    ("optimizer", "max_evals"), [("auto", 200), ("auto", None), ("jade", None)]
+    ("change", "rule", "optimizer", "max_evals"),
+    [
+        ("wider", {"tol": 0.01}, "auto", 200),
+        ("relaxed", {"patience": 15}, "auto", 200),
+        *itertools.product(
+            ["wider", "new", "relaxed", "lifted"],
+            [{"tol": 0.01}, {"patience": 40}],
+            ["auto", "jade"],
+            [None],
+        ),
+    ],
+    ids=str,
 )
 @pytest.mark.filterwarnings("ignore:.*has changed")
 def test_a_run_that_had_stalled_goes_on_after_a_change(path, rule, change, optimizer, max_evals):

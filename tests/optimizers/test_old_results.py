@@ -136,3 +136,57 @@ def test_a_journal_goes_on_in_a_wider_box(tmp_path, n_old):
         found = run(bowl, n_old + 40, journal=path, allow_changes=True)
     assert found.n_evals_ == n_old + 40
     assert found.best_value_ < cold(40)
+
+
+NAMED = {f"x{j}": skde.Real(-5, 5) for j in range(6)}
+CUT_OFF = {"narrower": skde.Real(4, 5), "whole": skde.Integer(4, 5), "fixed": [4]}
+
+
+def after_a_cut(change, budget, result=float, **arguments):
+    """Return a run in a space that holds none of the old results. Its best point has x0 = 4."""
+
+    def objective(params):
+        return result(bowl(np.array([params[name] for name in NAMED])))
+
+    x = np.array(old_points("a little narrower", 400))
+    x = x[x[:, 0] < 3.5]
+    search = skde.make_optimizer(
+        NAMED | {"x0": CUT_OFF[change]}, max_evals=budget, random_state=0, **arguments
+    )
+    old = skde.JADE(NAMED, n_objectives=arguments.get("n_objectives", 1))
+    for params in (dict(zip(NAMED, row, strict=True)) for row in x):
+        old.add_result(params, objective(params))
+    with pytest.warns(UserWarning, match="outside"):
+        search.add_results(old)
+    found = search.fit(objective)
+    assert found.results_["param_x0"][found.results_["id"] >= 0].min() >= 4
+    return found
+
+
+@pytest.mark.parametrize("change", CUT_OFF)
+@pytest.mark.parametrize("arguments", [{}, {"optimizer": "jade"}, {"noisy": True}], ids=str)
+def test_results_outside_the_bounds_say_where_to_look(change, arguments):
+    found = after_a_cut(change, 20, **arguments)
+    assert found.best_params_["x0"] >= 4
+    assert found.best_value_ < 3  # the least is 0.99, and a cold start is above 5
+
+
+@pytest.mark.parametrize("limit", [None, 3.5])
+def test_results_outside_the_bounds_inform_the_models(limit):
+    def objective(params):
+        x = np.array([params[name] for name in NAMED])
+        return skde.Result(
+            np.sum((x - OPTIMUM) ** 2), constraints=[x.sum() - limit] if limit else []
+        )
+
+    old = skde.JADE(NAMED | {"x0": skde.Real(-5, 3.9)}, max_evals=60, pop_size=60, random_state=0)
+    search = skde.ScreenedDE(NAMED | {"x0": skde.Real(4, 9)}, max_evals=20, random_state=0)
+    with pytest.warns(UserWarning, match="outside"):
+        search.add_results(old.fit(objective))
+    # Its own results are too few to fix a quadratic in six dimensions.
+    assert search.fit(objective).best_value_ == pytest.approx(1.2 if limit else 1, abs=0.01)
+
+
+def test_results_outside_the_bounds_with_several_objectives():
+    found = after_a_cut("fixed", 16, lambda value: (value, 2 * value), n_objectives=2)
+    assert found.pareto_values_.min() < 3

@@ -292,11 +292,16 @@ class AlgorithmScheduler(Scheduler):
         )
 
     def observe_outside(self, trials: Trials) -> None:
-        """Show the parts results that have a position, but lie outside the space."""
+        """Take in results that lie outside the space. The parts see those that have a position."""
+        self.queue.given_outside(self._as_outcomes(trials))
+        if len(rows := np.flatnonzero(np.isfinite(trials.x).all(axis=1))):
+            outcomes = self._as_outcomes(trials[rows])
+            for part in (self.parts.proposer, self.parts.local_search):
+                if part is not None:
+                    part.observe_outside(self.population, outcomes)
+
+    def _as_outcomes(self, trials: Trials) -> Generation:
         n, log = len(trials), np.zeros((LOG_ROWS, len(trials)))
         History(self.fields.signs).record(-n, trials.x, trials.results, log, 0, dict)
         span = Offspring(trials.x, np.full(n, NOBODY), kind=Kind.GIVEN), 0, n
-        outcomes = Generation([span], [trials.results], self.fields, log, 0, n)
-        for part in (self.parts.proposer, self.parts.local_search):
-            if part is not None:
-                part.observe_outside(self.population, outcomes)
+        return Generation([span], [trials.results], self.fields, log, 0, n)

@@ -330,7 +330,7 @@ class Run:
                 self.scheduler.charge(0 if group.fidelity is None else group.fidelity.sum())
         usable = ~failed(trials.results.values, trials.results.violations, self.fields.signs)
         usable &= trials.fidelity is None or trials.fidelity >= self.problem.top
-        if len(rows := np.flatnonzero(usable & ~counts & np.isfinite(trials.x).all(axis=1))):
+        if len(rows := np.flatnonzero(usable & ~counts & np.isfinite(trials.x).any(axis=1))):
             self.points.observe_outside(trials[rows])
         if in_order.results.whole_residuals:
             self.record.keep_whole_residuals(in_order)

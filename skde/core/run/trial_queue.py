@@ -13,7 +13,7 @@ from skde.core.population import Population
 from skde.core.run.breeding import admitted_offspring, folding, starting_points
 from skde.core.run.pending import PendingTrials
 from skde.core.run.trial_filter import TrialFilter
-from skde.core.selection.old_results import fill_gaps
+from skde.core.selection.old_results import further_starts
 from skde.core.warm_start.guide import Guide
 from skde.operators.selection import BEFORE, LOG_ROWS, NOBODY
 from skde.results import ResultFields, Results
@@ -31,6 +31,8 @@ class TrialQueue:
         Whether the last ask stopped short of the end of a natural batch.
     probes_due : bool
         Whether the local search may have something new to propose.
+    follows_change : bool
+        Whether all the known results are from before the problem changed.
     guide : Guide or None
         In a warm start, it goes before the starting points and the algorithm.
     """
@@ -56,6 +58,8 @@ class TrialQueue:
         self._init, self._designed = init, False
         self._n_given = 0  # each of these stands in for a starting point
         self._known: list[FloatArray] = []  # the points among them that were evaluated elsewhere
+        self._outside: list[Generation] = []  # results that lie outside the space
+        self.follows_change = False
         self._unfiltered = False  # whether generations are being bred, with no filter to pass
 
     def follow(self, population: Population, rows: IntArray | None) -> None:
@@ -77,6 +81,11 @@ class TrialQueue:
             self._known.append(x)
         notes = None if params is None else {"params": params}
         return self._filter.keyed(Offspring(x.copy(), notes=notes, kind=_GIVEN))
+
+    def given_outside(self, outcomes: Generation) -> None:
+        """Note results outside the space, which may show where to start."""
+        if not self._designed:
+            self._outside.append(outcomes)
 
     def generation_is_next(self, population: Population) -> bool:
         """Whether `take` would breed a whole generation and hand it out as it is."""
@@ -167,7 +176,10 @@ class TrialQueue:
     def _starting_points(self, population: Population) -> Offspring | None:
         init, breeds = self._init, self.parts.proposer is None
         x = np.vstack([population.x[:0], *self._known])
-        x = fill_gaps(population, x, breeds) if isinstance(init, str) else x[:0]
+        if isinstance(init, str):
+            x = further_starts(population, x, self._outside, breeds, self.follows_change)
+        else:
+            x = x[:0]
         n = max(population.size - self._n_given - len(x), 0)
         if self.guide is not None:
             n = max(n - self.guide.n_standing_in, 0)
@@ -176,7 +188,7 @@ class TrialQueue:
         if n or not isinstance(init, str):
             design = starting_points(self._filter, population.box, init, n, self._n_given > 0)
             x = np.vstack([x, design.x])
-        self._designed, self._known = True, []
+        self._designed, self._known, self._outside = True, [], []
         return Offspring(x, kind=Kind.DESIGN)
 
     def is_ready(self, population: Population) -> bool:

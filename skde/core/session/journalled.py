@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from skde._typing import FloatArray, Params
-from skde.core.budget import STALLS
 from skde.core.config import RunConfig
 from skde.core.session.amending import Correction, name_of
 from skde.core.session.given import GivenBefore
@@ -208,7 +207,7 @@ class JournalSession(Session):
             return
         if reason != events.stop_reason or to_retry:
             line: Line = {"event": "stop", "skippable": True, "reason": reason}
-            if reason in STALLS and (cheap := self.run.problem.constraints) is not None:
+            if reason is not None and (cheap := self.run.problem.constraints) is not None:
                 line["constraints"] = cheap.sample
             with contextlib.suppress(OSError):  # the call that led here has succeeded
                 self.journal.write_note(line | ({"retry": list(to_retry)} if to_retry else {}))

@@ -85,6 +85,7 @@ class Follower:
             since = run.history.n_evals if compared.changes else events.revision.n_told
             run.history.best_at = max(run.history.best_at, min(since, run.history.n_evals))
             run.revised_at = since if compared.revision else None
+            run.points.queue.follows_change = run.revised_at == run.history.n_evals
         self._enqueue(run, moment.enqueued)
 
     def follow(self, algorithm: Any, run: Run, steps: Iterable[Step]) -> bool:

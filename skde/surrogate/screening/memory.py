@@ -1,5 +1,7 @@
 """The results that a surrogate is fitted to: a bounded number, however long the run."""
 
+import copy
+
 import numpy as np
 
 from skde._typing import BoolArray, FloatArray, IntArray
@@ -20,6 +22,8 @@ class ResultMemory:
         A row for each result, as `skde.numerics.outputs.output_rows` lays it out.
     arrival : ndarray
         How many results came before each.
+    outside : ResultMemory or None
+        Results beyond the bounds. Models learn from them, but they are neither parents nor best.
     """
 
     def __init__(self, n_dims: int, n_best: int, n_latest: int, n_objectives: int = 1) -> None:
@@ -27,6 +31,7 @@ class ResultMemory:
         self.x, self.outputs = np.empty((0, n_dims)), np.empty((0, n_objectives + 1))
         self.fitness, self.arrival = np.empty((2, 0)), np.empty(0, np.int64)
         self.n_seen = self.n_equalities = 0
+        self.outside: ResultMemory | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -71,6 +76,17 @@ class ResultMemory:
             kept = np.delete(kept, self.n_best + oldest)
         self.x, self.outputs, self.fitness = x[kept], outputs[kept], fitness[:, kept]
         self.arrival, self.n_seen = arrival[kept], self.n_seen + len(violation)
+
+    def with_outside(self) -> "ResultMemory":
+        """Return a copy for the models, with those outside last. A local model goes without."""
+        joined, more = copy.copy(self), self.outside
+        if more is None or self.overflowed or not self.whole.any():
+            return joined
+        if more.outputs.shape[1] == self.outputs.shape[1]:
+            joined.x = np.vstack([self.x, more.x])
+            joined.outputs = stacked([self.outputs, more.outputs])
+            joined.fitness = np.hstack([self.fitness, more.fitness])
+        return joined
 
     def _fitness(self, outputs: FloatArray, violation: FloatArray) -> FloatArray:
         return np.array([outputs[:, 0], violation])

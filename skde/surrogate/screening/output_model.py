@@ -4,7 +4,7 @@ import numpy as np
 
 from skde._typing import BoolArray, FloatArray
 from skde.core import Population
-from skde.numerics.coverage import to_centred
+from skde.numerics.coverage import to_centred, to_centred_beyond
 from skde.numerics.embedding import Embedding
 from skde.numerics.outputs import as_inequalities
 from skde.numerics.repair import Values
@@ -39,10 +39,11 @@ class OutputModel:
         self, population: Population, memory: ResultMemory, centre: FloatArray, most: int
     ) -> None:
         self._space, self._tolerance = population.space, population.equality_tol
+        memory = memory.with_outside()
         x, rows = memory.x[memory.whole], memory.rows()[memory.whole]
         if (sound := ~_are_penalties(rows)).sum() > 2:
             x, rows = x[sound], rows[sound]
-        known = to_centred(self._space, np.vstack([centre, x]))
+        known = to_centred_beyond(self._space, np.vstack([centre, x]))
         self._embedding = Embedding(known, self._space.categorical)
         z = self._embedding(known)
         self._origin, z = z[0], z[1:] - z[0]

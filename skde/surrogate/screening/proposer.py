@@ -1,7 +1,5 @@
 """The proposer that breeds hundreds of trials, and lets the surrogate pick the one to evaluate."""
 
-import copy
-
 import numpy as np
 import scipy
 
@@ -9,9 +7,11 @@ from skde._typing import FloatArray
 from skde.core import Generation, Offspring, Population, Proposer
 from skde.core.parts import Breed
 from skde.numerics.blas import one_thread
-from skde.numerics.coverage import spread_out, to_centred
+from skde.numerics.coverage import spread_out, to_centred, to_centred_beyond
 from skde.numerics.frame import Frame
+from skde.numerics.outputs import stacked
 from skde.numerics.repair import repair
+from skde.operators.selection import rank
 from skde.space import Space
 from skde.surrogate.screening.memory import ResultMemory
 from skde.surrogate.screening.model import Scorer, Surrogate
@@ -27,6 +27,7 @@ _MAX_CELLS = 2_000_000  # of one such generation
 # Known results: how many of a narrower box are kept, and how many of the best and of the latest
 # are read at all.
 _OLD, _MOST_READ = 50, 500
+_OUTSIDE, _REACH = 30, 2.0  # results outside the box, and in widths of it how far they may lie
 
 _PARENTS, _LOCAL_PARENTS = 5, 14  # before and after the memory overflows
 _PATIENCE, _PATIENCE_PER_DIMENSION = 100, 10  # results without a better one before a restart
@@ -61,6 +62,28 @@ class Screening(Proposer):
     def observe(self, population: Population, outcomes: Generation) -> None:
         self._unread.add(population, outcomes)
         self._n_equalities = outcomes.equalities.shape[1]
+
+    def observe_outside(self, population: Population, outcomes: Generation) -> None:
+        """Keep some that are well spread, and denser near the good ones just beyond the bounds."""
+        if population.n_objectives > 1:
+            return
+        x, rows = outcomes.x, outcomes.outputs(population.equality_tol)
+        violation, space = outcomes.violation, population.space
+        if (before := self.memory.outside) is not None:
+            x, rows = np.vstack([before.x, x]), stacked([before.outputs, rows])
+            violation = np.append(before.fitness[1], violation)
+        centred = to_centred_beyond(space, x)
+        beyond = np.nan_to_num(np.abs(centred) - 0.5).max(axis=1)
+        near = np.flatnonzero(beyond <= _REACH)
+        if len(near):
+            ranks = (
+                rank(rows[near, 0], violation[near]).argsort() + beyond[near].argsort().argsort()
+            )
+            near = near[ranks.argsort(kind="stable")]
+            kept = near[spread_out(centred[near], _OUTSIDE)]
+            self.memory.outside = ResultMemory(space.n_dims, _OUTSIDE, 0)
+            self.memory.outside.add(x[kept], rows[kept], violation[kept])
+            self._has_known |= len(kept) >= FEWEST_KNOWN and not space.size
 
     def _read(self, population: Population) -> None:
         """Take the results since the last pick into the memory.
@@ -144,7 +167,8 @@ class Screening(Proposer):
         self, population: Population, known: FloatArray, n_left: float, model: OutputModel | None
     ) -> Scorer:
         """Return a function that scores centred points, as if all were feasible."""
-        memory, (value, violation) = copy.copy(self.memory), self.memory.fitness
+        memory, n = self.memory.with_outside(), len(self.memory)
+        value, violation = memory.fitness
         infeasible = (violation > 0) & (violation < np.inf)
         if model is not None and violation[0] == 0 and not are_dummies(value[infeasible]):
             # An infeasible result shows the trend, but is no better than the best feasible one.
@@ -152,7 +176,14 @@ class Screening(Proposer):
             memory.fitness = np.array([value, violation])
         space, fixed = population.space, population.slice
         rivals = None if fixed is None else to_centred(space, fixed.moved_in(known))
-        return self.surrogate.scorer(memory, to_centred(space, known), n_left, rivals)
+        centred = to_centred(space, known)
+        if len(memory) > n:  # those outside are no better than the best either
+            memory.fitness[0, n:] = memory.fitness[0, n:].clip(
+                -np.inf if violation[0] else value[0]
+            )
+            rivals = centred if rivals is None else rivals
+            centred = np.vstack([centred[:n], to_centred_beyond(space, memory.x[n:]), centred[n:]])
+        return self.surrogate.scorer(memory, centred, n_left, rivals)
 
     def _crowding(self, space: Space, known: FloatArray) -> Scorer:
         """Return a penalty for centred points close to a pending one.

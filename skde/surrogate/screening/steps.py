@@ -37,7 +37,7 @@ class ModelSteps:
         """Return a step if one is due. They are made one at a time, and never twice in a row."""
         now, pending = population.n_asked, population.pending_points()
         waited = now - self._asked_at
-        if waited < 2 or np.count_nonzero(memory.whole) < n_free + 3:
+        if waited < 2 or np.count_nonzero(memory.with_outside().whole) < n_free + 3:
             return None
         if not population.seems_exact or population.space.n_dims > MAX_SOLVED:
             return None
