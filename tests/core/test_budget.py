@@ -70,3 +70,14 @@ def test_a_callback_is_named_only_if_it_cut_the_run_short():
     for last, reason in (3, "callback"), (8, "max_evals"):
         found = skde.DifferentialEvolution(BOX, max_evals=8)
         assert found.fit(sphere, callback=lambda o, n=last: o.n_evals_ == n).stop_reason_ == reason
+
+
+def test_promotions_on_a_plateau_do_not_keep_a_run_going():
+    def objective(x, fidelity):
+        return round(((x - 1) ** 2).sum()) + 1 / fidelity
+
+    arguments = {"fidelity": (1, 81), "max_evals": 30, "patience": 2, "random_state": 0}
+    found = skde.minimize(objective, [(-5, 5)] * 2, **arguments)
+    full = found.results_["value"][found.results_["fidelity"] == 81]
+    assert found.stop_reason_ == "patience"
+    assert len(full) - 1 - full.argmin() <= 2 + 4 + 4  # the grace, and the trials in flight
