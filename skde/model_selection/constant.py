@@ -4,6 +4,7 @@ import contextlib
 import math
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from sklearn.base import is_regressor
@@ -12,6 +13,7 @@ from skde._typing import FloatArray
 from skde.model_selection import _sklearn
 from skde.model_selection.ensemble.keeping import Averaging
 from skde.model_selection.ensemble.scoring import SQUARES, HeldOutScore, metric_name
+from skde.model_selection.expected import Baseline
 from skde.model_selection.folds.splits import has_classes
 from skde.model_selection.plan import SearchPlan
 
@@ -21,8 +23,8 @@ _LEVELS = 0.1, 0.25, 0.5, 0.75, 0.9
 Constant = Callable[[np.ndarray], FloatArray]  # from the numbers of the training rows
 
 
-def constant_scores(plan: SearchPlan) -> FloatArray:
-    """Return each fold's score for the constant that suits the scorer, or NaN if it can't judge."""
+def constant_baseline(plan: SearchPlan) -> Baseline:
+    """Return the scores of the constant that suits the scorer, or NaN if it can't judge."""
     work, metric = plan.work, plan.objective.deciding
     may_call = plan.is_guided or _sklearn.is_library_scorer(work.scorer)
     # The scorer may need more of a model than its predictions.
@@ -39,8 +41,17 @@ def constant_scores(plan: SearchPlan) -> FloatArray:
                 scores = [score(each, rows[:_MOST_ROWS], rows[:_MOST_ROWS]) for each in constants]
                 best = constants[int(np.nanargmax(scores))]
             folds = plan.folds
-            return np.array([score(best, folds.train(k), folds.test(k)) for k in folds])
-    return np.full(len(plan.folds), math.nan)
+            by_fold = np.array([score(best, folds.train(k), folds.test(k)) for k in folds])
+            is_plain = name == "accuracy_score" and not work.score_params
+            return Baseline(by_fold, _luck_of_majority(work.y) if is_plain else 0.0)
+    return Baseline(np.full(len(plan.folds), math.nan))
+
+
+def _luck_of_majority(y: Any) -> float:
+    """Classes that are within noise of the largest may well be as common among new rows."""
+    counts = np.unique(y, return_counts=True)[1]
+    near = counts[counts.max() - counts <= 2 * np.sqrt(counts.max() + counts)]
+    return float((counts.max() - near.mean()) / counts.sum())
 
 
 def _constants(plan: SearchPlan, name: str | None) -> tuple[Averaging, list[Constant]]:
@@ -70,14 +81,14 @@ def _constants(plan: SearchPlan, name: str | None) -> tuple[Averaging, list[Cons
 
 
 def warn_if_no_better(expected: float, scores: FloatArray, constant: FloatArray) -> None:
-    """Warn if the `expected` score beats the constant by no more than a standard error.
+    """Warn if the `expected` score beats the constant by no more than half a standard error.
 
     The error is from the folds' `scores` of the best candidate, and those of the `constant`.
     """
     if not (len(scores) and np.isfinite([*scores, *constant]).all()):
         return
     error = np.std(scores - constant, ddof=1) / math.sqrt(len(scores)) if len(scores) > 1 else 0
-    if expected - constant.mean() <= error + 1e-9 * abs(expected):
+    if expected - constant.mean() <= error / 2 + 1e-9 * abs(expected):
         warnings.warn(
             f"A constant prediction does as well as the result: it scores {constant.mean():.4g}, "
             f"and the result is expected to score {expected:.4g} on new rows. The features may "

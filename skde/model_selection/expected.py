@@ -4,6 +4,9 @@ Candidates' differences vary from fold to fold. Flipping the signs of those vari
 gives draws of the noise in their mean scores. The luck is the mean noise of whichever candidate
 wins under such a draw. Candidates within noise of the winner are taken to be its equals, so the
 estimate holds however the search came by them.
+
+The folds can't show a chance pattern that runs through the whole table. So a gain over a constant
+prediction that is within noise is mostly taken for luck too.
 """
 
 import math
@@ -18,15 +21,49 @@ from skde.model_selection.folds.scoring import Scores
 from skde.model_selection.folds.splits import Folds
 
 _DRAWS = 200
-_EQUAL_WITHIN = 1.0  # standard errors of a difference
+_EQUAL_WITHIN = 2.0  # standard errors of a difference
 _MOST_RIVALS = 500
 
 
-class Expected(NamedTuple):
-    """An estimated score on new rows, and how much was taken off it for early stopping."""
+class Baseline(NamedTuple):
+    """A constant prediction's score on each fold, and by how much their mean is too high."""
 
-    score: float
+    scores: FloatArray
+    luck: float = 0.0
+
+
+class Expected(NamedTuple):
+    """What is known of the winner's score on new rows.
+
+    Attributes
+    ----------
+    corrected : float
+        Its mean score, less its `luck` and the `flattery` of early stopping.
+    constant, constant_luck : float
+        Those of the `Baseline`.
+    error : float
+        The standard error of a gain over that.
+    """
+
+    corrected: float
+    luck: float = 0.0
     flattery: float = 0.0
+    constant: float = math.nan
+    constant_luck: float = 0.0
+    error: float = 0.0
+
+    @property
+    def score(self) -> float:
+        """The estimate."""
+        return self.doubted(self.corrected)
+
+    def doubted(self, score: float) -> float:
+        """Draw a corrected score towards the constant's, as far as its gain may be chance."""
+        if math.isnan(self.constant):
+            return score
+        errors = min(max(score - self.constant, 0) / (self.error or 1e-150), 100)
+        gain = max(score - self.constant + self.constant_luck, 0)
+        return score - min(gain * math.exp(-(errors**2) / 4), 2 * self.luck)
 
 
 def expected_score(
@@ -35,6 +72,7 @@ def expected_score(
     folds: Folds,
     splits: Sequence[int],
     pick: Callable[[Scores], float],
+    baseline: Baseline,
 ) -> Expected:
     """Return the winner's estimated score on new rows, or NaN if its noise can't be estimated.
 
@@ -60,15 +98,23 @@ def expected_score(
     times_tested = max(float(sizes[:, 1].sum() / sizes.sum(axis=1).max()), 1.0)
     inflation = (1 + 2 / max(len(splits), 2)) * times_tested
     mean = float(np.mean([pick(winner.folds[k]["test"]) for k in splits]))
-    flattery = _flattery(winner, pick)
-    return Expected(mean - luck(others - own, inflation) - flattery, flattery)
+    spread, constant = float(own.std(ddof=1)), baseline.scores[list(splits)]
+    own_luck, flattery = luck(others - own, inflation, spread), _flattery(winner, pick)
+    expected = Expected(mean - own_luck - flattery, own_luck, flattery)
+    if not np.isfinite(constant).all():
+        return expected
+    error = min(spread, (own - constant).std(ddof=1)) * math.sqrt(inflation / len(own))
+    return expected._replace(
+        constant=float(constant.mean()), constant_luck=baseline.luck, error=float(error)
+    )
 
 
-def luck(differences: FloatArray, inflation: float) -> float:
+def luck(differences: FloatArray, inflation: float, spread: float = 0.0) -> float:
     """Return by how much the best of some candidates' mean scores is too high, on average.
 
     `differences` has each rival's scores less the winner's, with NaN for folds that weren't run.
-    `inflation` is the variance of a mean score over what independent folds would give it.
+    `inflation` is the variance of a mean score over what independent folds would give it. `spread`
+    is the standard deviation of the winner's own scores.
     """
     known = np.isfinite(differences)
     differences = np.where(known, differences, math.nan)[(known & (differences != 0)).any(axis=1)]
@@ -86,12 +132,16 @@ def luck(differences: FloatArray, inflation: float) -> float:
     errors = np.sqrt(np.mean(noise**2, axis=1))
     # Bad candidates can be wildly noisy, yet never win. Those that might are like the good ones.
     typical = math.sqrt(np.mean(errors[: (len(errors) + 1) // 2] ** 2)) or float(errors.max())
-    noise *= np.minimum(1, 2 * typical / np.maximum(errors, 1e-300))[:, None]
+    # The nearest may be near copies of the winner, so allow for rivals that are independent of it.
+    independent = spread * math.sqrt(2 * inflation / n_folds)
+    most = max(2 * typical, min(independent, 4 * float(np.median(errors))))
+    noise *= np.minimum(1, most / np.maximum(errors, 1e-300))[:, None]
     # One that was raced out borrows the noise of others.
     lenders = rng.integers(len(noise), size=(np.count_nonzero(~whole), _DRAWS))
     borrowed = noise[lenders, rng.integers(_DRAWS, size=lenders.shape)]
     noise = np.vstack([np.zeros(_DRAWS), noise, noise.mean(axis=0) + borrowed / math.sqrt(2)])
     margins = _EQUAL_WITHIN * typical * np.sqrt(n_folds / n_run)
+    margins[whole] = _EQUAL_WITHIN * np.minimum(errors, most)
     real_gaps = np.maximum(gaps - margins, 0)
     real_gaps = np.concatenate([[0], real_gaps[whole], real_gaps[~whole]])
     winners = np.argmax(noise - real_gaps[:, None], axis=0)

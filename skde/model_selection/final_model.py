@@ -16,7 +16,14 @@ from skde.model_selection.ensemble.out_of_fold import OutOfFold, Weights
 from skde.model_selection.ensemble.pool import BestModels
 from skde.model_selection.ensemble.scoring import choose_averaging, predicts_by_its_output
 from skde.model_selection.ensemble.threshold import fit_offsets, gain_on_other_rows
-from skde.model_selection.ensemble.weighing import PartChoices, greedy, on_parts, pruned, within
+from skde.model_selection.ensemble.weighing import (
+    CrossValidated,
+    blended,
+    cross_validated,
+    greedy,
+    pruned,
+    within,
+)
 from skde.model_selection.expected import Expected
 from skde.model_selection.family import configured_member
 from skde.model_selection.folds import step_cache
@@ -30,6 +37,7 @@ from skde.model_selection.stored import using_fit_params
 
 _MOST_MEMBERS = 10  # of an ensemble, by default
 _LIKELY_MEMBERS = 4  # for whose fits a time budget sets time aside
+_EXAMINED_ROWS, _FEW_ROWS = 3000, 600  # about so many are predicted for each member
 _ROUNDING = 1e-6  # of a score, since some models predict in single precision
 
 
@@ -166,14 +174,14 @@ class JudgedRefit(Refit):
     ) -> Any:
         started = time.monotonic()
         model = super().build(best, working, expected, context, begin)
-        offsets = self._judge_alone(best, working)
+        offsets = self._judge_alone(best, working, expected)
         if self._thresholds or self._search.ensemble:
             self.name = "ensemble" if self._search.ensemble else "with threshold"
             model = self._ensemble([Part(best, None, model, 1.0)], offsets)
         self.seconds = time.monotonic() - started
         return model
 
-    def _judge_alone(self, best: Candidate, working: list[int]) -> Any:
+    def _judge_alone(self, best: Candidate, working: list[int], expected: Expected) -> Any:
         """Return offsets under which the best candidate scores better than by its own rule."""
         plan = self._plan
         # Predictions that were lost are not worth their fits for their own sake.
@@ -187,7 +195,7 @@ class JudgedRefit(Refit):
         if offsets is None or not (score := kept.mean_score(average, offsets)) > self.score:
             return None
         unseen = kept.mean_score(average) + gain_on_other_rows(kept, average)
-        self.expected += min(unseen, score) - self.score
+        self.expected = expected.doubted(expected.corrected + min(unseen, score) - self.score)
         self.score = score
         return offsets
 
@@ -240,9 +248,10 @@ class EnsembleOrRefit(JudgedRefit):
         if plan.schedule.depends_on_timing:
             likely = self._pool.most_varied(_LIKELY_MEMBERS)
             if plan.folds.representative and plan.max_predict_time is None:
-                plan.schedule.set_aside(sum(map(self._seconds_to_restore, likely)))
+                seconds = sum(map(self._seconds_to_restore, likely))
             else:  # the leader's refit is allowed for already
-                plan.schedule.set_aside(sum(map(plan.schedule.refit_seconds, likely[1:])))
+                seconds = sum(map(plan.schedule.refit_seconds, likely[1:]))
+            plan.schedule.set_aside(seconds + self._seconds_to_examine(likely))
 
     def build(
         self, best: Candidate, working: list[int], expected: Expected, context: Any, begin: Any
@@ -256,7 +265,7 @@ class EnsembleOrRefit(JudgedRefit):
             step_cache.forget(plan.work.token)
         if not parts:
             parts = [Part(best, None, self._refit(best), 1.0)]
-            offsets = self._judge_alone(best, working)
+            offsets = self._judge_alone(best, working, expected)
         ensemble = self._ensemble(parts, offsets)
         size = sum(_bytes(part.candidate) for part in parts) or math.nan
         self.costs, self.seconds = (
@@ -273,12 +282,11 @@ class EnsembleOrRefit(JudgedRefit):
             return [], None
         plan, work = self._plan, self._plan.work
         seconds, now = plan.schedule.seconds_to_select(), time.monotonic()
-        # Among unlike models, the mean of several choices does better than a single one.
-        chosen = (
-            {} if plan.has_families else greedy(kept, kept.candidates, self._most, now + seconds)
-        )
-        on_other_rows = on_parts(kept, self._most, now + 1.5 * seconds)
-        chosen = pruned(kept, chosen or on_other_rows.weights, self._most)
+        chosen = greedy(kept, kept.candidates, self._most, now + seconds)
+        on_other_rows = cross_validated(kept, self._most, now + 1.5 * seconds)
+        if plan.has_families:  # among unlike models, a single choice follows the noise too far
+            chosen = blended(kept, chosen, on_other_rows.weights)
+        chosen = pruned(kept, chosen, self._most)
         weights, uses_folds = self._affordable(kept, chosen)
         if not weights:
             return [], None
@@ -331,6 +339,11 @@ class EnsembleOrRefit(JudgedRefit):
         lost = sum((candidate.id, k) not in self._pool.models for k in candidate.scores)
         return lost * candidate.fold_seconds
 
+    def _seconds_to_examine(self, members: list[Candidate]) -> float:
+        """Guess the time for the importances and the leaderboard. Few rows cost as much as many."""
+        rows = max(len(self._plan.folds.test(0)), _FEW_ROWS)
+        return _EXAMINED_ROWS / rows * sum(c.folds[min(c.folds)]["score_time"] for c in members)
+
     def _seconds_for_one_model(self, candidate: Candidate) -> float:
         has_one = self._plan.folds.representative and (candidate.id, 0) in self._pool.models
         return 0.0 if has_one else self._plan.schedule.refit_seconds(candidate)
@@ -358,6 +371,7 @@ class EnsembleOrRefit(JudgedRefit):
         members = sorted(weights, key=lambda c: -weights[c])
         for i, member in enumerate(members):
             owed = 0 if uses_folds else sum(map(self._seconds_for_one_model, members[i + 1 :]))
+            owed += self._seconds_to_examine(members)
             has_time = schedule.refit_seconds(member) + owed <= schedule.seconds_to_finish()
             if not (uses_folds or has_time) and plan.folds.representative:
                 models |= held_models(self._pool, [(member, 0)])
@@ -382,17 +396,22 @@ class EnsembleOrRefit(JudgedRefit):
         return parts
 
     def _estimate(
-        self, kept: OutOfFold, choices: PartChoices, offsets: Any, given_up: float, best: Expected
+        self,
+        kept: OutOfFold,
+        choices: CrossValidated,
+        offsets: Any,
+        given_up: float,
+        best: Expected,
     ) -> float:
         """Return the score of ensembles on rows that did not choose them, less their luck.
 
         Some luck is left, since the search saw every row. It is taken to be as much as single
         candidates keep, when they are chosen and scored in the same way.
         """
-        luck = np.mean([kept.mean_score(single) for single in choices.singles]) - best.score
+        luck = np.mean([kept.mean_score(single) for single in choices.singles]) - best.corrected
         score = kept.mean_score(choices.unseen) - given_up
         score += 0 if offsets is None else gain_on_other_rows(kept, choices.unseen)
-        return float(np.fmin(score, self.score) - np.fmax(luck, best.flattery))
+        return best.doubted(float(np.fmin(score, self.score) - np.fmax(luck, best.flattery)))
 
     def _time_of(self, ensemble: Ensemble, parts: list[Part]) -> float:
         """Against the clock, only the models of one fold are timed, and stand for the others."""

@@ -30,7 +30,7 @@ def leaderboard(
 
     def score(candidate: Candidate) -> float:
         """One that lacks folds is judged by how it differs from the best on the others."""
-        if math.isnan(candidate.value) or not (shared := sorted(candidate.scores.keys() & own)):
+        if not candidate.has_result or not (shared := sorted(candidate.scores.keys() & own)):
             return math.nan
         scores = plan.deciding_scores(candidate, shared)
         if len(shared) == len(own):

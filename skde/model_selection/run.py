@@ -13,7 +13,7 @@ from skde.core.session.driver import drive, retry_after_outage
 from skde.execution.backends.local import SerialBackend
 from skde.model_selection import _sklearn
 from skde.model_selection.callbacks import FoldCallbacks
-from skde.model_selection.constant import constant_scores, warn_if_no_better
+from skde.model_selection.constant import constant_baseline, warn_if_no_better
 from skde.model_selection.evaluator import FoldEvaluator
 from skde.model_selection.expected import Expected, expected_score
 from skde.model_selection.final_model import Refit
@@ -58,7 +58,7 @@ class SearchRun:
         """Evaluate candidates until the search is over."""
         plan, optimizer, evaluator = self.plan, self.plan.optimizer, self._evaluator
         problem = None if self._search.journal is None else fingerprint(self._search, plan)
-        self._constant = constant_scores(plan)
+        self._baseline = constant_baseline(plan)
         try:
             endless = self._search.n_iter is None
             session = optimizer.__skde_start__(driven=True, endless=endless, context=problem or {})
@@ -135,12 +135,14 @@ class SearchRun:
         warn_if_slow(plan, final.costs[0])
         score = final.expected if self._search.refit else self.expected_score(index).score
         score = plan.mean_score(best, working) if math.isnan(score) else score
-        warn_if_no_better(score, plan.deciding_scores(best, working), self._constant[working])
+        warn_if_no_better(
+            score, plan.deciding_scores(best, working), self._baseline.scores[working]
+        )
 
     def leaderboard(self, index: int) -> dict[str, Any]:
         """Return `leaderboard_`. The best candidate is in that row of the table."""
         finished = self.outcomes.finished()
-        constant = self._constant[sorted(finished[index].scores)]
+        constant = self._baseline.scores[sorted(finished[index].scores)]
         return leaderboard(self.plan, self._final, finished, finished[index], constant)
 
     def note_outcome(self, index: int | None, **more: Any) -> None:
@@ -181,7 +183,9 @@ class SearchRun:
         finished, objective = self.outcomes.finished(), self.plan.objective
         rivals = [each for each in finished if each.share == finished[index].share]
         folds, working = self.plan.folds, self.outcomes.working
-        return expected_score(finished[index], rivals, folds, working, objective.pick_deciding)
+        return expected_score(
+            finished[index], rivals, folds, working, objective.pick_deciding, self._baseline
+        )
 
     @property
     def _error_score(self) -> Any:

@@ -1,6 +1,5 @@
 """The estimator that `best_estimator_` holds with ``ensemble=True``."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -14,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skde._typing import FloatArray
 from skde.model_selection.ensemble.export import exported
-from skde.model_selection.ensemble.importances import MOST_COLUMNS, ShuffledColumns, own_importances
+from skde.model_selection.ensemble.importances import MOST_COLUMNS, mean_importances
 from skde.model_selection.ensemble.sharing import merge_equal_steps, with_inputs
 from skde.model_selection.models.adapter import class_columns
 from skde.model_selection.models.lookup import unfitted_copy
@@ -85,16 +84,8 @@ class Ensemble(BaseEstimator):
 
     def examine(self, X: Any, y: Any, members: Sequence[tuple[Any, float]]) -> Self:
         """Learn what needs the table. `members` has a model and a weight for each candidate."""
-        self.n_targets_, self._importances = int(np.prod(np.shape(y)[1:])), None
-        shuffled = functools.cache(lambda: ShuffledColumns(X))
-        total: Any = 0.0
-        for model, weight in members:
-            if (shares := own_importances(model)) is None:
-                shares = shuffled().importances(functools.partial(self._output, model))
-            if shares is None:
-                return self
-            total = total + weight * shares
-        self._importances = total / (total.sum() or 1.0)
+        self.n_targets_ = int(np.prod(np.shape(y)[1:]))
+        self._importances = mean_importances(members, X, self._output)
         return self
 
     @property

@@ -21,7 +21,8 @@ MOST_BYTES = 1 << 30  # of models, though two candidates are kept in any case
 
 
 def _rank(candidate: Candidate) -> tuple[float, bool, int]:
-    return -candidate.value, not candidate.has_mean, candidate.id
+    value = -math.inf if math.isnan(candidate.value) else candidate.value
+    return -value, not candidate.has_mean, candidate.id
 
 
 class BestModels:
@@ -80,8 +81,7 @@ class BestModels:
 
     def most_varied(self, n: int) -> list[Candidate]:
         """Return `n` of them: the best of each kind first, then the second of each, and so on."""
-        scored = (c for c in self._kinds if not (math.isnan(c.value) or c.too_slow))
-        ranked = sorted(scored, key=_rank)
+        ranked = sorted((c for c in self._kinds if c.has_result and not c.too_slow), key=_rank)
         # A kind's best complete candidate comes first in it, since it has every row.
         heads = {self._kinds[each]: each for each in reversed(ranked) if each.has_mean}
         places, counts = {}, Counter(heads.keys())

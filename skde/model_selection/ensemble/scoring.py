@@ -23,7 +23,7 @@ SQUARES = "r2_score", "mean_squared_error", "root_mean_squared_error"
 _CHECKED_ROWS, _LEAST_AGREEMENT = 1000, 0.9
 _WITHOUT_THRESHOLD = (  # the modules whose classifiers always predict the likeliest class
     *("lightgbm.", "sklearn.linear_model.", "sklearn.ensemble._forest", "sklearn.neural_network."),
-    *("sklearn.tree.", "sklearn.ensemble._hist"),
+    *("sklearn.tree.", "sklearn.ensemble._hist", "sklearn.ensemble._voting"),
 )
 _WITH_THRESHOLD = FixedThresholdClassifier, TunedThresholdClassifierCV
 

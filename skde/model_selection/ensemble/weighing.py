@@ -12,15 +12,15 @@ from skde.model_selection.ensemble.out_of_fold import OutOfFold, Weights
 from skde.model_selection.ensemble.selection import average_of, select
 from skde.model_selection.folds.record import Candidate
 
-_DRAWS, _STEPS = 3, 10  # of the ways to part the rows, and of the selection on each part
-_MOST_ROWS = 10_000  # of a part
+_DRAWS, _PARTS = 2, 3  # the ways to part the rows, and the parts of each
+_STEPS, _MOST_ROWS = 15, 10_000  # of each choice without a part
 _LIGHT, _SLIGHT = 0.1, 0.02  # a member of this weight goes, if it adds under this share of the gain
 
 Load = Callable[[Sequence[Candidate]], float]  # the share that members take of what is allowed
 
 
-class PartChoices(NamedTuple):
-    """What comes of choosing on parts of the rows.
+class CrossValidated(NamedTuple):
+    """What comes of choosing with each part of the rows left out in turn.
 
     Attributes
     ----------
@@ -57,17 +57,18 @@ def greedy(
     return {c: n / counts.sum() for c, n in zip(among, counts, strict=True) if n}
 
 
-def on_parts(kept: OutOfFold, most: int, deadline: float) -> PartChoices:
-    """Choose on each of a few parts of the rows, several times over."""
+def cross_validated(kept: OutOfFold, most: int, deadline: float) -> CrossValidated:
+    """Choose several times, each time without a part of the rows."""
     outputs, present = kept.outputs, kept.present
+    if len(outputs) == 1 or len(outputs[0]) < _PARTS:
+        return CrossValidated({kept.candidates[0]: 1.0}, outputs[0], outputs[:1])
     whole = [i for i, rows in enumerate(present) if rows.all()]
     total, unseen, singles = np.zeros(len(outputs)), np.zeros_like(outputs[0]), []
-    n_parts = min(2 if kept.score.averaging.classes is None else 3, len(unseen))  # for heavy tails
     for draw in range(_DRAWS if kept.criterion.is_quick else 1):
-        started, parts, single = time.monotonic(), kept.parts(n_parts, draw), outputs[0].copy()
+        started, parts, single = time.monotonic(), kept.parts(_PARTS, draw), outputs[0].copy()
         for i, part in enumerate(parts):
-            until = time.monotonic() + (deadline - time.monotonic()) / (n_parts - i)
-            rows = part[:_MOST_ROWS]
+            until = time.monotonic() + (deadline - time.monotonic()) / (_PARTS - i)
+            rows = np.concatenate([each[: _MOST_ROWS // 2] for each in parts if each is not part])
             criterion, own = kept.criterion.part(rows), [each[rows] for each in kept.essentials]
             first = whole[np.argmax(np.fmax([criterion(own[j]) for j in whole], -math.inf))]
             has = [each[rows] for each in present]
@@ -75,15 +76,25 @@ def on_parts(kept: OutOfFold, most: int, deadline: float) -> PartChoices:
                 own, has, criterion, lambda used: len(used) <= most, until, first, _STEPS
             )
             total += counts / counts.sum()
-            average = average_of(outputs, present, counts)
-            average[part] *= n_parts == 1
-            unseen += average / max(n_parts - 1, 1)
-            single[parts[i - 1]] = outputs[first][parts[i - 1]]
+            unseen[part] += average_of(outputs, present, counts)[part]
+            single[part] = outputs[first][part]
         singles.append(single)
         if 2 * time.monotonic() - started > deadline:
             break
     weights = {c: w / total.sum() for c, w in zip(kept.candidates, total, strict=True) if w}
-    return PartChoices(weights, unseen / len(singles), singles)
+    return CrossValidated(weights, unseen / len(singles), singles)
+
+
+def blended(kept: OutOfFold, *choices: Weights) -> Weights:
+    """Return the mean of several choices, with less for the members that lack folds.
+
+    The others are better on new rows than out of fold, since all their fold models then vote.
+    """
+    totals = {
+        c: sum(each.get(c, 0.0) for each in choices) * math.sqrt(len(folds))
+        for c, folds in kept.folds_of.items()
+    }
+    return {c: total / sum(totals.values()) for c, total in totals.items() if total}
 
 
 def pruned(kept: OutOfFold, weights: Weights, most: int) -> Weights:

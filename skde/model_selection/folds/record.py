@@ -31,6 +31,11 @@ class Candidate:
         return self.status != "raced_out" and not math.isnan(self.value)
 
     @property
+    def has_result(self) -> bool:
+        """Whether it has a value, or was cut short while there was no leader to judge it by."""
+        return not math.isnan(self.value) or (self.status == "raced_out" and self.counts)
+
+    @property
     def contends(self) -> bool:
         """Whether it has a mean score that can be set against the best."""
         return self.share == 1 and self.has_mean and not self.too_slow
