@@ -7,11 +7,11 @@ from skde.execution.protocols import BatchLike, Finished, Outcome, Task
 from skde.journal import Journal
 from skde.journal.judging import known_point
 from skde.model_selection.callbacks import FoldCallbacks
-from skde.model_selection.final_model import Refit
 from skde.model_selection.folds.fitting import Fold, FoldResult, FoldScorer
 from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.plan import SearchPlan
+from skde.model_selection.refit import Refit
 from skde.model_selection.stored import checked_fold
 from skde.problem.definition import Problem
 

@@ -9,10 +9,10 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.model_selection._sklearn import is_metric_scorer, scorer_parts
 from skde.model_selection.ensemble.scoring import default_metric
-from skde.model_selection.final_model import Refit
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.models.lookup import own_values
 from skde.model_selection.plan import SearchPlan
+from skde.model_selection.refit import Refit
 from skde.results.columns import Columns
 from skde.space.text import stable_text
 

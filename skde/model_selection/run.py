@@ -16,12 +16,12 @@ from skde.model_selection.callbacks import FoldCallbacks
 from skde.model_selection.constant import constant_baseline, warn_if_no_better
 from skde.model_selection.evaluator import FoldEvaluator
 from skde.model_selection.expected import Expected, expected_score
-from skde.model_selection.final_model import Refit
 from skde.model_selection.folds import step_cache
 from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.leaderboard import leaderboard
 from skde.model_selection.plan import SearchPlan
 from skde.model_selection.range_ends import rising_ends
+from skde.model_selection.refit import Refit
 from skde.model_selection.results import tabulate
 from skde.model_selection.speed_limit import eligible, time_the_leaders, warn_if_slow
 from skde.model_selection.stored import fingerprint, write_outcome

@@ -15,10 +15,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from skde.core import Optimizer
 from skde.model_selection import _sklearn
-from skde.model_selection.final_model import Refit, final_model
+from skde.model_selection.final_model import final_model
 from skde.model_selection.folds.scoring import Predictions
 from skde.model_selection.leaderboard import verdict_of
 from skde.model_selection.plan import SearchPlan
+from skde.model_selection.refit import Refit
 from skde.model_selection.run import SearchRun
 
 _POSITIVE = _sklearn.Interval(Real, 0, None, closed="neither")

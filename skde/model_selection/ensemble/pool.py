@@ -93,10 +93,7 @@ class BestModels:
         wanted = [each for each in sorted(ranked, key=places.__getitem__) if places[each] < few]
         others = [each for each in ranked if places[each] >= few]
         wanted += others[: max(self._size - len(wanted), self._size // 4)]
-        sizes = [
-            len(each.folds) * max(fold.get("model_bytes", 0) for fold in each.folds.values())
-            for each in wanted
-        ]
+        sizes = [len(each.folds) * each.model_bytes for each in wanted]
         return wanted[: max(2, int(np.count_nonzero(np.cumsum(sizes) <= MOST_BYTES)))][:n]
 
     def load_saved(self, candidate: Candidate) -> None:

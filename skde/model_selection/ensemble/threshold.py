@@ -9,7 +9,7 @@ from skde._typing import FloatArray
 from skde.model_selection.ensemble.out_of_fold import OutOfFold
 from skde.model_selection.ensemble.scoring import HeldOutScore
 
-_STEPS = 25
+_STEPS, _WIDTH = 25, 6  # of the thresholds that are tried, and that are averaged for one rare row
 _MOST_ROWS = 100_000
 _MOST_CLASSES = 8  # that get an offset each; more classes only follow their rarity
 _PARTS = 5  # of the rows, of which most must gain from a single class's offset
@@ -33,8 +33,11 @@ def fit_offsets(
         # The range reaches past the rarer class's rows, and leaves out the few extremes.
         rarer = np.bincount(score.true_columns, minlength=2).min() / len(margins)
         ends = np.quantile(margins, [rarer / 5, 1 - rarer / 5])
+        width = _WIDTH / max(rarer * len(margins), 1) ** 0.25
         ends = ends.clip(-6, 6) if method == "predict_proba" else ends
-        offsets = _best(score, output, np.outer(-np.linspace(ends[0], ends[1], _STEPS), [0, 1]))
+        offsets = _best(
+            score, output, np.outer(-np.linspace(ends[0], ends[1], _STEPS), [0, 1]), width
+        )
     else:
         unit = 1.0 if method == "predict_proba" else float(np.std(logits)) / 2
         rarity = -np.log(np.bincount(score.true_columns, minlength=n).clip(1))
@@ -62,10 +65,13 @@ def gain_on_other_rows(kept: OutOfFold, output: FloatArray) -> float:
     return float(np.nan_to_num(np.mean(gains)))
 
 
-def _best(score: HeldOutScore, output: FloatArray, line: FloatArray) -> FloatArray:
-    """Return the best of the offsets along a line. Its neighbours count too, against noise."""
+def _best(
+    score: HeldOutScore, output: FloatArray, line: FloatArray, width: float = 0.8
+) -> FloatArray:
+    """Return the best of the offsets along a line. Against noise, those within `width` count too."""
     scores = np.array([score(output, offsets) for offsets in line])
     scores = np.nan_to_num(scores, nan=np.nanmin(np.append(scores, 0)))
-    smooth = np.convolve(np.pad(scores, 1, "edge"), [1, 2, 1], "valid")
+    kernel = np.exp(-0.5 * (np.subtract.outer(*[np.arange(len(line))] * 2) / width) ** 2)
+    smooth = kernel @ (scores - scores.max()) / kernel.sum(axis=1)
     order = np.argsort(np.ptp(line, axis=1), kind="stable")
     return line[order[np.argmax(smooth[order])]]

@@ -41,6 +41,11 @@ class Candidate:
         return self.share == 1 and self.has_mean and not self.too_slow
 
     @property
+    def model_bytes(self) -> int:
+        """The size of one of its models, or 0 if none was measured."""
+        return max(fold.get("model_bytes", 0) for fold in self.folds.values())
+
+    @property
     def fold_seconds(self) -> float:
         """The mean time that a worker spent on one of its folds."""
         return sum(f["finished"] - f["started"] for f in self.folds.values()) / len(self.folds)
