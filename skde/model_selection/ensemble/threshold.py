@@ -68,7 +68,7 @@ def gain_on_other_rows(kept: OutOfFold, output: FloatArray) -> float:
 def _best(
     score: HeldOutScore, output: FloatArray, line: FloatArray, width: float = 0.8
 ) -> FloatArray:
-    """Return the best of the offsets along a line. Against noise, those within `width` count too."""
+    """Return the best offsets along a line. Against noise, those within `width` count too."""
     scores = np.array([score(output, offsets) for offsets in line])
     scores = np.nan_to_num(scores, nan=np.nanmin(np.append(scores, 0)))
     kernel = np.exp(-0.5 * (np.subtract.outer(*[np.arange(len(line))] * 2) / width) ** 2)
