@@ -99,7 +99,8 @@ class SearchRun:
         folds = [f for each in self.outcomes.finished() for _, f in sorted(each.folds.items())]
         errors = [{"fit_error": fold.get("error")} for fold in folds]
         _sklearn.report_fit_failures(errors, self._error_score)
-        stopped = [fold["stopped"] for fold in folds if "failure" in fold.get("stopped", ())]
+        fitted = (fold for fold in folds if "error" not in fold)
+        stopped = [fold["stopped"] for fold in fitted if "failure" in fold.get("stopped", ())]
         if stopped:
             warnings.warn(
                 f"{len(stopped)} fits could not be stopped early, and had {stopped[0]['rounds']} "

@@ -1,9 +1,8 @@
 """One suite for every adapter, with settings from each library's own parameters and `fit`.
 
 The tests take a seeded few of them. ``python -m tests.model_selection.test_adapters LIBRARY`` takes
-all, and lists the library's names for which there is no setting. Four of LightGBM's fail: it
-crashes on some folds with ``use_quantized_grad``, and with three classes, one-against-all and class
-weights make the training loss a poor guide to the accuracy.
+all, and lists the library's names for which there is no setting. With ``use_quantized_grad`` and
+three classes, LightGBM itself crashes now and then, also without early stopping.
 """
 
 import functools
@@ -95,6 +94,10 @@ def test_a_model_that_fits_alone_is_searched_and_stopped_and_rebuilt(library):
     random.Random(0).shuffle(every)
     checked = (case for case in every if check(library, *case))
     assert len(list(itertools.islice(checked, 2))) == 2
+
+
+def test_lightgbm_samples_no_rows_with_quantized_gradients():
+    assert default_space(lightgbm(use_quantized_grad=True))["subsample"] == [1.0]
 
 
 TARGET = TASKS["regression"][1]

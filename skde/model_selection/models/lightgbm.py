@@ -44,14 +44,16 @@ class LightGBM(Booster):
 
     def ranges(self, data: Data) -> Ranges:
         kinds = self.value("boosting_type"), self.value("data_sample_strategy")
+        # GOSS samples rows in its own way, and with quantized gradients sampling often crashes.
+        is_whole = "goss" in kinds or (self.value("use_quantized_grad") and data.tunes_steps)
         space = {
             "n_estimators": Integer(20, 2000, log=True),
             "learning_rate": log(0.01, 0.4),
             "num_leaves": data.leaves(),
             "min_child_samples": data.leaf_sizes(2),
             "colsample_bytree": Real(0.2, 1),
-            # GOSS samples rows in its own way, and a forest must leave some out.
-            "subsample": [1.0] if "goss" in kinds else Real(0.5, 0.95 if "rf" in kinds else 1),
+            # A forest must leave some rows out.
+            "subsample": [1.0] if is_whole else Real(0.5, 0.95 if "rf" in kinds else 1),
             "subsample_freq": [1],
             "reg_lambda": log(0.01, 30),
             "extra_trees": [False, True],
