@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from skde.core.run.run import Run
 
 EVALS_PER_DIMENSION = 10_000
-_GRACE = 4  # full results, by which waiting promotions can put off a stop
 
 
 class StopRule(ABC):
@@ -57,7 +56,7 @@ class Patience(StopRule):
         self._most = check_int("patience", value, 1)
 
     def holds(self, run: "Run") -> bool:
-        return run.history.n_stalled >= self._most + _grace(run)
+        return run.history.n_stalled >= self._most and not run.scheduler.is_preparing
 
 
 class Tolerance(StopRule):
@@ -74,7 +73,7 @@ class Tolerance(StopRule):
 
     def holds(self, run: "Run") -> bool:
         population, space = run.population, run.space
-        if population.n_filled < population.size or run.history.n_stalled < _grace(run):
+        if population.n_filled < population.size or run.scheduler.is_preparing:
             return False
         if run.problem.fidelity is not None and run.history.best_x is None:
             return False
@@ -86,11 +85,6 @@ class Tolerance(StopRule):
         extent = np.fmax.reduce(x) - np.fmin.reduce(x)  # NaN where no member uses the coordinate
         shares = extent / np.where(space.high > space.low, space.high - space.low, np.inf)
         return bool(np.max(shares, initial=0, where=extent > 0) <= self._share)
-
-
-def _grace(run: "Run") -> int:
-    """Return how many more full results to wait for. On a plateau, promotions never run out."""
-    return _GRACE * run.scheduler.has_promotions
 
 
 _GOALS: tuple[type[StopRule], ...] = (Target,)  # these come before a spent budget

@@ -29,8 +29,6 @@ class Results:
         As the objective reported it, and NaN where it did not. See `costs`.
     notes : list of dict
         Any of ``info``, ``status``, ``worker`` and ``error``, for each trial.
-    predicted : bool
-        Whether the values were not measured, but predicted from a lower fidelity.
     whole_residuals : list of (ndarray or None)
         Where only a sketch is kept, each trial's residuals, until it is told.
     """
@@ -43,7 +41,6 @@ class Results:
     vectors: dict[str, FloatArray] | None = None
     cost: FloatArray | None = None
     notes: list[Mapping[str, Any]] | None = None
-    predicted: bool = False
     whole_residuals: list[Any] | None = None
 
     def __len__(self) -> int:
@@ -63,9 +60,7 @@ class Results:
         vectors = self.vectors and {kind: matrix[rows] for kind, matrix in self.vectors.items()}
         shared_call = type(self.started) is float  # a part must not bear the whole call's time
         cost = pick(self.costs() if shared_call else self.cost)
-        return Results(
-            values, started, finished, violations, told, vectors, cost, notes, self.predicted, whole
-        )
+        return Results(values, started, finished, violations, told, vectors, cost, notes, whole)
 
     def costs(self) -> FloatArray:
         """Return the reported costs, or else each trial's share of the seconds, or else NaN."""

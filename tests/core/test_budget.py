@@ -72,7 +72,7 @@ def test_a_callback_is_named_only_if_it_cut_the_run_short():
         assert found.fit(sphere, callback=lambda o, n=last: o.n_evals_ == n).stop_reason_ == reason
 
 
-def test_promotions_on_a_plateau_do_not_keep_a_run_going():
+def test_cheap_results_on_a_plateau_do_not_keep_a_run_going():
     def objective(x, fidelity):
         return round(((x - 1) ** 2).sum()) + 1 / fidelity
 
@@ -80,4 +80,4 @@ def test_promotions_on_a_plateau_do_not_keep_a_run_going():
     found = skde.minimize(objective, [(-5, 5)] * 2, **arguments)
     full = found.results_["value"][found.results_["fidelity"] == 81]
     assert found.stop_reason_ == "patience"
-    assert len(full) - 1 - full.argmin() <= 2 + 4 + 4  # the grace, and the trials in flight
+    assert len(full) - 1 - full.argmin() <= 2 + 4  # and the trials in flight

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import skde
-from skde.core.fidelity.rungs import fidelities
+from skde.core.fidelity.cheap_search import cheap_fidelity
 from tests.problems import BOX, sphere, spheres
 
 
@@ -17,12 +17,9 @@ def search(objective, max_evals=15, **arguments):
     return skde.minimize(objective, BOX, max_evals=max_evals, **arguments)
 
 
-def test_the_rungs_are_about_a_factor_of_nine_apart():
-    assert fidelities(1, 27) == [1, 3, 27]
-    assert fidelities(1, 2) == [1, 2]
-    assert fidelities(5, 5) == [5]
-    assert fidelities(0.1, 1.0) == [0.1, 1.0]
-    assert fidelities(1, 1000) == [1, 12, 111, 1000]
+def test_the_cheap_fidelity_is_about_a_ninth_of_the_highest():
+    ranges = (1, 27), (1, 2), (5, 5), (0.1, 1.0), (1, 1000)
+    assert [cheap_fidelity(*ends) for ends in ranges] == [3, 1, 5, 0.1, 111]
 
 
 @pytest.mark.parametrize("name", ["auto", "de", "lshade", "sade-mmts", "asr"])
@@ -49,12 +46,25 @@ def test_integer_ends_give_integers_and_a_vectorized_call_has_one_fidelity():
     assert seen == {int, float}
 
 
-def test_a_small_budget_goes_mostly_to_rungs_that_are_faithful():
-    optimizer = search(flattering, 20)
-    table = pd.DataFrame(optimizer.results_)
-    assert 9 <= (table["fidelity"] == 27).sum() <= 13
-    # No point that had to wait is left better than the answer.
-    assert optimizer.best_value_ <= 1.5 * (table.query("fidelity == 3")["value"].min() + 24)
+@pytest.mark.parametrize("budget", [30, 90])
+def test_shifted_cheap_results_do_not_hold_the_search_back(budget):
+    def bowl(x, fidelity=27):
+        return float(np.sum((x - 1.3 - 0.3 * (1 - fidelity / 27)) ** 2))
+
+    arguments = {"space": [(-5, 5)] * 6, "max_evals": budget, "random_state": 0}
+    staged = skde.minimize(bowl, fidelity=(1, 27), **arguments)
+    assert staged.best_value_ < max(skde.minimize(bowl, **arguments).best_value_, 1e-6)
+    assert np.count_nonzero(staged.results_["fidelity"] == 27) >= budget * 5 / 6
+
+
+def test_a_large_budget_has_an_answer_early_and_leaves_a_cheap_search_that_has_stopped_paying():
+    def objective(x, fidelity):
+        return sphere(x) if fidelity == 27 else sphere(x - 3)
+
+    optimizer = search(objective, 3000, optimizer="jade", pop_size=10)
+    is_top = optimizer.results_["fidelity"] == 27
+    assert is_top[:20].any()
+    assert np.count_nonzero(~is_top) / 9 < 50
 
 
 def test_good_cheap_rungs_buy_a_better_answer():

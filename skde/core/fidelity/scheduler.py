@@ -1,84 +1,111 @@
-"""With `fidelity`, each of the algorithm's points becomes one or more trials, cheap ones first.
+"""With `fidelity`, a cheap search goes first, and is a warm start for the one that counts.
 
-The algorithm hears once of each point: its value at the highest fidelity, or else a prediction of
-that. So every algorithm serves fidelity unchanged.
+The algorithm hears only results at the highest fidelity, so a biased cheap objective cannot keep
+it from the optimum, and every algorithm serves fidelity unchanged.
 """
 
+import contextlib
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skde._typing import FloatArray
 from skde.core.algorithm import Algorithm
 from skde.core.budget import Budget
-from skde.core.fidelity.promotion import Climb, Promotion
+from skde.core.fidelity.cheap_search import CheapSearch
 from skde.core.offspring import Kind, Offspring, Span
 from skde.core.run.algorithm_scheduler import AlgorithmScheduler
 from skde.core.run.pending import PendingTrials
 from skde.core.run.scheduler import Scheduler
+from skde.core.warm_start.guide import Guide
 from skde.operators.selection import LOG_ROWS
-from skde.problem.definition import Problem
-from skde.problem.identity import point_keys
 from skde.results import Results
-from skde.results.batch import failed
 from skde.results.history import History
 from skde.results.trials import FIRST_ADDED, Trials
-from skde.results.vectors import VECTORS
+from skde.space.slices import Slice
 
 _ROUNDING = 1e-9
-_RESERVE = 0.25  # of an evaluation, kept for the promotion of each point that is under way
+
+
+class _Origin(NamedTuple):
+    """The search that a trial belongs to, if any, and its number there."""
+
+    search: AlgorithmScheduler | None
+    point_id: int
+    is_check: bool
 
 
 class FidelityScheduler(Scheduler):
-    """Hands out promotions, or else new points from `points`, which numbers them on its own."""
+    """Hands out the trials of `cheap`, and then those of `points`, at the fidelity `top`."""
 
     def __init__(
-        self, points: AlgorithmScheduler, problem: Problem, budget: Budget, history: History
+        self,
+        points: AlgorithmScheduler,
+        cheap: CheapSearch,
+        top: Any,
+        budget: Budget,
+        history: History,
     ) -> None:
-        assert problem.fidelity is not None
         self.history, self.pending = history, PendingTrials()
-        self._points, self._budget, self._space = points, budget, problem.space
-        self._promotion = Promotion(problem.space, *problem.fidelity, budget.limit)
-        self._signs = points.fields.signs
-        self._spent = 0.0
-        self._n_cheap = self._n_added = 0  # pending trials below the top, and results from outside
+        self._points, self._cheap, self._top, self._budget = points, cheap, top, budget
+        self._guide = points.queue.guide or Guide(points.population, points.parts.proposer is None)
+        points.queue.guide = self._guide
+        self._spent, self._n_added = 0.0, 0
 
     @property
-    def has_promotions(self) -> bool:  # type: ignore[override]
-        return bool(self._promotion.waiting)
+    def is_preparing(self) -> bool:  # type: ignore[override]
+        return self._guide.is_active and self._cheap.n_left > 0 and self._has_room
 
     @property
     def left(self) -> float:
         return self._budget.limit - self._spent + _ROUNDING
 
     @property
-    def _spare(self) -> float:
-        return self.left - (0 if self._promotion.waiting else _RESERVE * self._n_cheap)
+    def _has_room(self) -> bool:
+        """Whether a cheap trial would leave enough for one that can be the answer."""
+        return self.left >= 1 + self._cheap.share
 
     def end(self) -> str | None:
-        if self._spare < 1:
+        if self.left < 1:
             return "max_evals"
-        idle = not self._promotion.waiting and self._points.is_exhausted()
-        return "exhausted" if idle and not self._promotion.has_unfinished else None
+        return "exhausted" if self._points.is_exhausted() else None
 
     def natural_size(self) -> int:
-        return len(self._promotion.waiting) or self._points.natural_size()
+        if self.is_preparing:
+            return min(self._cheap.points.natural_size(), self._cheap.n_left)
+        return self._points.natural_size()
 
     # Handing out
 
     def take_one(self, algorithm: Algorithm) -> Span | None:
-        promotion, spare = self._promotion, self._spare
-        if spare < 1:
+        points, cheap = self._points, self._cheap
+        if self.left < 1:
             return None
-        if climb := next(filter(self._is_open, promotion.waiting), None):
-            promotion.waiting.remove(climb)
-        elif (climb := self._new_point(algorithm)) is None:
+        is_early = self.is_preparing and not points.queue.enqueued
+        if is_early and (span := self._check() or self._cheap_trial()):
+            return span
+        if cheap.has_news and self._guide.is_active:
+            self._guide.follow(cheap.related())  # type: ignore[arg-type]
+            cheap.has_news = False
+        points.budget.follow(self._budget, points.pending.n_asked + self.left)
+        span = points.take_one(algorithm)
+        return span and self._hand_out(points, span, self._top)
+
+    def _check(self) -> Span | None:
+        points, cheap = self._points, self._cheap
+        if points.population.slice is not None or (x := cheap.point_to_check()) is None:
             return None
-        if spare < 1 + promotion.shares[climb.rung]:  # it could not be promoted afterwards
-            climb.rung = promotion.top
-        self.pending.n_asked += 1
-        return self._hand_out(self.pending.n_asked - 1, climb, promotion.fidelities[climb.rung])
+        if self._guide.knows(points.population, x) or points.rules_out(x):
+            cheap.is_over = True
+            return None
+        return self._hand_out(points, self._adopt(points, x), self._top)
+
+    def _cheap_trial(self) -> Span | None:
+        (cheap := self._cheap).plan()
+        span = cheap.points.take_one(cheap.algorithm)
+        return span and self._hand_out(cheap.points, span, cheap.fidelity)
 
     def take(self, algorithm: Algorithm, n: int | None, most: float = math.inf) -> list[Span]:
         most = min(self.natural_size(), most) if n is None else n
@@ -91,131 +118,92 @@ class FidelityScheduler(Scheduler):
                 raise
         return spans
 
-    def _is_open(self, climb: Climb) -> bool:
-        return self._points.population.is_open(climb.x)
+    @contextlib.contextmanager
+    def fixing(self, space: Slice) -> Iterator[None]:
+        with self._points.fixing(space), self._cheap.points.fixing(space):
+            yield
 
-    def _new_point(self, algorithm: Algorithm) -> Climb | None:
-        points, promotion = self._points, self._promotion
-        closing = self.left < 1 + sum(promotion.shares[:-1]) + _RESERVE * self._n_cheap
-        fixed = points.population.slice
-        if closing and fixed is None and (deferred := promotion.best_deferred()):
-            deferred.rung = promotion.top
-            return deferred
-        last = self.left < 1 + promotion.shares[0] and self.history.best_x is None
-        point_id = points.pending.n_asked
-        each = 1.0 if points.repeats is not None else (self._spent + 2) / (point_id + 5)
-        points.budget.follow(self._budget, point_id + max(self.left / each, 1))
-        climb = promotion.best_unfinished(self._is_open) if last else None
-        if climb or (span := points.take_one(algorithm)) is None:
-            if climb := climb or promotion.best_unfinished(self._is_open):
-                climb.rung = promotion.top
-            return climb
-        offspring, x = span[0], span[0].x[span[1]].copy()
-        params = offspring.notes["params"] if offspring.kind is Kind.GIVEN else None
-        params = fixed.decode_one(x) if fixed and params is None else params
-        climb = Climb(point_id, x, params, promotion.top)
-        if offspring.kind not in (Kind.GIVEN, Kind.REPEAT):  # the user's own points skip the rungs
-            promotion.begin(climb)
-        return climb
-
-    def _hand_out(self, trial_id: int, climb: Climb, fidelity: Any) -> Span:
-        kind = Kind.SPARE if climb.params is None else Kind.GIVEN
-        offspring = Offspring(climb.x[None], None, {"climb": climb, "params": climb.params}, kind)
-        offspring.fidelity = fidelity
-        span = self.pending.singles[trial_id] = offspring, 0, 1
+    def _hand_out(
+        self, search: AlgorithmScheduler | None, own: Span, fidelity: Any, trial_id: Any = None
+    ) -> Span:
+        """Make the latest trial of a search pending here, under `trial_id` or else the next id."""
+        (offspring, row, _), is_check = own, self._cheap.count(fidelity / self._top)
+        params = offspring.notes.get("params") if offspring.kind is Kind.GIVEN else None
+        point_id = 0 if search is None else search.pending.n_asked - 1
+        notes = {"origin": _Origin(search, point_id, is_check and params is None), "params": params}
+        kind = Kind.SPARE if params is None else Kind.GIVEN
+        span = Offspring(offspring.x[row : row + 1].copy(), None, notes, kind), 0, 1
+        span[0].fidelity = fidelity
+        if trial_id is None:
+            trial_id = self.pending.n_asked
+            self.pending.n_asked += 1
+        self.pending.singles[trial_id] = span
         self.charge(fidelity)
-        self._n_cheap += climb.rung < self._promotion.top
         return span
 
     def charge(self, fidelity: Any) -> None:
-        self._spent += fidelity / self._promotion.fidelities[-1]
+        self._spent += fidelity / self._top
 
     # Taking in
 
     def tell(self, algorithm: Algorithm, first_id: int, span: Span, results: Results) -> None:
-        climb, promotion, signs = span[0].notes["climb"], self._promotion, self._signs
-        if climb.rung == promotion.top:
-            log = np.zeros((LOG_ROWS, 1))
-            self.history.record(first_id, span[0].x, results, log, 0, algorithm._learned)
-        else:
-            self._n_cheap -= 1
-            self.history.skip(1, algorithm._learned)
-        sound = not failed(results.values, results.violations, signs)[0]
-        objectives = results.values.reshape(-1) * signs
-        climb.objectives[climb.rung] = objectives if sound else np.full(len(signs), math.inf)
-        reported = 0.0 if results.violations is None else max(float(results.violations[0]), 0.0)
-        climb.results, climb.violation = results, reported if sound else math.inf
-        # A point from elsewhere may break the cheap constraints, and is then not run again.
-        ruled_out = climb.violation > 0 and self._points.rules_out(climb.x)
-        best = self._best_objectives()
-        for ended in [climb] if ruled_out else promotion.take(climb, best, self._spent):
-            self._tell_algorithm(algorithm, ended)
-
-    def _best_objectives(self) -> FloatArray:
-        history, k = self.history, len(self._signs)
-        if history.front is not None:
-            return history.front.objectives.reshape(-1, k)
-        return history.best[None, :1] if history.best[1] == 0 else np.empty((0, k))
-
-    def _tell_algorithm(self, algorithm: Algorithm, climb: Climb) -> None:
-        promotion, results = self._promotion, climb.results
-        assert results is not None
-        if (k := max(climb.objectives)) < promotion.top:
-            values = (promotion.estimate(climb) * self._signs).reshape(results.values.shape)
-            results = results[:]
-            results.values, results.cost = values, results.costs() / promotion.shares[k]
-            results.predicted = True
-            results.vectors = results.vectors and {
-                k: v for k, v in results.vectors.items() if k in VECTORS
-            }
-        if climb.point_id is None:  # it was told a prediction, and now learns better
-            self._add(algorithm, climb.x[None], results)
-        else:
-            self._points.tell_many(algorithm, [climb.point_id], results)
-        climb.point_id = None
-
-    def _add(self, algorithm: Algorithm, x: FloatArray, results: Results) -> None:
-        self._points.tell(algorithm, FIRST_ADDED + self._n_added, self._points.known(x), results)
-        self._n_added += len(x)
+        (search, point_id, is_check), x, cheap = span[0].notes["origin"], span[0].x, self._cheap
+        if search is self._points:
+            self.history.record(
+                first_id, x, results, np.zeros((LOG_ROWS, 1)), 0, algorithm._learned
+            )
+            search.tell_many(algorithm, [point_id], results)
+            if is_check:
+                cheap.take_check(x, results)
+            return
+        self.history.skip(1, algorithm._learned)
+        if search is not None:
+            search.tell_many(cheap.algorithm, [point_id], results)
+            cheap.keep(x[0], results)
 
     # Points that the algorithm did not choose
 
+    def _adopt(self, search: AlgorithmScheduler, x: FloatArray) -> Span:
+        search.adopt(point_id := search.pending.n_asked, x)
+        search.pending.n_asked += 1
+        return search.pending.singles[point_id]
+
     def adopt(self, trial_id: int, x: FloatArray, fidelity: Any) -> None:
-        promotion, points = self._promotion, self._points
-        climb = promotion.resume(point_keys(self._space, x[None])[0])
-        if climb is None:
-            climb = Climb(points.pending.n_asked, x, None)
-            points.adopt(points.pending.n_asked, x)
-            points.pending.n_asked += 1
-        climb.rung = promotion.rung_of(fidelity)
-        self._hand_out(trial_id, climb, fidelity)
+        """A trial at any other fidelity than the two in use is only charged."""
+        search = {self._cheap.fidelity: self._cheap.points, self._top: self._points}.get(fidelity)
+        own = (Offspring(x[None]), 0, 1) if search is None else self._adopt(search, x)
+        self._hand_out(search, own, fidelity, trial_id)
 
     def move(self, trial_id: int, x: FloatArray) -> None:
         offspring = self.pending.singles[trial_id][0]
-        climb = offspring.notes["climb"]
-        climb.x, climb.key, offspring.x = x, None, x[None]
-        if climb.point_id is not None:
-            self._points.move(climb.point_id, x)
+        offspring.x = x[None]
+        if (origin := offspring.notes["origin"]).search is not None:
+            origin.search.move(origin.point_id, x)
 
     def drop(self, trial_id: int) -> None:
         offspring = self.pending.singles.pop(trial_id)[0]
-        climb = offspring.notes["climb"]
         self.charge(-offspring.fidelity)
-        self._n_cheap -= climb.rung < self._promotion.top
-        if climb.point_id is not None:
-            self._points.drop(climb.point_id)
+        if (origin := offspring.notes["origin"]).search is not None:
+            origin.search.drop(origin.point_id)
 
     def load(self, algorithm: Algorithm, trials: Trials) -> None:
-        ids, top = trials.ids.tolist(), self._promotion.fidelities[-1]
+        ids, cheap = trials.ids.tolist(), self._cheap
         fidelities = np.broadcast_to(trials.fidelity, len(ids))
-        if ids[0] < 0 and (fidelities == top).all():
+        if ids[0] < 0 and (fidelities == self._top).all():
             log = np.zeros((LOG_ROWS, len(ids)))
             self.history.record(ids[0], trials.x, trials.results, log, 0, algorithm._learned)
-            return self._add(algorithm, trials.x, trials.results)
+            return self._add(self._points, algorithm, trials)
         for i, trial_id in enumerate(ids):
             if trial_id >= 0:
                 self.adopt(trial_id, trials.x[i], float(fidelities[i]))
                 self.tell_many(algorithm, [trial_id], trials.results[i : i + 1])
-            elif fidelities[i] == top:
+            elif fidelities[i] == self._top:
                 self.load(algorithm, trials[i : i + 1])
+            elif fidelities[i] == cheap.fidelity:
+                self._add(cheap.points, cheap.algorithm, trials[i : i + 1])
+                cheap.keep(trials.x[i], trials.results[i : i + 1])
         return None
+
+    def _add(self, search: AlgorithmScheduler, algorithm: Algorithm, trials: Trials) -> None:
+        search.tell(algorithm, FIRST_ADDED + self._n_added, search.known(trials.x), trials.results)
+        self._n_added += len(trials)

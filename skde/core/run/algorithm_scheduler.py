@@ -44,7 +44,7 @@ class AlgorithmScheduler(Scheduler):
         Whether the algorithm only breeds generations, and selects by the default rule.
     """
 
-    has_promotions = False
+    is_preparing = False
 
     def __init__(
         self,
@@ -74,7 +74,8 @@ class AlgorithmScheduler(Scheduler):
         general = Repeats if population.n_objectives == 1 else FrontRepeats
         self.repeats = (parts.repeats or general(population)) if problem.noisy else None
         if config.related is not None:
-            self.queue.guide = Guide(config.related, population, parts.proposer is None)
+            self.queue.guide = Guide(population, parts.proposer is None)
+            self.queue.guide.follow(config.related)
         others = parts.proposer or parts.local_search or self.repeats or self.queue.guide
         self.is_plain = type(parts.selection) is Selection and others is None
         self._found_none = False  # whether the last ask did
@@ -168,7 +169,6 @@ class AlgorithmScheduler(Scheduler):
 
     @contextlib.contextmanager
     def fixing(self, space: Slice) -> Iterator[None]:
-        """Let `take_one` hand out only points of a slice."""
         queue, found_none, fixed = self.queue, self._found_none, self._fixed
         if fixed is None or not space.has_same_values(fixed.filter.space):
             fixed = self._fixed = FixedQueue(queue, self.filter, space)
@@ -216,7 +216,7 @@ class AlgorithmScheduler(Scheduler):
             parts.proposer.observe(population, outcomes)
         if parts.local_search is not None and parts.local_search.observes_results:
             parts.local_search.observe(population, outcomes)
-        if self.repeats is not None and not results.predicted:
+        if self.repeats is not None:
             self.repeats.observe(population, outcomes, first_id)
             self._found_none = False  # there is now a point to repeat
         if kind is _PROBE and parts.local_search is not None:

@@ -14,6 +14,7 @@ import numpy as np
 from skde._typing import Params
 from skde.core.algorithm import Algorithm
 from skde.core.config import RunConfig
+from skde.core.fidelity.cheap_search import CheapSearch
 from skde.core.fidelity.scheduler import FidelityScheduler
 from skde.core.offspring import Kind, Span
 from skde.core.run.algorithm_scheduler import AlgorithmScheduler
@@ -61,7 +62,7 @@ class Run:
         self.record = TrialRecord(problem, fields, seed)
         self.table, standings = self.record.table, self.record.standings
         self.history, staged = standings.history, problem.fidelity is not None
-        # With fidelity the algorithm counts points, and not the trials that each of them takes.
+        # With fidelity the algorithm counts only the trials at the highest.
         budget = copy.copy(self.budget) if staged else self.budget
         progress = History(fields.signs) if staged else self.history
         self.points = points = AlgorithmScheduler(
@@ -69,7 +70,10 @@ class Run:
         )
         self.scheduler: Scheduler = points
         if staged:
-            self.scheduler = FidelityScheduler(points, problem, self.budget, self.history)
+            cheap = CheapSearch(algorithm, config, fields, seed)
+            self.scheduler = FidelityScheduler(
+                points, cheap, problem.top, self.budget, self.history
+            )
         self.pending, self.error_probes = self.scheduler.pending, ErrorProbes(problem.space)
         self.population, self.parts, self.repeats = points.population, points.parts, points.repeats
         self.to_retry: dict[int, Waiting] = {}
@@ -173,7 +177,7 @@ class Run:
         n, singles = self.scheduler.natural_size() if n is None else n, self.pending.singles
         ids = [i for i, (point, _) in self.to_retry.items() if space.contains(point.x[None])[0]][:n]
         self.hand_out_again(ids)
-        with self.points.fixing(space):
+        with self.scheduler.fixing(space):
             try:
                 while len(ids) < n and (span := self.scheduler.take_one(algorithm)):
                     (offspring, row, _), ids = span, [*ids, self.pending.n_asked - 1]

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from skde._typing import FloatArray
@@ -12,6 +13,7 @@ from skde.core.run.pending import PendingTrials
 from skde.results import Results
 from skde.results.history import History
 from skde.results.trials import Trials
+from skde.space.slices import Slice
 
 
 class Scheduler(ABC):
@@ -24,13 +26,13 @@ class Scheduler(ABC):
     ----------
     history : History
         It records each result there.
-    has_promotions : bool
-        Whether points wait for a higher fidelity.
+    is_preparing : bool
+        Whether the cheap search of a run with `fidelity` is still under way.
     """
 
     history: History
     pending: PendingTrials
-    has_promotions: bool
+    is_preparing: bool
 
     @property
     @abstractmethod
@@ -52,6 +54,10 @@ class Scheduler(ABC):
     @abstractmethod
     def take(self, algorithm: Algorithm, n: int | None, most: float = math.inf) -> list[Span]:
         """Make up to `n` trials pending. With None, as many as suit the algorithm, or `most`."""
+
+    @abstractmethod
+    def fixing(self, space: Slice) -> AbstractContextManager[None]:
+        """Let `take_one` hand out only points of a slice."""
 
     @abstractmethod
     def tell(self, algorithm: Algorithm, first_id: int, span: Span, results: Results) -> None:

@@ -14,6 +14,7 @@ from skde.numerics.transfer import OldObjective, Transfer
 
 _MOST_READ, _MODELLED_BEST, _MODELLED = 2000, 30, 150  # old results
 _SCOUTS = 4  # results before the old ones are judged
+_SCOUTED = 0.8  # the best share of the old results, from which those points come
 _MOST_RESULTS = 80  # after which the run knows its own objective better
 _DOUBT, _SURE = -1.0, 5.0  # below the one evidence the guide gives up; above the other it insists
 _PATIENCE = 5  # results without a better one
@@ -36,8 +37,17 @@ class Guide:
         How many starting points its trials replace.
     """
 
-    def __init__(self, related: Related, population: Population, breeds: bool) -> None:
+    def __init__(self, population: Population, breeds: bool) -> None:
         self._space = space = population.space
+        self._batch_size = _BATCH if breeds else 1
+        self._most_scouts = max(population.size // 2, min(population.size, 10))
+        self._x = self._old_x = np.empty((0, space.n_dims))
+        self._objectives, self._violation = np.empty((0, population.n_objectives)), np.empty(0)
+        self._shift, self._is_trusted = np.zeros(space.n_dims), True
+        self.is_active, self._n_scouts, self._n_picks = True, 0, 0
+
+    def follow(self, related: Related) -> None:
+        """Take these as the old results. Until it has some, it only looks on."""
         rows = np.arange(len(related.x))
         if len(rows) > _MOST_READ:  # the best, and every so many of the others
             rows = np.union1d(rows[: _MOST_READ // 4], rows[:: 2 * len(rows) // _MOST_READ + 1])
@@ -46,13 +56,12 @@ class Guide:
         self._merit = _Merit(related.objectives[rows], related.violation[rows])
         self._old_values = self._merit(related.objectives[rows], related.violation[rows])
         self._old: OldObjective | None = None
-        self._batch_size = _BATCH if breeds else 1
-        self._most_scouts = max(population.size // 2, min(population.size, 10))
-        self._x, self._objectives = np.empty((0, space.n_dims)), related.objectives[:0]
-        self._violation = np.empty(0)
-        self._shift, self._is_trusted = np.zeros(space.n_dims), True
         self._scouts: FloatArray | None = None
-        self.is_active, self._n_scouts, self._n_picks = True, 0, 0
+
+    def knows(self, population: Population, x: FloatArray) -> bool:
+        """Whether a point has a result, or awaits one."""
+        known = np.vstack([self._x, *population.pending_points()])
+        return not len(self._new(population, x[None], known))
 
     @property
     def n_standing_in(self) -> int:
@@ -69,7 +78,9 @@ class Guide:
 
     def propose(self, population: Population) -> Offspring | None:
         """Return the next trials, or None to leave them to the algorithm."""
-        if not self.is_active or len(pending := population.pending_points()) > _MOST_RESULTS:
+        if not (self.is_active and len(self._old_x)):
+            return None
+        if len(pending := population.pending_points()) > _MOST_RESULTS:
             return None
         known = np.vstack([self._x, *pending])
         with one_thread():
@@ -81,14 +92,16 @@ class Guide:
 
     def starting_points(self, population: Population, n: int) -> FloatArray:
         """Return up to `n` of the better old points, if those are to be trusted."""
-        if not (n and self._is_trusted):
+        if not (n and self._is_trusted and len(self._old_x)):
             return self._x[:0]
         known = np.vstack([self._x, *population.pending_points()])
         return self._new(population, self._spread(n + len(known)) + self._shift, known)[:n]
 
-    def _spread(self, n: int) -> FloatArray:
-        """Return the old best, and good points far from it. A front goes before all others."""
-        x = self._old_x[: max(len(self._old_x) // 2, min(len(self._old_x), 2 * n), self._n_best)]
+    def _spread(self, n: int, share: float = 0.5) -> FloatArray:
+        """Return the old best, and points far from it among the best `share`. A front is first."""
+        x = self._old_x[
+            : max(int(share * len(self._old_x)), min(len(self._old_x), 2 * n), self._n_best)
+        ]
         centred = to_centred(self._space, x)
         rows = [*spread_out(centred[: self._n_best], n), *spread_out(centred, n)]
         return x[list(dict.fromkeys(rows))[:n]]
@@ -105,7 +118,7 @@ class Guide:
 
     def _scout(self, population: Population, known: FloatArray) -> FloatArray:
         if self._scouts is None:
-            self._scouts = self._spread(self._most_scouts)
+            self._scouts = self._spread(self._most_scouts, _SCOUTED)
         x = self._new(population, self._scouts, known)[: self._batch_size]
         self._n_scouts += len(x)
         return x

@@ -27,15 +27,18 @@ class Related(NamedTuple):
         Signed so that less was better.
     n_best : int
         How many of the first are the old answer: one, or a front.
-    winner : dict or ndarray
-        The parameters of the first. They may lie outside the space.
+    row : int
+        Where the first stood among the results that were given.
+    winner : dict, ndarray or None
+        Its parameters, if it comes from a source. They may lie outside the space.
     """
 
     x: FloatArray
     objectives: FloatArray
     violation: FloatArray
     n_best: int
-    winner: Params
+    row: int
+    winner: Params | None = None
 
 
 def read_related(source: Any, problem: Problem, journal: Any = None) -> Related | None:
@@ -70,12 +73,17 @@ def read_related(source: Any, problem: Problem, journal: Any = None) -> Related 
             "in the middle of that range, unless previous_values says where.",
             stacklevel=2,
         )
-    order, n_best = _best_first(objectives[rows], violation[rows])
-    rows = rows[order]
-    return Related(x[rows], objectives[rows], violation[rows], n_best, found.points[rows[0]].params)
+    related = best_first(x[rows], objectives[rows], violation[rows])
+    return related._replace(winner=found.points[rows[related.row]].params)
 
 
-def _best_first(objectives: FloatArray, violation: FloatArray) -> tuple[Any, int]:
+def best_first(x: FloatArray, objectives: FloatArray, violation: FloatArray) -> Related:
+    """Put results in order, of which none has failed."""
+    order, n_best = _order(objectives, violation)
+    return Related(x[order], objectives[order], violation[order], n_best, int(order[0]))
+
+
+def _order(objectives: FloatArray, violation: FloatArray) -> tuple[Any, int]:
     if objectives.shape[1] == 1:
         return rank(objectives[:, 0], violation), 1
     ranks = objectives.argsort(axis=0).argsort(axis=0).sum(axis=1).astype(float)

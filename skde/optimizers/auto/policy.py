@@ -15,13 +15,10 @@ from skde.space import Space
 
 _MOST_MODELLED = 10_000  # dimensions, past which a model costs much and tells nothing
 _MOST_CORRELATED = 300  # dimensions, past which a covariance matrix costs too much
-_POINTS_PER_EVALUATION = 2.5  # that a run with `fidelity` gets to try
 
 
 def choose(space: Space, max_evals: int | None, arguments: Mapping[str, Any]) -> Optimizer:
     """Return the optimizer that suits a space, a budget and the other `arguments` of the run."""
-    if max_evals is not None and arguments.get("fidelity") is not None:
-        max_evals = round(_POINTS_PER_EVALUATION * max_evals)
     if check_int("n_objectives", arguments.get("n_objectives", 1), 1) > 1:
         return choose_pareto(space, max_evals, arguments["n_objectives"])
     # AutoDE catches up sooner where its descents can move every coordinate.
