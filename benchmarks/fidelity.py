@@ -1,7 +1,8 @@
 """What `fidelity=` buys, beside plain runs and the dehb package at equal cost.
 
-The synthetic problems are rotated, rippled cones. Their cheap rungs are shifted and noisy: a
-little, much, or so that they lead to the opposite corner. The real ones tune LightGBM.
+The synthetic problems are rotated, rippled cones. Their cheap results are shifted and noisy: a
+little, much, or so that they lead to the opposite corner. The bowl is smooth, and shifted a little.
+The real ones tune LightGBM.
 """
 
 import argparse
@@ -18,13 +19,34 @@ from sklearn.datasets import load_digits, make_friedman1
 
 import skde
 from benchmarks.runner import markdown_table, run_jobs
+from benchmarks.tuning import raw_tables
 
 LOW, HIGH, BUDGET = 1, 27, 20
 SHIFT_AND_NOISE = {"faithful": (0.03, 0.02), "rough": (0.15, 0.06), "misleading": (1.0, 0.1)}
-PROBLEMS = [*SHIFT_AND_NOISE, "LightGBM by rows", "LightGBM by rounds"]
+BOOSTED = {  # training rows, and rounds
+    "LightGBM by rounds": (900, 54),
+    "LightGBM by rows": (2700, 30),
+    "LightGBM by rows, large": (40_500, 30),
+}
+PROBLEMS = ["bowl", *SHIFT_AND_NOISE, *BOOSTED]
 METHODS = ["fidelity", "dehb", "plain", "plain, twice the budget"]
 
 Objective = Callable[..., float]
+
+
+def bowl(seed: int) -> tuple[Objective, int]:
+    rng = np.random.default_rng([9, seed])
+    centre, weights, away = (
+        rng.uniform(0.2, 0.8, 6),
+        10 ** rng.uniform(-0.5, 0.5, 6),
+        rng.normal(size=6),
+    )
+
+    def objective(x: np.ndarray, fidelity: float = HIGH) -> float:
+        cheapness = 1 - fidelity / HIGH
+        return float(weights @ (x - centre - 0.03 * cheapness * away) ** 2 + 0.1 * cheapness)
+
+    return objective, 6
 
 
 def cone(name: str, seed: int) -> tuple[Objective, int]:
@@ -45,8 +67,13 @@ def cone(name: str, seed: int) -> tuple[Objective, int]:
 
 
 @functools.cache
-def regression_data(by_rows: bool) -> tuple[np.ndarray, np.ndarray]:
-    if by_rows:
+def regression_data(name: str) -> tuple[np.ndarray, np.ndarray]:
+    if name.endswith("large"):
+        table, price = raw_tables.load("diamonds")
+        numbers = [c if c.dtype.kind in "if" else c.factorize()[0] for _, c in table.items()]
+        order = np.random.default_rng(0).permutation(len(price))
+        return np.column_stack(numbers)[order], 10 * np.log(price.to_numpy(float))[order]
+    if name.endswith("rows"):
         return make_friedman1(5000, noise=1.0, random_state=0)
     X, y = load_digits(return_X_y=True)
     order = np.random.default_rng(0).permutation(len(y))
@@ -56,13 +83,11 @@ def regression_data(by_rows: bool) -> tuple[np.ndarray, np.ndarray]:
 def boosting(name: str) -> tuple[Objective, int]:
     import lightgbm
 
-    by_rows = name.endswith("rows")
-    X, y = regression_data(by_rows)
-    n_train = 2700 if by_rows else 900
+    (X, y), (n_train, n_rounds), by_rows = regression_data(name), BOOSTED[name], "rows" in name
 
     def objective(x: np.ndarray, fidelity: float = HIGH) -> float:
         rows = round(n_train * fidelity / HIGH) if by_rows else n_train
-        rounds = 30 if by_rows else 2 * round(fidelity)
+        rounds = n_rounds if by_rows else round(n_rounds * fidelity / HIGH)
         params = {
             "learning_rate": 10 ** (2 * x[0] - 2),
             "num_leaves": round(2 ** (1 + 5 * x[1])),
@@ -96,7 +121,10 @@ def run_dehb(objective: Objective, n_dims: int, seed: int) -> float:
 
 
 def run(problem: str, method: str, seed: int) -> dict[str, Any]:
-    objective, n_dims = cone(problem, seed) if problem in SHIFT_AND_NOISE else boosting(problem)
+    if problem in BOOSTED:
+        objective, n_dims = boosting(problem)
+    else:
+        objective, n_dims = bowl(seed) if problem == "bowl" else cone(problem, seed)
     if method == "dehb":
         return {"best": run_dehb(objective, n_dims, seed)}
     budget = BUDGET * (2 if "twice" in method else 1)
@@ -115,7 +143,7 @@ def main() -> None:
         for method in METHODS:
             jobs = [{"problem": problem, "method": method, "seed": seed} for seed in seeds]
             best = [record["best"] for record in run_jobs("fidelity", run, jobs)]
-            cells.append(f"{np.mean(best):.3f} ± {sem(best):.3f}")
+            cells.append(f"{np.mean(best):.4g} ± {sem(best):.2g}")
         rows.append([problem, *cells])
     print(markdown_table(["best value", *METHODS], rows))
 

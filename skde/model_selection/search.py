@@ -88,7 +88,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
         Stop a candidate once its finished folds show that it won't beat the leader. "auto" is on
         with ``n_iter=None``.
     resource : str, optional
-        ``"n_samples"`` or a parameter. Candidates get little of it at first, and the best get more.
+        ``"n_samples"`` or a parameter. A first search with little of it shows where to look.
         `n_iter` then counts a candidate by its share of `max_resources`.
     min_resources : number or "smallest", default="smallest"
         By default a ninth of `max_resources`, but at least 30 rows for each class.
