@@ -9,7 +9,7 @@ from skde._version import __version__
 if TYPE_CHECKING:
     from skde import plot as plot
     from skde.command.command import Command
-    from skde.compat import differential_evolution
+    from skde.compat import curve_fit, differential_evolution
     from skde.core import Batch, Optimizer, SearchExhausted, Trial
     from skde.execution import Backend
     from skde.journal import JournalError, read_journal
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from skde.optimizers.papers.deots import DEOTS
     from skde.optimizers.papers.elitist import ElitistDE
     from skde.optimizers.papers.sade_mmts import SaDEMMTS
+    from skde.optimizers.profiling import profile
     from skde.reporting import report
     from skde.results import Result
     from skde.space import Categorical, Integer, Ordinal, Real
@@ -70,11 +71,13 @@ __all__ = [
     "SearchExhausted",
     "Trial",
     "__version__",
+    "curve_fit",
     "default_models",
     "default_space",
     "differential_evolution",
     "make_optimizer",
     "minimize",
+    "profile",
     "read_journal",
     "report",
 ]
@@ -82,6 +85,7 @@ __all__ = [
 # Each name loads on first use, so that reading a journal, or a worker that only needs `Result`,
 # does not wait for scikit-learn.
 _HOMES = {
+    "curve_fit": "skde.compat",
     "differential_evolution": "skde.compat",
     "Batch": "skde.core",
     "Optimizer": "skde.core",
@@ -96,6 +100,7 @@ _HOMES = {
     "default_space": "skde.model_selection",
     "OPTIMIZERS": "skde.optimizers",
     "minimize": "skde.optimizers",
+    "profile": "skde.optimizers.profiling",
     "make_optimizer": "skde.optimizers",
     "ANDiDE": "skde.optimizers.papers.andi",
     "ASRDE": "skde.optimizers.papers.asr",

@@ -19,6 +19,7 @@ SHOWN, GOOD, _EXACT = 0.1, 0.02, 1e-3
 LONGEST = 0.05  # widths of the box, past which no step is taken for straight
 _LEVELS = 10.0 ** -np.arange(1, 11)
 _AT_LIMIT = 0.05  # standard errors
+_OF_SKETCH = 0.15  # by what share a sketch's squared distance may be wrong
 _SETTLED = 1e-5  # of the parameters' sizes
 
 
@@ -39,7 +40,9 @@ class Estimate:
     """
 
     def __init__(self, around: "Neighbourhood", rows: IntArray, reach: FloatArray, bend: float):
-        self.rows, self.reach, self.around = rows, reach, around
+        # A reference to `around` would form a cycle, and keep large samples in memory.
+        self.rows, self.reach, self._sizes = rows, reach, around.sizes
+        self._variance, self._value = around.variance, around.value
         self.regression = Regression(around.steps(rows) / reach, bend)
         sample, own = around.sample, around.sample.limits[rows]
         slopes = (self.regression.weights @ (own - own[0])).T / reach
@@ -48,14 +51,15 @@ class Estimate:
         changes, products = sample.changes(rows)
         self.slopes, self.misses = self.regression.fit(changes)
         self._pull = self.regression.weights @ products
+        self._product_errors = sample.is_sketched * _OF_SKETCH * np.square(changes).sum(axis=1) / 2
         self.held = self.limits.is_equality
         self.directions = self._directions()
         self._hold_at_near_limits()
 
     def _hold_at_near_limits(self) -> None:
-        limits, free, around = self.limits, self.directions, self.around
+        limits, free = self.limits, self.directions
         errors = np.linalg.norm(limits.normals * self.reach @ free.root, axis=1)
-        errors *= np.sqrt(around.variance)
+        errors *= np.sqrt(self._variance)
         near = limits.slack <= np.clip(_AT_LIMIT * errors, 1e-10, NEAR)
         # A point that has drifted to a limit along a flat direction is not fixed by it.
         flat = free.axes[:, free.flat] * free.unfixed[:, None]
@@ -67,8 +71,8 @@ class Estimate:
 
     def _directions(self) -> Directions:
         basis = limits.free_moves(self.limits.normals[self.held], self.reach)
-        sizes = np.array([self.around.sizes, np.ones(len(self.reach))]) / self.reach
-        misfit = np.sqrt([self.around.variance, self.around.value])
+        sizes = np.array([self._sizes, np.ones(len(self.reach))]) / self.reach
+        misfit = np.sqrt([self._variance, self._value])
         return Directions(self.regression, self.slopes, self.misses, basis, sizes, misfit)
 
     @property
@@ -76,23 +80,26 @@ class Estimate:
         """By what share the least certain error may be wrong."""
         return float(self.directions.doubts.max(initial=0.0))
 
-    @property
-    def gain(self) -> float:
-        """By how much a Gauss-Newton step would lower the loss."""
-        return float(np.square(self._pull @ self.directions.root).sum())
+    @cached_property
+    def gains(self) -> FloatArray:
+        """By how much a Gauss-Newton step would lower the loss, at least and at most."""
+        root = self.directions.root
+        slack = self._product_errors @ np.linalg.norm(self.regression.weights.T @ root, axis=1)
+        return np.square((np.linalg.norm(self._pull @ root) + np.array([-slack, slack])).clip(0))
 
-    def has_converged(self, tolerance: float) -> bool:
+    def has_converged(self, tolerance: float, surely: bool = False) -> bool:
         """Whether that step would gain no more than `tolerance`, or would hardly move."""
         root = self.directions.root
-        step = root @ (self._pull @ root) * self.reach / self.around.sizes
-        return self.gain <= tolerance or bool(np.abs(step).max() < _SETTLED)
+        step = root @ (self._pull @ root) * self.reach / self._sizes
+        return bool(self.gains[int(surely)] <= tolerance or np.abs(step).max() < _SETTLED)
 
     @property
     def rank(self) -> tuple[bool, int, float, float]:
         """Less is better. A direction that one estimate has measured is not flat."""
         found = self.directions
         vagueness = float(np.log(found.vagueness.clip(0.01, 10)).sum())
-        return self.doubt > SHOWN, int(found.flat.sum()), self.doubt, vagueness
+        blur = min(np.ptp(np.sqrt(self.gains / max(self._variance, 1e-300))) / 2, 1)
+        return self.doubt > SHOWN, int(found.flat.sum()), self.doubt + GOOD / 4 * blur, vagueness
 
     @cached_property
     def column_doubts(self) -> FloatArray:

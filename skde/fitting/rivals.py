@@ -56,7 +56,7 @@ def _minima(uncertainty: Uncertainty) -> list[Neighbourhood]:
         is_minimum = own.value <= floor or (
             own.best is not None
             and own.best.doubt < 1
-            and own.best.has_converged(0.1 * excess + 0.01 * variance)
+            and own.best.has_converged(0.1 * excess + 0.01 * variance, surely=True)
         )
         if is_alone or is_minimum:
             minima.append((own, margins))

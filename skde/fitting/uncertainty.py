@@ -30,6 +30,8 @@ class Uncertainty:
     ----------
     around : Neighbourhood
         That of the best result.
+    source : Neighbourhood
+        The same, or that of a result beside it whose slopes are known better.
     estimate : Estimate or None
         None if the slopes are not known well enough.
     labels : list of str
@@ -40,8 +42,10 @@ class Uncertainty:
         assert sample.best is not None
         self.sample, self.around = sample, Neighbourhood(sample, sample.best)
         self.labels, self.residuals = self.around.units.labels, residuals
-        found = (each.best for each in self._near_the_best())
-        self.estimate: Estimate | None = next((e for e in found if e and e.doubt <= SHOWN), None)
+        known = (each for each in self._near_the_best() if each.best and each.best.doubt <= SHOWN)
+        self.source = next(known, self.around)
+        found = self.source.best
+        self.estimate: Estimate | None = found if found and found.doubt <= SHOWN else None
 
     @classmethod
     def of(
@@ -114,7 +118,7 @@ class Uncertainty:
         errors = np.full(len(self.labels), np.nan)
         if (found := self.estimate) is None:
             return errors, errors[:, None]
-        units, directions = found.around.units, found.directions
+        units, directions = self.source.units, found.directions
         root = directions.root * (found.reach * units.rates)[:, None]
         lengths = np.hypot.reduce(np.abs(root), axis=1, initial=0.0)
         rows = np.full((len(errors), max(root.shape[1], 1)), np.nan)
@@ -151,7 +155,7 @@ class Uncertainty:
         """Return the changes that leave the residuals as they are, each of few parameters."""
         if (found := self.estimate) is None or not found.directions.flat.any():
             return []
-        directions, units = found.directions, found.around.units
+        directions, units = found.directions, self.source.units
         flat = (directions.axes[:, directions.flat] * directions.unfixed[:, None]).T
         leading = np.sort(scipy.linalg.qr(flat, mode="r", pivoting=True)[1][: len(flat)])
         changes = []
@@ -190,6 +194,6 @@ class Uncertainty:
         if not found.has_converged(gain := self.scatter.rise):
             return (
                 f"The fit has not converged: the slopes promise a loss that is lower by "
-                f"{found.gain:.2g}, and {gain:.2g} is one standard error. Raise max_evals."
+                f"{found.gains[0]:.2g}, and {gain:.2g} is one standard error. Raise max_evals."
             )
         return None

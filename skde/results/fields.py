@@ -120,7 +120,7 @@ class ResultFields:
             return  # a failure, which may have any shape, does not set the form
         self.shapes, results.vectors = shapes, {"residuals": residuals.condensed(rows, self.loss)}
         if rows.shape[1] > residuals.MOST_KEPT:
-            results.whole_residuals = [row.copy() for row in rows] if n else list(rows)
+            results.whole_residuals = list(rows)
 
     def softened(self, kept: FloatArray) -> FloatArray:
         """Return what is kept of residuals as a model is to see it: with the loss applied."""

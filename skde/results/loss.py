@@ -15,6 +15,7 @@ _RHO: dict[str, Any] = {
     "arctan": np.arctan,
 }
 NAMES = ("linear", *_RHO)
+LARGE_BATCH = 10**6  # residuals, from which rows are taken one by one to save memory
 
 
 class Loss(NamedTuple):
@@ -49,5 +50,7 @@ class Loss(NamedTuple):
 
     def values(self, residuals: FloatArray) -> FloatArray:
         """Return the loss of each row."""
+        if residuals.size > LARGE_BATCH and len(residuals) > 1:
+            return np.concatenate([self.values(row[None]) for row in residuals])
         with np.errstate(over="ignore", invalid="ignore"):
             return np.square(self.softened(residuals)).sum(axis=1)

@@ -16,7 +16,7 @@ import numpy as np
 
 from skde._checks import refusal
 from skde._typing import FloatArray
-from skde.results.loss import Loss
+from skde.results.loss import LARGE_BATCH, Loss
 from skde.results.result import ResultError
 from skde.results.vectors import as_numbers
 
@@ -48,7 +48,8 @@ def read_residuals(data: Any, n: int | None, known: Shapes | None) -> tuple[Shap
             f"had {_in_words(known)}, and this one has {_in_words(shapes)}. For an evaluation that "
             "failed, return None."
         )
-    return shapes, np.hstack([array.reshape(len(array), -1) for array in arrays.values()])
+    rows = [array.reshape(len(array), -1) for array in arrays.values()]
+    return shapes, np.hstack(rows) if len(rows) > 1 else rows[0]
 
 
 def _array(item: Any, n: int | None) -> FloatArray:
@@ -83,6 +84,8 @@ def condensed(rows: FloatArray, loss: Loss) -> FloatArray:
     n, size = rows.shape
     if size <= MOST_KEPT:
         return rows
+    if rows.size > LARGE_BATCH and n > 1:
+        return np.vstack([condensed(row[None], loss) for row in rows])
     whole = size - size % MOST_KEPT
     with np.errstate(over="ignore", invalid="ignore"):
         signed = loss.softened(rows) * _signs(size)

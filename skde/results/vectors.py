@@ -49,7 +49,7 @@ def as_numbers(field: str, data: Any) -> FloatArray:
     truth = isinstance(data, list | tuple) and {bool, np.bool_} & set(map(type, data))
     if truth or array.dtype.kind not in "fiu":  # True would read as "violated"
         raise ResultError(refusal(f"Result.{field}", data, allowed))
-    return np.ma.filled(array.astype(np.float64), math.nan)
+    return np.ma.filled(array.astype(np.float64, copy=array is data), math.nan)
 
 
 def read_row(field: str, data: Any) -> tuple[Names, Any]:

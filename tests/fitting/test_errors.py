@@ -20,11 +20,11 @@ ERRORS = errors_of(COVARIANCE)
 
 @pytest.mark.parametrize("rounding", [np.asarray, five_digits])
 def test_a_fit_from_wide_bounds_has_scipys_covariance(rounding):
-    fit = skde.minimize(Decay(rounding=rounding), BOX, max_evals=1500, random_state=0)
+    fit = skde.minimize(Decay(rounding=rounding), BOX, max_evals=200, random_state=0)
     assert_allclose(fit.best_params_, BEST, atol=0.1 * ERRORS.min())
     assert_allclose(fit.best_errors_, ERRORS, 0.02)
     assert_allclose(fit.best_covariance_, COVARIANCE, 0.05)
-    assert (fit.unfixed_, fit.rivals_, fit.n_evals_) == ([], [], 1500)
+    assert (fit.unfixed_, fit.rivals_, fit.n_evals_) == ([], [], 200)
 
 
 @pytest.mark.parametrize(

@@ -119,8 +119,8 @@ class ErrorProbes:
             return np.empty(0)
         uncertainty = Uncertainty(sample)
         # More digits of the errors are worth less than a better fit, or than a second look.
-        if (found := uncertainty.estimate) and not found.has_converged(found.around.variance):
+        found, around = uncertainty.estimate, uncertainty.source
+        if found and not found.has_converged(around.variance):
             return np.empty(0)
-        around = uncertainty.around if found is None else found.around
         x = probes_for(around, trials.x[np.isin(trials.ids, sample.ids, invert=True)])
         return x[run.points.filter.admit(x, set())]

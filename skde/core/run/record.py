@@ -59,7 +59,7 @@ class TrialRecord:
         rows, trials.results.whole_residuals = trials.results.whole_residuals or [], None
         for trial_id, row in zip(trials.ids, rows, strict=True):
             if trial_id == self.standings.history.best_id and row is not None:
-                kept = [*self.whole_residuals.items(), (int(trial_id), row)]
+                kept = [*self.whole_residuals.items(), (int(trial_id), row.copy())]
                 self.whole_residuals = dict(kept[-_MOST_WHOLE:])
 
     def flush(self) -> None:
