@@ -9,7 +9,8 @@ _RESOLVED = 5.0  # times its own uncertainty, from which an effect counts as mea
 _UNSEEN = 100.0  # the uncertainty of a slope, for a noise of 1, along which no point lies
 _ROUNDING = 1e-10  # of the largest effect
 # A direction whose effect is lost in the uncertainty has none, if that is below such a share of
-# the largest. The larger share needs a step of `LONG_STEP` times the parameters' size.
+# the largest. The larger share needs a step of `LONG_STEP` times the parameters' size, or
+# errors that would be huge in any case.
 _NIL, _NIL_AFTER_LONG_STEP, LONG_STEP = 3e-5, 1e-2, 0.02
 CERTAIN = 1e-7  # of the largest effect, below which a direction is flat beyond doubt
 _LOOSE = 0.3  # of the parameters' size: the least error that a flat direction must leave them
@@ -67,9 +68,10 @@ class Directions:
         share = np.linalg.norm(self.axes / np.where(is_weak, sizes[1], sizes[0])[:, None], axis=0)
         # Rounding can hide a weak parameter's effect entirely, unless its step is long.
         is_combined = np.linalg.norm(self.axes[is_weak], axis=0) < 0.5
-        nil = np.where(share > LONG_STEP * spread, _NIL_AFTER_LONG_STEP, _NIL * is_combined)
         # An effect that is merely lost in rounding may be enough to fix a parameter.
         least_error = misfit[0] * share / (self.at_most * largest).clip(1e-300)
+        is_plain = (share > LONG_STEP * spread) | (is_combined & (least_error > 2 * _LOOSE))
+        nil = np.where(is_plain, _NIL_AFTER_LONG_STEP, _NIL * is_combined)
         is_exact = misfit[1] * spread < _RESOLVED / 2 * self.uncertainties
         is_loose = (least_error > _LOOSE) | is_exact | (self.at_most < CERTAIN)
         self.flat = seen & ~self.measured & (self.at_most < nil) & is_loose

@@ -158,6 +158,8 @@ class Neighbourhood:
         if self.estimates:
             lengths = self.lengths
             yield from ((np.minimum(level * lengths, LONGEST), level) for level in _LEVELS)
+        if all(each.doubt > SHOWN for each in self.estimates):  # the box may be very narrow
+            yield self.sizes / 2, 0.1
 
     @cached_property
     def effects(self) -> FloatArray:
