@@ -15,7 +15,7 @@ from skde.fitting.units import Units, continuous_frame
 
 MAX_PARAMETERS = 200
 # By what share errors may be wrong: to be shown, to need no more points, and to look no further.
-SHOWN, GOOD, _EXACT = 0.1, 0.02, 1e-3
+SHOWN, GOOD, _EXACT = 0.1, 0.01, 1e-3
 LONGEST = 0.05  # widths of the box, past which no step is taken for straight
 _LEVELS = 10.0 ** -np.arange(1, 11)
 _AT_LIMIT = 0.05  # standard errors
@@ -99,7 +99,7 @@ class Estimate:
         found = self.directions
         vagueness = float(np.log(found.vagueness.clip(0.01, 10)).sum())
         blur = min(np.ptp(np.sqrt(self.gains / max(self._variance, 1e-300))) / 2, 1)
-        return self.doubt > SHOWN, int(found.flat.sum()), self.doubt + GOOD / 4 * blur, vagueness
+        return self.doubt > SHOWN, int(found.flat.sum()), self.doubt + GOOD / 2 * blur, vagueness
 
     @cached_property
     def column_doubts(self) -> FloatArray:
