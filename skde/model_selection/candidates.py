@@ -1,6 +1,6 @@
 """What is known before any fit: the space, and whether its names are right."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from skde._checks import refusal
@@ -32,7 +32,7 @@ def configured(estimator: Any, params: Mapping[str, Any]) -> Any:
     return unfitted_copy(estimator).set_params(**{n: unfitted_copy(v) for n, v in params.items()})
 
 
-def sample_models(estimator: Any, space: DictSpace, constraints: Any) -> list[Any]:
+def sample_models(make: Callable[[Settings], Any], space: DictSpace, constraints: Any) -> list[Any]:
     """Return a model of each kind in the space. A misspelt name is refused now, before any fit."""
     models = {}
     for params in space.probes():
@@ -45,7 +45,7 @@ def sample_models(estimator: Any, space: DictSpace, constraints: Any) -> list[An
         if shape in models:
             continue
         try:
-            models[shape] = configured(estimator, params)
+            models[shape] = make(params)
         except (AttributeError, TypeError, ValueError) as error:
             if not feasible(params, constraints, space):
                 continue

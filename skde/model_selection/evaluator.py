@@ -75,13 +75,8 @@ class FoldEvaluator:
     def receive(self, task: Task, outcome: Outcome) -> Progress:
         candidate, k = self.candidates[task.trial_ids[0]], task.payload.fold
         fold, kept = self._unpack(outcome)
-        if spellings := self._plan.spellings(candidate):
-            fold["spellings"] = spellings
-        if kept is not None:
-            self._final.keep(candidate, k, fold, kept)
-        if self._journal is not None:
-            self._journal.store_part(candidate.id, k, dict(fold))
-        self._add_fold(candidate, k, fold)
+        if not self._schedule.takes_timing(candidate, fold):
+            self._store(candidate, k, FoldResult(fold, kept))
         self._callbacks.finish(task.payload)
         candidate.running.discard(k)
         progress = Progress([], [])
@@ -91,6 +86,17 @@ class FoldEvaluator:
 
     def told(self, trial_id: int) -> None:
         self._outcomes.note_told(self.candidates[trial_id])
+
+    def _store(self, candidate: Candidate, k: int, result: FoldResult) -> None:
+        fold, kept = result
+        if spellings := self._plan.spellings(candidate):
+            fold["spellings"] = spellings
+        if kept is not None:
+            self._final.keep(candidate, k, fold, kept)
+            self._schedule.note_output(candidate, k, kept.output)
+        if self._journal is not None:
+            self._journal.store_part(candidate.id, k, dict(fold))
+        self._add_fold(candidate, k, fold)
 
     def _add_fold(self, candidate: Candidate, k: int, fold: Fold) -> None:
         candidate.folds[k] = fold
@@ -103,10 +109,11 @@ class FoldEvaluator:
 
     def _advance(self, candidate: Candidate, progress: Progress) -> None:
         """Add to `progress` whatever can follow, now that the candidate has no fold under way."""
-        for each, folds, seconds in self._schedule.steps(candidate):
+        for each, folds, seconds, share in self._schedule.steps(candidate):
             each.running.update(folds)
             for k in folds:
                 payload = self._plan.task(each, k, seconds, self._callbacks.keywords())
+                payload = payload._replace(share=share or payload.share)
                 progress.tasks.append(Task((each.id,), payload))
             if not folds:
                 self._note_result(each)

@@ -21,6 +21,11 @@ def has_families(estimator: Any) -> bool:
     return isinstance(_down_to_choice(estimator, {})[1], OneOf)
 
 
+def choice_name(estimator: Any) -> str:
+    """Return the parameter that chooses the family."""
+    return f"{_down_to_choice(estimator, {})[0]}choice"
+
+
 def _down_to_choice(model: Any, params: Mapping[str, Any]) -> tuple[str, Any]:
     prefix = ""
     while not isinstance(model, OneOf):

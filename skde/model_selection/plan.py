@@ -11,8 +11,9 @@ from skde.core import Optimizer
 from skde.execution import RunSettings
 from skde.model_selection import _sklearn
 from skde.model_selection.candidates import Settings, configured
-from skde.model_selection.clock.schedule import TimedSchedule
-from skde.model_selection.family import family_of, has_families
+from skde.model_selection.families.folds import long_folds, with_every_class
+from skde.model_selection.families.schedule import new_schedule
+from skde.model_selection.family import configured_member, family_of, has_families
 from skde.model_selection.folds.fitting import FoldScorer, FoldTask
 from skde.model_selection.folds.record import Candidate
 from skde.model_selection.folds.splits import Folds, draw_folds
@@ -20,7 +21,6 @@ from skde.model_selection.metric import TIMES, Objective
 from skde.model_selection.models.lookup import booster_in, predictor_in, spellings, unfitted_copy
 from skde.model_selection.models.stopping import refit_params
 from skde.model_selection.resources import read_resource
-from skde.model_selection.schedule import Schedule
 from skde.model_selection.search_space import SearchSpace, is_built_in
 from skde.model_selection.steering import preference_of
 from skde.model_selection.stored import StoredProblem
@@ -55,8 +55,7 @@ class SearchPlan:
     ) -> None:
         self._search = search
         predictor_in(search.estimator)  # which refuses a faulty OneOf
-        by_the_clock = search.n_iter is None and search.max_time is not None
-        self.schedule = TimedSchedule(search, started) if by_the_clock else Schedule(search)
+        self.schedule = new_schedule(search, started)
         self.settings = self._settings()
         self.stored = stored = StoredProblem(search.journal)
         self.folds = self._folds(X, y, routed.split, stored)
@@ -152,7 +151,7 @@ class SearchPlan:
         params = self._given(candidate)
         if self.search_space.is_own(candidate.params):
             params = {name: params[name] for name in params.keys() - candidate.params.keys()}
-        return spellings(configured(self.work.estimator, params), params)
+        return spellings(configured_member(self.work.estimator, params), params)
 
     def final_params(self, candidate: Candidate) -> Settings:
         """Return the parameters that rebuild a candidate's model, without validation rows."""
@@ -197,6 +196,19 @@ class SearchPlan:
         )
 
     def _folds(self, X: Any, y: Any, params: dict[str, Any], stored: StoredProblem) -> Folds:
+        """Return the folds. A search across families has its own, unless the user chose them."""
+        search = self._search
+        is_given = search.cv is not None or params.get("groups") is not None
+        if is_given or not has_families(search.estimator):
+            return self._usual_folds(X, y, params, stored)
+        may_be_long = self.schedule.depends_on_timing or stored.names
+        if may_be_long and (long := long_folds(search.estimator, X, y)):
+            long = with_every_class(long, search, X, y)
+            if not stored.rules_out(long):
+                return long
+        return with_every_class(draw_folds(search, X, y, params, shuffle=True), search, X, y)
+
+    def _usual_folds(self, X: Any, y: Any, params: dict[str, Any], stored: StoredProblem) -> Folds:
         """Shuffle the default folds of a sorted table, unless the search is a plain one.
 
         A plain search has the folds of RandomizedSearchCV, and so its scores.

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from skde._typing import FloatArray
 from skde.model_selection import starting
 from skde.model_selection.candidates import Settings
+from skde.model_selection.folds.fitting import Fold
 from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.folds.record import Candidate
 
@@ -13,11 +15,15 @@ REFIT_POWER = 1.5  # a fit's time grows with about this power of its rows
 
 
 class Step(NamedTuple):
-    """Folds to start, with the seconds that each may take. Without any, the candidate is done."""
+    """Folds to start, with the seconds that each may take. Without any, the candidate is done.
+
+    With a `share` of the training rows, the fit only serves to time the candidate.
+    """
 
     candidate: Candidate
     folds: list[int]
     seconds: float = math.inf
+    share: float | None = None
 
 
 class Schedule:
@@ -67,6 +73,13 @@ class Schedule:
         """Yield what follows for a candidate that has no fold under way."""
         # Which later results have arrived depends on timing, so they don't count.
         yield Step(candidate, self._outcomes.next_folds(candidate, candidate.n_told_before))
+
+    def takes_timing(self, candidate: Candidate, fold: Fold) -> bool:
+        """Take a fit's result if it was only to time the candidate, and return whether it was."""
+        return False
+
+    def note_output(self, candidate: Candidate, k: int, output: FloatArray) -> None:
+        """Take note of a fold's predictions, if they are kept."""
 
     def note_fold(self, candidate: Candidate) -> None:
         """Take note that a candidate has finished another fold."""

@@ -1,5 +1,6 @@
 """DESearchCV."""
 
+import contextlib
 import copy
 import os
 import time
@@ -279,7 +280,9 @@ class DESearchCV(_sklearn.BaseSearchCV):
         end = begin | {"metadata": routed.hooks["on_fit_task_end"]}
         root.call_on_fit_task_begin(**begin)
         run = SearchRun(self, plan, final, root, routed.hooks)
-        with plan.settings.connected():
+        # Among families, max_iter is a network's budget, which it is meant to use up.
+        quiet = plan.work.quiet_networks() if plan.has_families else contextlib.nullcontext()
+        with plan.settings.connected(), quiet:
             try:
                 run.search()
             except KeyboardInterrupt:

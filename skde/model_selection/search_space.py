@@ -4,12 +4,14 @@ import contextlib
 import copy
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Self
 
 from skde._checks import refusal
 from skde.model_selection import constraints as limits
 from skde.model_selection import starting
-from skde.model_selection.candidates import Settings, configured, read_space, sample_models
+from skde.model_selection.candidates import Settings, read_space, sample_models
+from skde.model_selection.family import configured_member
 from skde.model_selection.folds.fitting import FoldScorer
 from skde.model_selection.models.lookup import only_when, ranges_for, spellings, unchosen
 from skde.model_selection.models.ranges import Data, Ranges, nearest
@@ -74,7 +76,8 @@ class SearchSpace:
         if resource is not None and resource.name in space.labels:
             raise ValueError(f"resource={resource.name!r} can't be in param_distributions too.")
         self._dropped = [name for name in stored.names if name not in space.labels]
-        self.models = sample_models(work.estimator, space, self._given) or [work.estimator]
+        make = partial(configured_member, work.estimator)
+        self.models = sample_models(make, space, self._given) or [work.estimator]
         self.stopping = StoppingPolicy(work, self.models)
         self._boosters = {b.prefix + b.rounds_name: b for b in self.stopping.boosters}
         doubt = self._doubt(space)
@@ -84,7 +87,7 @@ class SearchSpace:
         self._lay_out(exact=True)
         if stored.rules_out(self.space):
             self._lay_out_as_released(stored)
-        self.models += [configured(work.estimator, params) for params in self._outside]
+        self.models += map(make, self._outside)
         self.constraints = self._given
         if self._given is not None and (self._outside or self.rounds):
             special = [(params, self._own_rounds(params)) for params in self._outside]
@@ -246,7 +249,7 @@ class SearchSpace:
     def _completed(self, given: Settings, space: Any, exact: bool) -> Settings:
         """Fill in a starting point. It may lie outside the ranges that the user didn't choose."""
         free = {name: value for name, value in given.items() if name in self._unedited}
-        return starting.completed(given, configured(self._estimator, free), space, exact)
+        return starting.completed(given, configured_member(self._estimator, free), space, exact)
 
     def _as_searched(self, given: Settings) -> Settings:
         """Take out of an earlier `best_params_` what the search had added to its candidate."""

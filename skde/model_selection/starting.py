@@ -9,7 +9,8 @@ from sklearn.model_selection import ParameterGrid
 
 from skde._checks import refusal
 from skde.model_selection._sklearn import takes_count_or_share
-from skde.model_selection.candidates import Settings, configured, read_space
+from skde.model_selection.candidates import Settings, read_space
+from skde.model_selection.family import configured_member
 from skde.model_selection.models.lookup import own_values, unchosen
 from skde.model_selection.models.ranges import nearest
 from skde.space.dicts import DictSpace
@@ -39,7 +40,7 @@ def completed(given: Settings, estimator: Any, space: DictSpace, exact: bool) ->
         if name not in own or stable_text(value) != stable_text(own[name])
     }
     searched = {name: value for name, value in given.items() if name in space.labels}
-    model = configured(estimator, searched)
+    model = configured_member(estimator, searched)
     params = changed | searched
     if not (searched and _holds(space, params)):
         current, idle = own_values(model), unchosen(model)
@@ -85,7 +86,8 @@ def holds_values(distributions: Settings, params: Settings) -> bool:
 def moved_into(distributions: Settings, starts: list[Settings], estimator: Any) -> list[Settings]:
     """Return the nearest points of an edited space. New names keep the estimator's values."""
     space, own = read_space(distributions), own_values(estimator)
-    points = ({n: nearest((own | s).get(n), d) for n, d in distributions.items()} for s in starts)
+    usual = {name: nearest(own.get(name), d) for name, d in distributions.items()}
+    points = (usual | {n: nearest(s[n], distributions[n]) for n in s if n in usual} for s in starts)
     return [space.locate(params)[1] for params in points if _holds(space, params)]
 
 

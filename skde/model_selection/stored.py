@@ -63,6 +63,10 @@ class StoredProblem:
             return self._digests.get("folds") != _digest(list(map(tuple, part.splits)))
         return self._digests.get("space") != journal_format.digest(part.describe())
 
+    def value_of(self, trial: int, name: str) -> Any:
+        """Return a parameter of a stored trial as the journal spells it, or else None."""
+        return self._trials[trial].params.get(name) if trial < len(self._trials) else None
+
     def previous_values(self, search: Any, estimator: Any, space: DictSpace) -> dict[str, Any]:
         """Return what stored candidates had for the names that they lack."""
         previous = dict(search.previous_values or {})

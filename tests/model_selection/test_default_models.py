@@ -60,8 +60,8 @@ def models_for(X, y, **options):
 
 def as_polars(X):
     polars = pytest.importorskip("polars")
-    pytest.importorskip("pyarrow")
-    return polars.from_pandas(X)
+    plain = X.astype(object).where(X.notna(), None)
+    return polars.DataFrame({name: plain[name].tolist() for name in X}, strict=False)
 
 
 @pytest.mark.parametrize("convert", [pd.DataFrame, pd.DataFrame.convert_dtypes, as_polars])

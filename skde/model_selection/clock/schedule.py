@@ -58,18 +58,24 @@ class TimedSchedule(Schedule):
         super().begin(plan, outcomes, stop_asking)
         search, selects = self._search, plan.work.averaging is not None
         self._budget = TimeBudget(
-            CostModel(plan.space, plan.stops_early),
+            self._cost_model(),
             plan.space,
             seconds=search.max_time,
             started=self._started,
             folds=plan.folds,
-            refit_cost=plan.folds.growth**REFIT_POWER if search.refit else 0.0,
+            refit_cost=self._refit_cost(),
             spare=_SELECTION_SHARE * search.max_time if selects else 0.0,
             single_folds=plan.work.keeps_models and plan.racing,
         )
         self._budget.on_spent = stop_asking
         if isinstance(plan.optimizer, CostAwareDE):
             plan.optimizer.weigh_by(self._budget)
+
+    def _cost_model(self) -> CostModel:
+        return CostModel(self._plan.space, self._plan.stops_early)
+
+    def _refit_cost(self) -> float:
+        return self._plan.folds.growth**REFIT_POWER if self._search.refit else 0.0
 
     def seconds_left(self) -> float:
         return max(self._budget.left, 1e-9)
@@ -102,9 +108,11 @@ class TimedSchedule(Schedule):
             opening.waiting.remove(self._released)
             yield from self._go_on(self._released)
 
+    def _next_folds(self, candidate: Candidate) -> list[int]:
+        return self._outcomes.next_folds(candidate, len(self._outcomes.told))
+
     def _go_on(self, candidate: Candidate) -> Iterator[Step]:
-        outcomes = self._outcomes
-        folds = outcomes.next_folds(candidate, len(outcomes.told))
+        outcomes, folds = self._outcomes, self._next_folds(candidate)
         if folds and (seconds := self._grant(candidate, min(len(folds), self._n_workers), [])):
             self._choosing_folds &= folds == [0]
             yield Step(candidate, folds, seconds)

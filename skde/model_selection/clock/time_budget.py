@@ -84,7 +84,7 @@ class TimeBudget:
         if candidate.contends and (self.leader is None or candidate.value > self.leader.value):
             self.leader = candidate
         if self._n_results >= _MOST_FAILED and not len(self._costs):
-            self._end()  # so that a fault in the data shows now, not when the time is up
+            self.end()  # so that a fault in the data shows now, not when the time is up
 
     def grant(self, candidate: Candidate, at_once: int, keep_for: Candidate | None = None) -> float:
         """Return how long each of the candidate's next folds may take, or 0 if it is not to go on.
@@ -107,7 +107,7 @@ class TimeBudget:
             return most
         self._n_refused += 1
         if self._n_refused >= _MOST_REFUSED:
-            self._end()
+            self.end()
         return 0.0
 
     def insist(self, candidate: Candidate, at_once: int) -> float:
@@ -142,7 +142,8 @@ class TimeBudget:
         left = max(self.left, 0)
         return (1 + self._n_results) * left / max(self.seconds - left, 1e-9)
 
-    def _end(self) -> None:
+    def end(self) -> None:
+        """Ask for no more candidates."""
         self.spent = True
         self.on_spent()
 

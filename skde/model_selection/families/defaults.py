@@ -25,7 +25,7 @@ from skde.model_selection.models.wrappers import READER
 from skde.model_selection.one_of import OneOf
 
 _FEW_LEVELS, _MANY_LEVELS = 10, 32  # of a category
-_MOST_KERNEL_ROWS, _MOST_FOREST_ROWS = 20_000, 50_000
+_MOST_LBFGS_ROWS, _MOST_KERNEL_ROWS, _MOST_FOREST_ROWS = 15_000, 20_000, 50_000
 _MOST_DENSE_CELLS = 100_000_000  # of the features of a linear model or a network
 _MOST_SPLINES = 200  # columns
 _MOST_CLASSES = 50  # that are written as whole numbers
@@ -59,8 +59,8 @@ def default_models(X: Any, y: Any, task: str | None = None) -> OneOf:
     --------
     >>> from sklearn.datasets import load_iris
     >>> from skde import default_models
-    >>> default_models(*load_iris(return_X_y=True)).estimators["linear"][-1]
-    LogisticRegression(max_iter=1000, tol=0.001)
+    >>> default_models(*load_iris(return_X_y=True)).estimators["network"][-1].solver
+    'lbfgs'
     """
     if sparse.issparse(X):
         raise TypeError("default_models takes a data frame or a dense array, and X is sparse.")
@@ -152,12 +152,12 @@ class _Table:
         """Return the places of the categories with so many levels."""
         return [j for j, n in enumerate(self._levels) if above < n <= most]
 
-    def for_trees(self, one_hot: bool) -> list[tuple[str, Any]]:
-        """Keep every column in its place, and add the target's mean for each of many levels."""
+    def for_trees(self) -> list[tuple[str, Any]]:
+        """Keep every column, and add one for each of few levels, or the target's mean of many."""
         parts = [
-            ("means", self._means(), self.categories(_FEW_LEVELS if one_hot else _MANY_LEVELS))
+            ("means", self._means(), self.categories(_FEW_LEVELS)),
+            ("one_hot", _one_hot(), self.categories(2, _FEW_LEVELS)),
         ]
-        parts += [("one_hot", _one_hot(), self.categories(2, _FEW_LEVELS))] * one_hot
         if not any(columns for *_, columns in parts):
             return [self.read]
         return [
@@ -226,74 +226,70 @@ def _side_by_side(*parts: tuple[str, Any, Any]) -> ColumnTransformer:
 
 
 def _families(table: _Table) -> Iterator[tuple[str, list[tuple[str, Any]]]]:
-    """Yield each family's steps, in the order in which they are first tried."""
-    n, kind = table.n_rows, table.kind
-    boosters = dict(_boosters(table))
+    """Yield each family's steps, in the order of what it added to an ensemble for its time."""
+    n, trees = table.n_rows, table.for_trees()
+    boosters = {name: [*trees, ("model", model)] for name, model in _boosters(table)}
     yield (first := next(iter(boosters))), boosters.pop(first)
-    is_small = n * table.width <= _MOST_DENSE_CELLS
-    if is_small:
-        yield "linear", [*table.dense(splines=True), ("model", table.linear(1.0))]
     if "catboost" in boosters:
         yield "catboost", boosters.pop("catboost")
-    if is_small:
-        network = getattr(neural_network, f"MLP{kind}")(
-            hidden_layer_sizes=(64, 64) if n < 3000 else (128, 128),
-            alpha=float(f"{10 / n**0.75:.1g}"),
-            learning_rate_init=0.003,
-            batch_size=int(np.clip(n // 10, 4, 128 if n < 50_000 else 256)),
-            max_iter=int(np.clip(250_000 / n, 10, 80)),
-            random_state=0,
-        )
-        if not table.classifies:
-            network = TransformedTargetRegressor(
-                network, transformer=preprocessing.StandardScaler()
-            )
-        yield "network", [*table.dense(splines=False), ("model", network)]
-    if is_small and n <= _MOST_KERNEL_ROWS:
-        kernel = "kernel", Nystroem(n_components=min(400, n // 2), random_state=0)
-        yield "kernel", [*table.dense(splines=False), kernel, ("model", table.linear(0.01))]
+    if is_small := n * table.width <= _MOST_DENSE_CELLS:
+        yield "network", [*table.dense(splines=False), ("model", _network(table))]
     if n <= _MOST_FOREST_ROWS:
         leaf = 1 + n // 10_000 + (not table.classifies)
-        trees = getattr(ensemble, f"ExtraTrees{kind}")(
-            64, max_features=0.5, min_samples_leaf=leaf, random_state=0
+        forest = getattr(ensemble, f"ExtraTrees{table.kind}")(
+            48, max_features=0.5, min_samples_leaf=leaf, random_state=0
         )
-        trees.set_params(**{"criterion": "entropy"} if table.classifies else {})
-        filled = (
-            "fill",
-            SimpleImputer(strategy="constant", fill_value=-1e30, keep_empty_features=True),
-        )
-        yield "extra_trees", [*table.for_trees(one_hot=True), filled, ("model", trees)]
+        fill = SimpleImputer(strategy="constant", fill_value=-1e30, keep_empty_features=True)
+        yield "extra_trees", [*trees, ("fill", fill), ("model", forest)]
+    if is_small:
+        yield "linear", [*table.dense(splines=True), ("model", table.linear(3.0))]
+    if is_small and n <= _MOST_KERNEL_ROWS:
+        kernel = "kernel", Nystroem("laplacian", n_components=min(400, n // 2), random_state=0)
+        yield "kernel", [*table.dense(splines=False), kernel, ("model", table.linear(0.01))]
     yield from boosters.items()
 
 
-def _boosters(table: _Table) -> Iterator[tuple[str, list[tuple[str, Any]]]]:
+def _network(table: _Table) -> Any:
+    """Return a perceptron. On a short table, a small one that sees all rows at once is quickest."""
+    n, make = table.n_rows, getattr(neural_network, f"MLP{table.kind}")
+    if n <= _MOST_LBFGS_ROWS:
+        network = make(hidden_layer_sizes=(64,), solver="lbfgs", alpha=2.0, max_iter=100)
+    else:
+        network = make(hidden_layer_sizes=(128, 128), alpha=0.003, learning_rate_init=0.002)
+        network.set_params(batch_size=128 if n < 50_000 else 256, max_iter=max(300_000 // n, 8))
+    network.set_params(random_state=0)
+    if table.classifies:
+        return network
+    return TransformedTargetRegressor(network, transformer=preprocessing.StandardScaler())
+
+
+def _boosters(table: _Table) -> Iterator[tuple[str, Any]]:
     """Yield the boosters that are installed, the quickest first, or else scikit-learn's."""
-    n, native, libraries = table.n_rows, table.categories(2, _MANY_LEVELS), {}
+    n, libraries = table.n_rows, {}
     for name, prefix in ("lightgbm", "LGBM"), ("xgboost", "XGB"), ("catboost", "CatBoost"):
         with contextlib.suppress(Exception):  # it may be installed without what it needs
             libraries[name] = getattr(importlib.import_module(name), prefix + table.kind)
     if get_config()["enable_metadata_routing"]:
         libraries.pop("catboost", None)  # to which no weights can be routed
-    leaves, least = int(np.clip(n**0.5 / 4, 8, 63)), int(np.clip(n**0.5 / 10, 3, 20))
-    shared = {"learning_rate": 0.1, "random_state": 0}
+    leaves, least = int(np.clip(n**0.5 / 4, 8, 96)), int(np.clip(n**0.5 / 10, 3, 19))
+    shared = {"learning_rate": 0.07 if n < 1500 else 0.11, "random_state": 0}
     if make := libraries.get("lightgbm"):
         model = make(num_leaves=leaves, min_child_samples=least, colsample_bytree=0.6, **shared)
         model.set_params(subsample=0.8, subsample_freq=1, reg_lambda=1.0, importance_type="gain")
-        model.set_params(n_jobs=0, verbose=-1)  # as many threads as OpenMP is allowed
-        model.set_params(**{"cat_column": native, "min_data_per_group": 20} if native else {})
-        yield "lightgbm", [*table.for_trees(one_hot=False), ("model", model)]
+        yield "lightgbm", model.set_params(n_jobs=0, verbose=-1)  # the threads that OpenMP may have
     if make := libraries.get("xgboost"):
-        model = make(max_depth=6, colsample_bytree=0.5, subsample=0.8, **shared)
-        yield "xgboost", [*table.for_trees(one_hot=True), ("model", table.numbered(model))]
+        yield (
+            "xgboost",
+            table.numbered(make(max_depth=6, colsample_bytree=0.5, subsample=0.8, **shared)),
+        )
     if make := libraries.get("catboost"):
-        quiet = {"verbose": 0, "allow_writing_files": False, "thread_count": 1}
-        model = make(depth=5, border_count=128, learning_rate=0.13, random_seed=0, **quiet)
-        yield "catboost", [*table.for_trees(one_hot=True), ("model", table.numbered(model))]
+        model = make(depth=6, rsm=0.35, border_count=128, l2_leaf_reg=1.5, random_seed=0)
+        model.set_params(learning_rate=0.12 if n < 10_000 else 0.2, thread_count=1)
+        yield "catboost", table.numbered(model.set_params(verbose=0, allow_writing_files=False))
     if not libraries:
         model = getattr(ensemble, f"HistGradientBoosting{table.kind}")(**shared)
         model.set_params(max_leaf_nodes=leaves, min_samples_leaf=least, max_features=0.5)
-        model.set_params(categorical_features=native or None, l2_regularization=1.0)
-        yield "boosting", [*table.for_trees(one_hot=False), ("model", model)]
+        yield "boosting", model.set_params(l2_regularization=1.0)
 
 
 def _keep_to_arrays(member: Pipeline) -> None:

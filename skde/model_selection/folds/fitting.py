@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 
 from sklearn import config_context, get_config
+from sklearn.exceptions import ConvergenceWarning
 
 from skde.model_selection import _sklearn
 from skde.model_selection.ensemble.keeping import Averaging, FoldModel
@@ -200,6 +201,14 @@ class FoldScorer:
     def raises(self) -> bool:
         """Whether a failed fit ends the search."""
         return self.error_score == "raise"
+
+    @contextlib.contextmanager
+    def quiet_networks(self) -> Iterator[None]:
+        """Keep perceptrons, here and in the workers, from warning that they reached `max_iter`."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "", ConvergenceWarning, r"sklearn\.neural_network")
+            self.filters = _warning_filters()
+            yield
 
     @contextlib.contextmanager
     def _drivers_warnings(self) -> Iterator[None]:

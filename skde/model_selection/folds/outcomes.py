@@ -51,14 +51,16 @@ class FoldOutcomes:
             self.told.append(candidate)
             self._working.append(self._working[-1].union(candidate.scores))
 
-    def next_folds(self, candidate: Candidate, n_known: int) -> list[int]:
+    def next_folds(self, candidate: Candidate, n_known: int, races: bool = True) -> list[int]:
         """Return the folds to fit next, judging by the first `n_known` results that were told.
 
         If there are none, set the candidate's status and value.
         """
         working = self._working[min(n_known, len(self.told))]
         missing = [k for k in range(len(self._folds)) if k not in candidate.folds]
-        baseline = self._baseline(candidate, n_known, sorted(working)) if missing else None
+        baseline = (
+            self._baseline(candidate, n_known, sorted(working)) if missing and races else None
+        )
         if missing and baseline is None:
             return missing
         scores = [score for _, score in sorted(candidate.scores.items())]

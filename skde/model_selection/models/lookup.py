@@ -1,6 +1,7 @@
 """Finds each model's adapter, wherever in the estimator it lies, without importing its library."""
 
 import dataclasses
+import inspect
 import itertools
 import warnings
 from collections.abc import Callable, Collection, Iterator
@@ -239,6 +240,8 @@ def _ranges(adapter: Adapter, data: Data) -> Iterator[Ranges]:
         for name, member, its_data in held + (adapter.steps(data) if data.tunes_steps else []):
             yield from _ranges(adapter_for(member, f"{adapter.prefix}{name}__"), its_data)
     else:
+        if data.starts_as_set and own.starts:
+            own.starts[0] |= {n: nearest(v, own.space[n]) for n, v in _as_set(adapter, own.space)}
         for part in filter(lambda part: part and part.space, (own, adapter.steered(data))):
             assert part is not None
             names = {name: adapter.prefix + adapter.spelling(name) for name in part.space}
@@ -246,6 +249,15 @@ def _ranges(adapter: Adapter, data: Data) -> Iterator[Ranges]:
                 {names[n]: each[n] for n in names} for each in (part.space, *part.starts)
             )
             yield Ranges(space, starts)
+
+
+def _as_set(adapter: Adapter, names: Collection[str]) -> Iterator[tuple[str, Any]]:
+    """Yield those of the parameters that don't have their defaults, with their values."""
+    own = inspect.signature(type(adapter.model).__init__).parameters
+    for name in names:
+        value, default = adapter.value(name), getattr(own.get(name), "default", None)
+        if value is not None and repr(value) != repr(default):
+            yield name, value
 
 
 def _alternatives(adapter: OneOfAdapter, data: Data) -> Ranges:
@@ -256,7 +268,7 @@ def _alternatives(adapter: OneOfAdapter, data: Data) -> Ranges:
         warnings.warn(f"{unable} can't take sample_weight, and are left out.", stacklevel=2)
         members = {name: members[name] for name in members if name not in unable}
     space: dict[str, Any] = {choice: Categorical(list(members))}
-    turns = []
+    turns, data = [], data.but(starts_as_set=True)
     for name, member in members.items():
         own = _joined(list(_ranges(adapter_for(member, f"{adapter.prefix}{name}__"), data)))
         space |= {key: only_when(d, {choice: [name]}) for key, d in own.space.items()}

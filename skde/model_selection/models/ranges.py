@@ -97,6 +97,7 @@ class Data:
     own_labels: bool = True
     tunes_steps: bool = True
     weighted: bool = False  # whether the fit gets sample_weight
+    starts_as_set: bool = False  # whether the first starting point has the values that were set
 
     def __post_init__(self) -> None:
         self.n_rows = self.n_rows or (1000 if self.X is None else count_rows(self.X))

@@ -135,4 +135,6 @@ def perceptrons(model: Any, data: Data) -> Ranges:
     made = ranges(space, ((32,), "relu", 0.1, 0.01), ((128, 128), "relu", 0.03, 0.003))
     if model.solver == "lbfgs":
         del space["learning_rate_init"]
+        if data.starts_as_set:  # among other families, it is there to be quick and smooth
+            made.starts[1] |= {"hidden_layer_sizes": (32,), "activation": "tanh", "alpha": 3.0}
     return made

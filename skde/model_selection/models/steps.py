@@ -73,10 +73,13 @@ def imputer(step: Any, data: Data) -> Ranges:
 
 def kernel_map(step: Any, data: Data) -> Ranges:
     """Return the ranges for Nystroem and RBFSampler."""
-    if getattr(step, "kernel", "rbf") != "rbf":
+    if (kernel := getattr(step, "kernel", "rbf")) not in ("rbf", "laplacian"):
         return _NONE
     gamma = step.gamma if isinstance(step.gamma, float) and step.gamma != 1 else 0.5 / data.spread
-    return ranges({"gamma": log(gamma / 30, gamma * 10)}, [gamma], [gamma / 3])
+    space = {"gamma": log(gamma / 30, gamma * 10)}
+    if kernel == "rbf":
+        return ranges(space, [gamma], [gamma / 3])
+    return ranges(space | {"kernel": [kernel, "rbf"]}, [gamma, kernel], [gamma / 2, "rbf"])
 
 
 def vectorizer(step: Any, data: Data) -> Ranges:
