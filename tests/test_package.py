@@ -31,8 +31,9 @@ def test_every_public_name_is_documented_and_every_optimizer_public():
 
 
 def test_the_demo_reports_each_method_on_each_split():
-    lines = python(ROOT / "examples" / "demo.py", "0.2", "2").splitlines()
+    lines = python(ROOT / "examples" / "demo.py", "0.2", "2", "150").splitlines()
     assert lines[2].split() == ["untuned", "RandomizedSearchCV", "DESearchCV"]
-    errors = [float(cell) for line in lines[3:5] for cell in line.split()[2:]]
-    assert len(errors) == 6
-    assert all(3 < error < 6.1 for error in errors)  # the targets' deviation is 6.1
+    losses = [float(cell) for line in lines[3:5] for cell in line.split()[2:]]
+    assert len(losses) == 6
+    assert all(0.1 < loss < 1 for loss in losses)
+    assert any(line.split()[:1] == ["ensemble"] for line in lines)
