@@ -8,9 +8,23 @@ Results are kept under benchmarks/results, and only those that are missing are c
 
 import argparse
 
-from benchmarks.tuning import optimism, range_ends, real, simulators, tables, timing, unseen
+from benchmarks.tuning import (
+    families,
+    long_table,
+    manual_fixes,
+    optimism,
+    range_ends,
+    real,
+    simulators,
+    tables,
+    timing,
+    unseen,
+)
 
 BENCHMARKS = {
+    "families": (families.report, list(families.METHODS)),
+    "fixes": (lambda methods, n_jobs: manual_fixes.report(), []),
+    "million": (lambda methods, n_jobs: long_table.report(), []),
     "unseen": (unseen.report, list(unseen.METHODS)),
     "optimism": (optimism.report, list(optimism.SEARCHES)),
     "ends": (range_ends.report, list(range_ends.MODELS)),

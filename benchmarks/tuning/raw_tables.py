@@ -17,7 +17,6 @@ DEVELOPMENT = (
 )
 ASIDE = ("ionosphere", "insurance", "satimage", "CPS1988", "fars")
 TABLES = DEVELOPMENT + ASIDE
-SOME = ("hpc_data", "diamonds", "satimage", "CPS1988")
 REGRESSION = {"boom_bikes", "ames", "diamonds", "flights", "insurance", "CPS1988"}
 
 _FROM_R = {  # the package and the target

@@ -1,11 +1,13 @@
 """Fits AutoGluon on one core. It runs in an environment of its own, which need not hold skde.
 
-    python with_autogluon.py FOLDER PROBLEM_TYPE SECONDS FOLDS
-
-FOLDER holds train.csv and test.csv, and gets output.csv and the seconds of the fit.
+Each line of its input is a JSON list: a folder, the problem's type, the seconds and the folds. The
+folder holds train.csv and test.csv, and gets output.csv. The answer is a line with the fit's CPU
+and wall seconds, or with null if there is no model.
 """
 
 # ruff: noqa: E402
+import contextlib
+import json
 import sys
 import time
 from pathlib import Path
@@ -14,29 +16,39 @@ from pathlib import Path
 _EPOCH = time.time()
 time.time = time.monotonic = lambda: _EPOCH + time.process_time()
 
-import catboost  # noqa: F401 - loaded off the clock, as for the other methods
-import lightgbm  # noqa: F401
 import pandas as pd
-import xgboost  # noqa: F401
 from autogluon.tabular import TabularPredictor
 
-if __name__ == "__main__":
-    folder, problem, seconds, folds = Path(sys.argv[1]), *sys.argv[2:]
+
+def fit(folder: Path, problem: str, seconds: float, folds: int) -> list[float] | None:
+    """Write the predictions, and return the seconds."""
     train, test = (pd.read_csv(folder / f"{name}.csv") for name in ("train", "test"))
     metric = "mean_squared_error" if problem == "regression" else "log_loss"
-    started = time.monotonic()
+    cpu, wall = time.process_time(), time.perf_counter()
     predictor = TabularPredictor(
         "target", problem, metric, path=str(folder / "models"), verbosity=0
     ).fit(
         train,
         presets="medium_quality",
-        time_limit=float(seconds),
+        time_limit=seconds,
         num_cpus=1,
         num_gpus=0,
-        num_bag_folds=int(folds),
+        num_bag_folds=folds,
         excluded_model_types=["NN_TORCH", "FASTAI"],  # they need torch
         ag_args_ensemble={"fold_fitting_strategy": "sequential_local"},  # without Ray
+        raise_on_no_models_fitted=False,
     )
-    (folder / "seconds").write_text(str(time.monotonic() - started))
+    spent = [time.process_time() - cpu, time.perf_counter() - wall]
+    if not predictor.model_names():
+        return None
     predict = predictor.predict if problem == "regression" else predictor.predict_proba
     predict(test).to_csv(folder / "output.csv", index=False)
+    return spent
+
+
+if __name__ == "__main__":
+    for line in sys.stdin:
+        name, *settings = json.loads(line)
+        with contextlib.redirect_stdout(sys.stderr):
+            answer = fit(Path(name), *settings)
+        print(json.dumps(answer), flush=True)
