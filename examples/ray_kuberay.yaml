@@ -1,10 +1,12 @@
 # A skde run as a KubeRay job, on workers that the autoscaler adds and removes.
-# NOT RUN: it has never been applied to a Kubernetes cluster. Treat it as a starting point.
+# NOT RUN: its fields were checked against KubeRay's API reference, but it has never been applied
+# to a Kubernetes cluster. It needs KubeRay 1.6 or later.
 #
 #     kubectl apply -f examples/ray_kuberay.yaml
 #
-# YOUR_IMAGE holds Ray, skde and your script. The claim is storage that outlasts the job: give the
-# script journal="/runs/run.jsonl", and each of the job's retries goes on where the last one ended.
+# YOUR_IMAGE holds ray[default], skde and your script, and also bash and wget, which KubeRay's
+# commands and probes use. The claim is storage that outlasts the job: give the script
+# journal="/runs/run.jsonl", and each of the job's retries goes on where the last one ended.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -14,6 +16,9 @@ spec:
   backoffLimit: 3
   shutdownAfterJobFinishes: true
   rayClusterSpec:
+    rayVersion: "2.61.0" # that of YOUR_IMAGE, and at least 2.52.0
+    authOptions:
+      mode: token # KubeRay makes a token, and gives it to every container
     enableInTreeAutoscaling: true
     headGroupSpec:
       rayStartParams:

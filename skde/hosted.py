@@ -153,10 +153,14 @@ class HostedSearch:
         self._entries[key] = _Entry(params, session.adopt(params, in_place_of_next=entry is None))
 
     def tell(self, key: Hashable, params: Params, value: Value, violation: float = 0.0) -> None:
-        """Report what the trial `key` found at `params`. A trial that ran again is told again."""
-        self.watch(key, params)
-        entry = self._entries[key]
-        self.optimizer.tell(entry.trial_id, value, violation)
+        """Report what the trial `key` found at `params`. A second result replaces the first."""
+        entry = self._entries.get(key)
+        if entry and entry.result and entry.params == self._space.locate(params)[1]:
+            self.optimizer.correct(entry.trial_id, value, violation)
+        else:
+            self.watch(key, params)
+            entry = self._entries[key]
+            self.optimizer.tell(entry.trial_id, value, violation)
         self._entries[key] = entry._replace(result=(value, violation))
 
     def add(self, params: Params, value: float) -> None:

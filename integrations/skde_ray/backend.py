@@ -19,7 +19,8 @@ class RayBackend(ClusterBackend):
     Parameters
     ----------
     address : str, optional
-        The cluster to connect to, such as ``"auto"`` or ``"HEAD_ADDRESS:6379"``.
+        The cluster to connect to, such as ``"auto"`` on one of its machines, or
+        ``"ray://HEAD_ADDRESS:10001"`` from any other.
     num_cpus, num_gpus : float, default=1 and 0
         What one evaluation reserves.
     resources : dict, optional
@@ -71,7 +72,7 @@ class RayBackend(ClusterBackend):
     def _check(self) -> dict[str, float]:
         """Refuse bad settings, and return what one evaluation needs, under Ray's names."""
         if importlib.util.find_spec("ray") is None:
-            raise ImportError('The Ray backend needs the package ray: pip install "ray>=2.50"')
+            raise ImportError('The Ray backend needs the package ray: pip install "ray>=2.52"')
         if not isinstance(self.address, str | None):
             raise TypeError(refusal("address", self.address, "a string such as 'auto', or None"))
         for name in ("resources", "runtime_env"):

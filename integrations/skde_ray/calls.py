@@ -61,7 +61,7 @@ class Calls:
         )
         self._remote = self._with_options(**placement.options)
         self._lent_remote = self._with_options(**placement.lent_options)
-        self._free_loans = list(range(len(placement.lent_gpus)))
+        self._free_loans = list(range(len(placement.loans)))
         self._numbers = itertools.count()
         self._calls: dict[int, _Call] = {}  # by the number of their task, oldest first
         self._unconfirmed: dict[int, _Call] = {}  # those that may still be in Ray's queue
@@ -128,16 +128,16 @@ class Calls:
             return
         call.number, call.submitted = next(self._numbers), time.monotonic()
         self._calls[call.number] = self._unconfirmed[call.number] = call
-        remote, gpus = self._remote, None
+        remote, loan = self._remote, None
         if self._free_loans:
             call.loan = self._free_loans.pop()
-            remote, gpus = self._lent_remote, self._placement.lent_gpus[call.loan]
+            remote, loan = self._lent_remote, self._placement.loans[call.loan]
         elif avoided := self._killed_on.get(call.messages[0][0]):
             options = self._placement.options_avoiding(avoided, self._capacity.nodes)
             remote = self._with_options(**options)
         notice = None if self._notices is None else (self._notices, call.number)
         call.reply, call.large_values = remote.remote(
-            self._transport.run, call.messages, notice, gpus
+            self._transport.run, call.messages, notice, loan
         )
         self._when_ready(call.reply, self._finish, call.number)
 

@@ -1,7 +1,5 @@
 """Follows how many evaluations the cluster has room for, and how many more to ask it for."""
 
-import contextlib
-import json
 import math
 import threading
 import time
@@ -10,6 +8,7 @@ from collections.abc import Callable
 
 import ray
 
+from skde_ray.inquiries import is_launching, warn_if_open
 from skde_ray.placement import Placement, Resources, count_fitting
 
 _RECOUNT = 0.5  # seconds between counts of the nodes
@@ -32,6 +31,7 @@ class Capacity:
         self._started, self._resized = time.monotonic(), -math.inf
         self._n_ended, self._rate = 0, 0.0  # tasks since the last count, and per second
         self.slots = self._count()
+        warn_if_open(self._machines, placement.node)
         if not self.slots:
             if not max_wait:
                 raise RuntimeError(self._shortage())
@@ -65,6 +65,7 @@ class Capacity:
     def _count(self) -> int:
         nodes = ray.nodes()
         self.nodes = {node["NodeID"]: node["Resources"] for node in nodes if node["Alive"]}
+        self._machines = {node["NodeID"]: node["NodeManagerAddress"] for node in nodes}
         self.dead_nodes = {node["NodeID"] for node in nodes if not node["Alive"]}
         return self._placement.count_slots(self.nodes)
 
@@ -86,13 +87,18 @@ class Capacity:
             except Exception as error:
                 give_up(ConnectionError(f"The Ray cluster no longer answers: {error}"))
                 return
+            try:
+                warn_if_open(self._machines, self._placement.node)
+            except Warning as refusal:  # the user's filter made it an error
+                give_up(refusal)
+                return
             now = time.monotonic()
             self._n_ended, self._rate = 0, (self._rate + self._n_ended / _RECOUNT) / 2
             if slots != self.slots:
                 self.slots, self._resized = slots, now
             if slots:
                 last_fitted = last_hope = now
-            elif now - last_fitted < _LONGEST_LAUNCH and _is_launching():
+            elif now - last_fitted < _LONGEST_LAUNCH and is_launching(self._placement.node):
                 last_hope = now
             elif now - last_hope > (self._max_wait or 0):
                 waited = f"None joined within max_wait={self._max_wait or 0:g} s."
@@ -107,19 +113,3 @@ class Capacity:
 
 def _show(resources: Resources) -> str:
     return ", ".join(f"{amount:g} {name}" for name, amount in resources.items())
-
-
-def _is_launching() -> bool:
-    """Return whether an autoscaler is starting a node. Ray has no public way to ask."""
-    with contextlib.suppress(Exception):  # the first autoscaler
-        from ray.experimental.internal_kv import _internal_kv_get
-
-        report = json.loads(_internal_kv_get("__autoscaling_status"))["autoscaler_report"]
-        return bool(report["pending_nodes"] or any(report["pending_launches"].values()))
-    with contextlib.suppress(Exception):  # the second
-        from ray.autoscaler.v2.sdk import get_cluster_status
-
-        if ray._private.worker.global_worker.connected:  # which it is not under Ray Client
-            status = get_cluster_status(ray.get_runtime_context().gcs_address, timeout=2)
-            return bool(status.pending_nodes or status.pending_launches)
-    return False

@@ -1,16 +1,13 @@
 """Connects to Ray, and ends only the connections that it made."""
 
 import contextlib
-import os
-import socket
 import threading
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
 
 import ray
 
-_KNOCK_TIMEOUT = 10.0  # seconds
+from skde_ray.address import LOCAL, checked_address
 
 
 class Link(NamedTuple):
@@ -51,30 +48,13 @@ def connection(address: str | None, runtime_env: Mapping[str, Any] | None) -> It
 
 def _connect(address: str | None, runtime_env: Mapping[str, Any] | None) -> bool:
     """Connect, and return whether that started a Ray of this process's own."""
-    target = address or os.environ.get("RAY_ADDRESS") or ""
-    _knock(target)
+    target = checked_address(address)
     # A cluster that lives for one run needs no dashboard, and starts sooner without one.
     options: dict[str, Any] = {} if "://" in target else {"include_dashboard": False}
     try:
         # Local paths in a runtime environment work only here.
-        ray.init(address, runtime_env=runtime_env and dict(runtime_env), **options)
+        ray.init(target, runtime_env=runtime_env and dict(runtime_env), **options)
     except BaseException:
         ray.shutdown()
         raise
-    node = getattr(ray._private.worker.global_worker, "node", None)
-    return bool(getattr(node, "head", False))
-
-
-def _knock(address: str) -> None:
-    """Fail at once if nothing listens at `address`, where Ray would retry for many minutes."""
-    if ":" not in address:
-        return
-    try:
-        parts = urlsplit(address if "://" in address else f"//{address}")
-        if parts.port is not None:
-            socket.create_connection((parts.hostname, parts.port), _KNOCK_TIMEOUT).close()
-    except (OSError, ValueError) as error:
-        raise ConnectionError(
-            f"No Ray cluster can be reached at address={address!r} ({error}). Check the address "
-            "that `ray start --head` printed, and that its port is open to this machine."
-        ) from None
+    return target == LOCAL

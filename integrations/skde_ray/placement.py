@@ -4,6 +4,7 @@ Such a caller holds resources while it waits, and callers together may hold all 
 it lends what it holds to its own evaluations, which therefore always have somewhere to run.
 """
 
+import os
 import random
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,6 +14,8 @@ from ray.util.scheduling_strategies import (
     NodeAffinitySchedulingStrategy,
     PlacementGroupSchedulingStrategy,
 )
+
+from skde_ray.worker.task import Loan
 
 Resources = Mapping[str, float]
 
@@ -52,8 +55,8 @@ class Placement:
         The id of the driver's node.
     options, lent_options : dict
         For a task that reserves its own resources, and for one that uses the caller's.
-    lent_gpus : list of (list of str or None)
-        For each evaluation that the caller's resources have room for, the GPUs that it may see.
+    loans : list of Loan
+        For each evaluation that the caller's resources have room for, its threads and GPUs.
     """
 
     def __init__(self, needs: Resources) -> None:
@@ -84,11 +87,14 @@ class Placement:
         self.options = _options(needs, strategy)
         may_roam = self._unlent and lendable.keys() <= {"CPU"}
         self.lent_options = _options(self._unlent, "DEFAULT" if may_roam else pinned_to(self.node))
-        self.lent_gpus = [self._gpus(k) if "GPU" in lendable else None for k in range(n_lent)]
+        self.loans: list[Loan] = [
+            (self._lent_threads(), self._gpus(k) if "GPU" in lendable else None)
+            for k in range(n_lent)
+        ]
 
     def count_slots(self, nodes: Mapping[str, Resources]) -> int:
         """Return how many evaluations can run at once on these nodes, by id."""
-        n_lent = len(self.lent_gpus)
+        n_lent = len(self.loans)
         if self._group_slots is not None:
             return self._group_slots + n_lent
         if self._unlent and not any(count_fitting(self._unlent, node) for node in nodes.values()):
@@ -114,6 +120,12 @@ class Placement:
                 offers[k] = _without(bundle, self._held)
                 break
         return sum(count_fitting(self.needs, offer) for offer in offers)
+
+    def _lent_threads(self) -> int:
+        # The caller's own limit is the user's, or else the one that Ray gave it for its CPUs.
+        own = os.environ.get("OMP_NUM_THREADS", "")
+        limit = int(own) if own.isdigit() else self._held.get("CPU", 1)
+        return max(1, int(min(self.needs.get("CPU", 1), limit)))
 
     def _gpus(self, position: int) -> list[str]:
         own, share = ray.get_runtime_context().get_accelerator_ids()["GPU"], self.needs["GPU"]

@@ -1,5 +1,6 @@
 """skde as a search algorithm for Ray Tune."""
 
+import inspect
 import math
 import sys
 import warnings
@@ -23,7 +24,7 @@ from skde.core import Optimizer
 from skde.hosted import HostedSearch, check_optimizer, pick_seed
 from skde.problem.constraints import Constraints
 from skde_ray.searcher_arguments import Constraint, check_constraints, check_goal, check_points
-from skde_ray.tune_space import Config, TuneSpace
+from skde_ray.tune_space import Config, TuneSpace, reported_config
 
 
 class DESearcher(Searcher):
@@ -97,6 +98,9 @@ class DESearcher(Searcher):
         self._latest: dict[str, tuple[Any, Any]] = {}  # what running trials last reported
         self._running: set[str] = set()
         self._abandoned: set[str] = set()  # running in an earlier experiment, and silent since
+        self._failed: set[str] = set()  # which a restored experiment may run again
+        self._numbers: dict[str, int] = {}  # by which Tune counts this experiment's trials
+        self._max_concurrent = math.inf
         self._in_experiment = False
         self._search: HostedSearch | None = None
         self._space: TuneSpace | None = None
@@ -143,7 +147,16 @@ class DESearcher(Searcher):
         if self._budget is None and 1 < spec.get("num_samples", 1) < sys.maxsize:
             self._budget = spec["num_samples"]  # 1 is Tune's default, and maxsize its "no limit"
         self._abandoned, self._in_experiment = set(self._running), "num_samples" in spec
+        self._numbers = {}
         return True
+
+    def set_max_concurrency(self, max_concurrent: int) -> bool:
+        """Keep the limit here: Tune's limiter hides the end of a trial that is run again."""
+        # Only the limiter can work in batches, and it does not say whether it was asked to.
+        limiter = inspect.stack(0)[1].frame.f_locals.get("self")
+        in_batches = getattr(limiter, "batch", False)
+        self._max_concurrent = math.inf if in_batches else max_concurrent
+        return not in_batches
 
     def _started(self) -> tuple[HostedSearch, TuneSpace]:
         """Begin the search, if need be, and take in the results that were waiting for it."""
@@ -172,8 +185,13 @@ class DESearcher(Searcher):
         return self._search, self._space
 
     def suggest(self, trial_id: str) -> Any:
-        """Return the next config, or ``Searcher.FINISHED`` if a finite space is used up."""
+        """Return the next config, or ``Searcher.FINISHED`` if a finite space is used up.
+
+        Return None while as many trials are running as the experiment allows.
+        """
         search, space = self._started()
+        if len(self._running - self._abandoned) >= self._max_concurrent:
+            return None
         params: dict[str, Any] | None
         if self._points:
             params = self._points.popleft()
@@ -181,11 +199,12 @@ class DESearcher(Searcher):
         elif (params := search.ask(trial_id)) is None:
             # The last points of a finite space may be held by trials that will never report.
             while self._abandoned:
-                search.withdraw(self._abandoned.pop())
+                search.withdraw(abandoned := self._abandoned.pop())
+                self._running.discard(abandoned)
             if (params := search.ask(trial_id)) is None:
                 return Searcher.FINISHED
         self._running.add(trial_id)
-        self._params[trial_id] = params
+        self._params[trial_id], self._numbers[trial_id] = params, len(self._numbers) + 1
         config = space.config(params)
         return config if self._has_own_space else space.searched(config)
 
@@ -205,8 +224,10 @@ class DESearcher(Searcher):
         self.on_trial_result(trial_id, result or {})
         value, violation = self._latest.pop(trial_id)
         self._running.discard(trial_id)
-        if trial_id not in self._params:  # suggested after the state that was restored
-            return
+        if trial_id not in self._params:
+            if error or result is None or not (known := self._recognize(trial_id, result)):
+                return
+            trial_id = known
         search, _ = self._started()
         if value is None and result is None and not error:  # stopped before it ever ran
             return search.withdraw(trial_id)
@@ -216,7 +237,35 @@ class DESearcher(Searcher):
         elif violation is None:
             raise ValueError(f"violation is {self._violation!r}, which a trial did not report.")
         violation = as_value(violation, f"The violation {self._violation!r}")
+        (self._failed.add if error else self._failed.discard)(trial_id)
         return search.tell(trial_id, self._params[trial_id], value, violation)
+
+    def _recognize(self, trial_id: str, result: Config) -> str | None:
+        """Return the id to learn under from a trial that is unknown here, or warn.
+
+        ``restart_errored=True`` runs a failed trial's config under a new id. Any other such trial
+        was suggested after the state that was restored.
+        """
+        _, space = self._started()
+        config = reported_config(result)
+        alike = [
+            known
+            for known in sorted(self._failed | self._running)
+            if space.may_be(self._params[known], config)
+        ]
+        if len(alike) > 1:  # they differ in objects, which Tune hides. A restart keeps its number.
+            number = str(result.get("experiment_tag")).partition("_")[0]
+            alike = [known for known in alike if str(self._numbers.get(known)) == number]
+        if alike:
+            self._running.discard(alike[0])
+            return alike[0]
+        try:
+            self._params[trial_id] = space.params(config)
+        except ValueError as fault:
+            message = f"DESearcher can't learn from trial {trial_id}, which it did not suggest"
+            warnings.warn(f"{message}: {fault}", stacklevel=3)
+            return None
+        return trial_id
 
     def add_evaluated_point(
         self,
@@ -238,9 +287,9 @@ class DESearcher(Searcher):
     def restore(self, checkpoint_path: str) -> None:
         """Go on from what `save` wrote, pending trials included."""
         # Tuner.restore sets up its experiment first, and itself resumes the unfinished trials.
-        resumed = self._in_experiment
+        resumed, limit = self._in_experiment, self._max_concurrent
         vars(self).update(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
-        self._in_experiment = resumed
+        self._in_experiment, self._max_concurrent = resumed, limit
         if not resumed:
             self._abandoned = set(self._running)
 

@@ -1,11 +1,13 @@
 """Tune's nested search space as a flat one, and configs as its points."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
+from ray.tune.utils import flatten_dict
 
 from skde._checks import refusal
 from skde.hosted import positions
@@ -66,6 +68,10 @@ class TuneSpace:
         """Leave out the constants that Tune adds by itself: it shows whatever is suggested."""
         return _searched(self.template, config)
 
+    def may_be(self, params: Mapping[str, Any], config: Config) -> bool:
+        """Return whether `config` is that of a point, as far as hidden objects let one tell."""
+        return _agrees(self.searched(_fill(self.template, "", params)), config)
+
     def params(self, config: Config, rng: np.random.Generator | None = None) -> dict[str, Any]:
         """Return the point that a config stands for.
 
@@ -75,6 +81,18 @@ class TuneSpace:
         params = _Matcher(rng).match(self.template, "", config, chosen=False)
         self.space.encode(params)
         return params
+
+
+def reported_config(result: Mapping[str, Any]) -> Config:
+    """Return the config in a trial's result, which Tune has flattened to ``config/a/b``."""
+    nested: Config = {}
+    for path, value in result.items():
+        *parents, last = str(path).split("/")
+        if [*parents, last][0] == "config":
+            functools.reduce(lambda node, key: node.setdefault(key, {}), parents, nested)[last] = (
+                value
+            )
+    return nested.get("config", {})
 
 
 class _Matcher:
@@ -156,6 +174,17 @@ def _searched(node: Any, value: Any) -> Any:
     if not isinstance(node, Mapping):
         return value
     return {key: _searched(child, value[key]) for key, child in node.items() if _has_domain(child)}
+
+
+def _agrees(node: Any, value: Any) -> bool:
+    if _is_placeholder(node) or isinstance(node, sample.Function):
+        return True
+    if isinstance(node, dict):  # a key with a slash in it comes back as several
+        node = reported_config(flatten_dict({"config": node}))
+    if children := _children(node):
+        given = _children(value)
+        return all(key in given and _agrees(child, given[key]) for key, child in children.items())
+    return _same(node, value)
 
 
 def _children(node: Any) -> Mapping[Any, Any]:

@@ -307,3 +307,35 @@ def test_the_config_of_a_trial_that_was_killed_is_run_exactly_once(tune_resumes_
     second.restore(tmp_path / "state")
     configs = drive(second, 20, lambda config: {"loss": config["a"]})
     assert (len(configs), killed in configs) == ((11, False) if tune_resumes_it else (12, True))
+
+
+def reported(config, loss, number=1):
+    """Return a result as Tune hands it to a searcher."""
+    result = {"loss": loss, "config": config, "experiment_tag": f"{number}_n=1"}
+    return tune.utils.flatten_dict(result)
+
+
+def test_an_errored_trial_that_is_restarted_under_a_new_id_counts_once():
+    searcher = new_searcher({"net": PLANE})
+    configs = [searcher.suggest(trial_id) for trial_id in "ab"]
+    for trial_id in "ab":
+        searcher.on_trial_complete(trial_id, error=True)
+    searcher.on_trial_complete("b again", reported(configs[1], 1.0, 2))
+    optimizer = searcher._search.optimizer
+    assert (optimizer.n_evals_, optimizer.best_params_["net/x"]) == (2, configs[1]["net"]["x"])
+
+
+def test_a_trial_that_was_suggested_after_the_restored_state_is_learned_from():
+    searcher = new_searcher()
+    searcher.on_trial_complete("late", reported({"x": 1.0, "y": 2.0}, 3.0))
+    assert searcher._search.optimizer.best_params_ == {"x": 1.0, "y": 2.0}
+    with pytest.warns(UserWarning, match="can't learn from trial alien.*lacks 'y'"):
+        searcher.on_trial_complete("alien", reported({"x": 1.0}, 0.0))
+
+
+@pytest.mark.parametrize("batch", [False, True])
+def test_a_concurrency_limit_holds(batch):
+    limited = tune.search.ConcurrencyLimiter(new_searcher(), 2, batch=batch)
+    assert [limited.suggest(trial_id) is None for trial_id in "abc"] == [False, False, True]
+    limited.on_trial_complete("a", {"loss": 1.0})
+    assert (limited.suggest("d") is None) == batch

@@ -79,3 +79,24 @@ def test_asha_a_concurrency_limit_and_a_failing_trial(tmp_path):
     optimizer = searcher._search.optimizer
     assert optimizer.n_evals_ == 20
     assert optimizer.best_value_ == results.get_best_result().metrics["loss"] < 1.3
+
+
+@pytest.mark.parametrize("how", ["resume_errored", "restart_errored"])
+def test_a_failed_trial_that_tune_runs_again_counts_with_its_result(how, tmp_path):
+    def train(config):
+        if config["n"] == 1 and not flag.exists():
+            raise OSError("no licence")
+        tune.report({"loss": config["act"](config["n"] - 1) ** 2})
+
+    flag = tmp_path / "licence"
+    space = {"n": tune.randint(0, 2), "act": tune.choice([math.tanh])}
+    searcher = DESearcher(points_to_evaluate=[{"n": 0}], seed=0)
+    settings = {"search_alg": searcher, "num_samples": 2, "max_concurrent_trials": 1}
+    assert new_tuner(train, space, tmp_path, **settings).fit().num_errors == 1
+    flag.touch()
+    tuner = tune.Tuner.restore(str(tmp_path / "run"), train, param_space=space, **{how: True})
+    assert tuner.fit().num_errors == 0
+    restored = DESearcher()
+    restored.restore_from_dir(str(tmp_path / "run"))
+    optimizer = restored._search.optimizer
+    assert (optimizer.n_evals_, optimizer.best_value_) == (2, 0)

@@ -5,7 +5,10 @@ import os
 import sys
 import threading
 import time
+import tracemalloc
+import warnings
 
+import numpy as np
 import pytest
 from skde_ray import RayBackend
 
@@ -85,3 +88,45 @@ def test_tasks_in_rays_queue_do_not_start_after_the_run_is_stopped(tmp_path):
 
     values(objective, 30, n_jobs=20, asynchronous=True, callback=lambda optimizer: True)
     assert len(list(tmp_path.iterdir())) <= 6
+
+
+def test_large_residuals_pile_up_neither_in_the_driver_nor_in_the_store():
+    size, n_evals = 8 * 500_000, 60  # bytes of one result; all together overfill the store
+    held = []
+
+    def objective(x):
+        return skde.Result(residuals=np.resize(x - 0.3, size // 8))
+
+    def note(optimizer):
+        references = ray._private.worker.global_worker.core_worker.get_all_reference_counts()
+        held.append((tracemalloc.get_traced_memory()[0] // size, len(references)))
+
+    tracemalloc.start()
+    try:
+        fit = skde.JADE([(0, 1)] * 2, max_evals=n_evals, random_state=0)
+        fit.fit(objective, backend="ray", asynchronous=True, callback=note)
+    finally:
+        tracemalloc.stop()
+    assert len(fit.best_residuals_) == size // 8
+    n_arrays, n_references = np.max(held, axis=0) - held[0]
+    assert n_arrays <= 10
+    assert n_references <= 10
+
+
+def test_a_cluster_of_several_machines_without_a_token_gives_one_warning(monkeypatch):
+    from ray._private.authentication.authentication_utils import is_token_auth_enabled
+    from skde_ray import inquiries, remotes
+
+    nodes = [{**node, "NodeManagerAddress": f"machine{k}"} for k, node in enumerate(ray.nodes())]
+    assert ray.get(remotes.ASKS_FOR_TOKEN.remote()) == is_token_auth_enabled()
+
+    def n_warnings(asks_for_token):
+        monkeypatch.setattr(inquiries, "_looked_at", set())
+        monkeypatch.setattr(inquiries, "_ask", lambda *_: asks_for_token)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            values(sum), values(sum)
+        return sum("asks for no token" in str(warning.message) for warning in caught)
+
+    assert n_warnings(False) == 0, "one machine"
+    monkeypatch.setattr(ray, "nodes", lambda: nodes)
+    assert [n_warnings(answer) for answer in (False, True, None)] == [1, 0, 0]

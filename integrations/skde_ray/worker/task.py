@@ -6,35 +6,37 @@ import os
 import sys
 import time
 import types
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import ray
 
 from skde.execution.worker.call import pack_error
 from skde.execution.worker.hosted import HostedFunction, Reply
-from skde.execution.worker.launch import THREAD_LIMITS
 from skde.execution.worker.serialize import join, split
 from skde_ray.worker.guard import Guard
 from skde_ray.worker.object_store import private_view
+from skde_ray.worker.threads import limit_threads, threads_for_joblib
 
 Message = tuple[bytes, list[Any]]  # a pickle, and the objects in it that Ray serializes itself
+Loan = tuple[int, list[str] | None]  # the threads and the GPUs that the run's caller lends
 
 _GROUP_SECONDS = 0.05  # after which the rest of a group goes back, for other workers to share
 
 
 def evaluate(
-    run: dict[str, Any], messages: Sequence[Message], notice: Any, gpus: list[str] | None
+    run: dict[str, Any], messages: Sequence[Message], notice: Any, loan: Loan | None
 ) -> tuple[bytes, list[Any]]:
     """Return the pickled replies, and apart from them the large values that they hold.
 
     `notice` is None, or an actor to tell when the evaluation starts and this task's number.
     """
     state = _worker_state()
+    lent_threads, gpus = loan or (None, None)
     if gpus is not None:
         os.environ["CUDA_VISIBLE_DEVICES"] = ",".join(gpus)
+    limit_threads(lent_threads or run["n_threads"], state.limits, is_lent=loan is not None)
     if state.token != run["token"]:  # only the latest run's function is kept
-        _limit_threads(run["n_threads"], state.limits)
         state.token, state.function = run["token"], HostedFunction(run["pickled"], run["left_out"])
     buffers = functools.partial(private_view, run["buffers"])
     replies: list[Reply] = []
@@ -42,7 +44,7 @@ def evaluate(
 
         def on_start() -> None:
             if not replies:
-                started.enter_context(_threads_for_joblib())
+                started.enter_context(threads_for_joblib())
                 if notice is not None:
                     notice[0].add.remote(notice[1], ray.get_runtime_context().get_node_id())
 
@@ -64,27 +66,6 @@ def _worker_state() -> Any:
     name = "_skde_worker_state"
     if name not in sys.modules:
         state = types.ModuleType(name)
-        vars(state).update(token=None, function=None, limits=set(), guard=Guard())
+        vars(state).update(token=None, function=None, limits={}, guard=Guard())
         sys.modules[name] = state
     return sys.modules[name]
-
-
-def _limit_threads(n_threads: int, ours: set[str]) -> None:
-    """Set the limits that the user has not. `ours` names those that an earlier run set."""
-    for name in ours | (set(THREAD_LIMITS) - os.environ.keys()):
-        if name == "NUMBA_NUM_THREADS" and (numba := sys.modules.get("numba")):
-            # Once it is imported, numba refuses a change of its variable.
-            numba.set_num_threads(min(n_threads, numba.config.NUMBA_NUM_THREADS))
-        elif name != "OMP_NUM_THREADS":  # Ray sets that one for each task
-            os.environ[name] = str(n_threads)
-            ours.add(name)
-
-
-@contextlib.contextmanager
-def _threads_for_joblib() -> Iterator[None]:
-    """As in joblib's own workers, nested parallelism uses threads, not yet more processes."""
-    joblib = sys.modules.get("joblib")
-    with (
-        joblib.parallel_config("threading", nesting_level=1) if joblib else contextlib.nullcontext()
-    ):
-        yield

@@ -53,19 +53,20 @@ def configuration(head_id):
     }
 
 
-@pytest.fixture(params=["first", "second"])
+@pytest.fixture(params=["first", "second", "second, over ray://"])
 def empty_cluster(request):
     from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID as HEAD_ID
 
     with private_ray() as home:
         (home / "cluster.json").write_text(json.dumps(configuration(HEAD_ID)))
         env = {**os.environ, "RAY_FAKE_CLUSTER": "1", "AUTOSCALER_UPDATE_INTERVAL_S": "1"}
-        env["RAY_enable_autoscaler_v2"] = str(int(request.param == "second"))
-        if request.param == "second":
+        env["RAY_enable_autoscaler_v2"] = str(int(request.param != "first"))
+        if request.param != "first":
             env["RAY_CLOUD_INSTANCE_ID"] = env["RAY_OVERRIDE_NODE_ID_FOR_TESTING"] = HEAD_ID
         options = ["--include-dashboard=false"]
         options.append(f"--autoscaling-config={home / 'cluster.json'}")
-        with head(*options, env=env), RayBackend(HEAD).connected():
+        address = "ray://127.0.0.1:10001" if "ray://" in request.param else HEAD
+        with head(*options, env=env), RayBackend(address).connected():
             yield
 
 
@@ -76,9 +77,9 @@ def n_workers():
 def test_a_run_brings_nodes_and_lets_them_go(empty_cluster, tmp_path, monkeypatch):
     from skde_ray import capacity
 
-    is_launching, answers = capacity._is_launching, []
+    is_launching, answers = capacity.is_launching, []
     monkeypatch.setattr(
-        capacity, "_is_launching", lambda: answers.append(is_launching()) or answers[-1]
+        capacity, "is_launching", lambda node: answers.append(is_launching(node)) or answers[-1]
     )
 
     def objective(x):
