@@ -1,0 +1,1 @@
+"""What more workers buy, on a simulated clock."""
