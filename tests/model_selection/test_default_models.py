@@ -1,12 +1,15 @@
 """`default_models` takes a table as it comes."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import is_classifier
 
-from skde import default_models
+from skde import DESearchCV, default_models
 from skde.model_selection.families.columns import read_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -81,6 +84,30 @@ def test_every_family_learns_from_a_raw_table_and_takes_new_rows_as_they_come(co
     for name in models.estimators:
         models.set_params(choice=name).fit(convert(X), y, sample_weight=np.ones(len(y)))
         assert models.score(convert(new[new.columns[::-1]]), y_new) > (0.6 if classifies else 0.3)
+
+
+def test_odd_columns_are_read_as_what_they_mean():
+    months = pd.period_range("2020-01", periods=60, freq="M")
+    X = pd.DataFrame({"grade": ["1", "2", "3", "?"] * 15, "huge": 1e40, "month": months})
+    X.loc[0, "huge"] = 1.0
+    reader = default_models(X, np.arange(60)).estimators["extra_trees"][0].fit(X)
+    huge, grade, days = reader.transform(X[:3].assign(grade=[1, 2, 3])).astype("float32").T[:3]
+    assert np.isfinite(huge).all()
+    assert grade.tolist() == [1, 2, 3]
+    assert np.diff(days).tolist() == [31, 29]
+
+
+@pytest.mark.filterwarnings("error:When `set_output`")
+def test_it_works_with_scikit_learn_alone_however_that_is_configured(monkeypatch):
+    for name in "lightgbm", "xgboost", "catboost":
+        monkeypatch.setitem(sys.modules, name, None)
+    X, y = raw_table()
+    X = X[["size", "colour", "town", "day"]]
+    with config_context(enable_metadata_routing=True, transform_output="pandas"):
+        models = default_models(X, y)
+        assert list(models.estimators) == ["boosting", "network", "extra_trees", "linear", "kernel"]
+        search = DESearchCV(models, n_iter=6, cv=2, error_score="raise")
+        assert search.fit(X, y, sample_weight=np.ones(len(y))).score(X, y) > 0.3
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from sklearn.base import clone
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import KFold
 
@@ -53,7 +54,8 @@ def clock(monkeypatch):
 
 
 def counted(**options):
-    return DESearchCV(families(), n_iter=14, cv=2, ensemble=True, random_state=0, **options)
+    models = families(finite=DummyRegressor())
+    return DESearchCV(models, n_iter=14, cv=2, ensemble=True, random_state=0, **options)
 
 
 def timed(models, seconds, n_rows, **options):
@@ -104,7 +106,8 @@ def test_it_ends_on_time_and_never_risks_a_family_that_is_too_slow(clock, option
 
 
 def test_only_candidates_of_use_get_their_other_folds(clock, tmp_path):
-    search = timed(families(), 2, 3000, journal=tmp_path / "search.jsonl")
+    models = families(slow=Partial(1, seconds=2))
+    search = timed(models, 1.5, 3000, journal=tmp_path / "search.jsonl")
     statuses = [*zip(*(search.cv_results_[key] for key in ("param_choice", "status")), strict=True)]
     assert ("complement", "complete") in statuses
     assert ("noise", "raced_out") in statuses
@@ -113,6 +116,7 @@ def test_only_candidates_of_use_get_their_other_folds(clock, tmp_path):
     longer = clone(search).fit(X[:3000], y[:3000])
     assert longer.cv_results_["params"][: len(statuses)] == search.cv_results_["params"]
     assert len(longer.cv_results_["params"]) > len(statuses)
+    assert Partial.now < 2 * 1.65
 
 
 def test_a_long_table_with_little_time_has_one_fold_of_nearly_all_its_rows(clock, tmp_path):

@@ -135,7 +135,10 @@ def _kind_of_words(words: list[str]) -> tuple[str, str | None]:
     distinct = list(dict.fromkeys(words))
     some = distinct[:500]
     needed = _MOSTLY * len(some) if has_pandas() else len(some)  # only pandas reads past the others
-    if len(distinct) > _FEW and sum(map(bool, map(_NUMBER.fullmatch, some))) >= needed:
+    n_numbers = sum(map(bool, map(_NUMBER.fullmatch, some)))
+    # In new rows without the one other value, such as "?", read_csv would give numbers.
+    has_one_other = has_pandas() and n_numbers == len(some) - 1 >= 2
+    if has_one_other or (len(distinct) > _FEW and n_numbers >= needed):
         return "number as text", None
     if not has_pandas() and all(map(_ISO_DATE.fullmatch, some)):
         return "date", None

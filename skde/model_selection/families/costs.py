@@ -17,7 +17,7 @@ from skde.model_selection.models.lookup import booster_in
 _STOPPED, _UNSTOPPED = 0.6, 1.2
 _UNTRIED = 1.4  # times the first family's seconds
 _SAFE = 50  # times those: with so long for a fold, a family is not timed first
-_FEWEST_ROWS, _MOST_ROWS, _GROWTH = 200, 3000, 8  # of the first timing, and from one to the next
+_FEWEST_ROWS, _MOST_ROWS, _GROWTH = 450, 3000, 8  # of the first timing, and from one to the next
 _LAST_SHARE, _HOPED_POWER = 1 / 3, 0.6
 _HOPELESS = 4  # times the seconds that are left: fixed costs make an estimate high, but not so high
 
@@ -73,7 +73,7 @@ class FamilyCosts:
     def share_to_time(self, candidate: Candidate, most: float) -> float | None:
         """Return the share of the rows to time a candidate on, if its folds may take `most`."""
         name, n_rows = self._family(candidate.params), self._plan.folds.least_training
-        is_safe = 0 < _SAFE * self.pace < most or n_rows < 4 * _FEWEST_ROWS
+        is_safe = 0 < _SAFE * self.pace < most or n_rows < 3 * _FEWEST_ROWS
         if is_safe or name in self._models or name in self._stopped or most <= 0:
             return None
         if name not in self._timings:

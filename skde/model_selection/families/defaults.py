@@ -20,7 +20,7 @@ from sklearn.utils import check_consistent_length
 
 from skde._checks import refusal
 from skde.model_selection.families.columns import Column, is_missing, read_columns
-from skde.model_selection.families.reading import CATEGORIES, USABLE, chain, reader, words
+from skde.model_selection.families.reading import CATEGORIES, LARGEST, USABLE, chain, reader, words
 from skde.model_selection.models.wrappers import READER
 from skde.model_selection.one_of import OneOf
 
@@ -155,7 +155,7 @@ class _Table:
     def for_trees(self) -> list[tuple[str, Any]]:
         """Keep every column, and add one for each of few levels, or the target's mean of many."""
         parts = [
-            ("means", self._means(), self.categories(_FEW_LEVELS)),
+            ("means", self._means(), self._with_means(_FEW_LEVELS)),
             ("one_hot", _one_hot(), self.categories(2, _FEW_LEVELS)),
         ]
         if not any(columns for *_, columns in parts):
@@ -176,7 +176,7 @@ class _Table:
         curves = chain(_imputer(), ranks, preprocessing.SplineTransformer(n_knots=4, degree=2))
         encode = _side_by_side(
             ("one_hot", _one_hot(), self.categories()),
-            ("means", chain(self._means(), clone(scaled[1])), self.categories(_MANY_LEVELS)),
+            ("means", chain(self._means(), clone(scaled[1])), self._with_means(_MANY_LEVELS)),
             ("scaled", chain(*scaled), slice(len(self._levels), None) if self._has_others else []),
             ("splines", curves, self._curved if splines else []),
         )
@@ -186,6 +186,10 @@ class _Table:
         parts = [(f"words_{i}", words(), key) for i, key in enumerate(self.texts)]
         parts.append(("table", Pipeline(steps), self._keys))
         return [("encode", ColumnTransformer(parts, sparse_threshold=1))]
+
+    def _with_means(self, above: int) -> list[int]:
+        # Under metadata routing, the TargetEncoder of scikit-learn 1.9 fails without groups.
+        return [] if get_config()["enable_metadata_routing"] else self.categories(above)
 
     def _means(self) -> Any:
         encoder = preprocessing.TargetEncoder(
@@ -239,12 +243,15 @@ def _families(table: _Table) -> Iterator[tuple[str, list[tuple[str, Any]]]]:
         forest = getattr(ensemble, f"ExtraTrees{table.kind}")(
             48, max_features=0.5, min_samples_leaf=leaf, random_state=0
         )
-        fill = SimpleImputer(strategy="constant", fill_value=-1e30, keep_empty_features=True)
+        fill = SimpleImputer(strategy="constant", fill_value=-LARGEST, keep_empty_features=True)
         yield "extra_trees", [*trees, ("fill", fill), ("model", forest)]
     if is_small:
         yield "linear", [*table.dense(splines=True), ("model", table.linear(3.0))]
     if is_small and n <= _MOST_KERNEL_ROWS:
-        kernel = "kernel", Nystroem("laplacian", n_components=min(400, n // 2), random_state=0)
+        kernel = (
+            "kernel",
+            Nystroem("laplacian", n_components=min(400, n // 2 - 1 or 1), random_state=0),
+        )
         yield "kernel", [*table.dense(splines=False), kernel, ("model", table.linear(0.01))]
     yield from boosters.items()
 

@@ -91,6 +91,7 @@ class _Family:
 
     def __init__(self, population: Population, turns: Turns, name: str) -> None:
         self._space = space = population.space
+        self._seed = int(population.rng.integers(2**32))
         self._slice, self._penalty = Slice(space, {turns.choice: name}), turns.penalty
         self._starts = np.array([space.encode(params) for params in turns.starts[name]])
         drawn = space.snap(self._moved_in(np.random.default_rng(0).random((64, space.n_dims))))
@@ -134,9 +135,11 @@ class _Family:
         return first_new(trials[np.argsort(-scores, kind="stable")])
 
     def _trials(self, population: Population, breed: Breed) -> FloatArray:
-        rng, pool = population.rng, np.vstack([self.memory.x[: 2 * _PARENTS], self._starts])
-        size = min(_PARENTS, len(self.memory) or 1)
-        x = breed(population.with_pool(pool, size), rng.integers(size, size=_TRIALS)).x
+        pool = np.vstack([self.memory.x[: 2 * _PARENTS], self._starts])
+        parents = population.with_pool(pool, size := min(_PARENTS, len(self.memory) or 1))
+        # A replay asks only the family that had the trial, so no draw may depend on the others'.
+        parents.rng = rng = np.random.default_rng([self._seed, population.n_asked])
+        x = breed(parents, rng.integers(size, size=_TRIALS)).x
         redrawn = rng.random(x.shape) < _REDRAWN / self._surrogate.n_free
         # Half of the way to a random value, since the starting points are good ones.
         return self._moved_in(np.where(redrawn, (x + rng.random(x.shape)) / 2, x))

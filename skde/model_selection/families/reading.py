@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.compose import ColumnTransformer
 from sklearn.decomposition import TruncatedSVD
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -28,12 +29,15 @@ _EPOCH, _DAY = np.datetime64("2001-01-01"), np.timedelta64(1, "D")  # a Monday
 _PERIODS = 365.2425, 30.436875, 7.0, 1.0  # in days
 _MOST_WORDS, _CHOSEN_WORDS, _TOPICS = 20_000, 60, 20
 
+LARGEST = 1e30  # since trees work in single precision
+
 _as_objects = partial(np.asarray, dtype=object)
 _as_column = operator.methodcaller("reshape", -1, 1)
 _as_words = partial(map, str), list
 _as_numbers = (
     partial(check_array, dtype=np.float64, ensure_all_finite=False),
     partial(np.nan_to_num, nan=np.nan, posinf=np.nan, neginf=np.nan),
+    operator.methodcaller("clip", -LARGEST, LARGEST),
 )
 
 
@@ -90,11 +94,14 @@ def _alone(column: Column, classifies: bool) -> list[Any] | None:
             in_seconds = partial(np.asarray, dtype="timedelta64[ms]")
             return [*_parser("to_timedelta"), in_seconds, in_days, _as_column]
         case "date":
-            steps = _parser("to_datetime", format=column.date_format, utc=True)
+            is_spelled = column.date_format and not isinstance(column.sample[0], str)  # a Period
+            steps = [*_as_words] * bool(is_spelled)
+            steps += _parser("to_datetime", format=column.date_format, utc=True)
             steps += [operator.methodcaller("tz_localize", None)] * has_pandas()
             steps += [partial(np.asarray, dtype="datetime64[s]")]
             steps += [operator.methodcaller("__sub__", _EPOCH), in_days, _as_column]
-            return steps + _cycles(chain(*steps).fit_transform(column.sample))
+            with config_context(transform_output="default"):
+                return steps + _cycles(chain(*steps).fit_transform(column.sample))
         case "text":
             return [*_as_words, _vectorizer(), _summary(column.sample, classifies)]
     return None

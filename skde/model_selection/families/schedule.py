@@ -128,12 +128,13 @@ class TimedFamilySchedule(FamilySchedule, TimedSchedule):
             self._choosing_folds, self._waiting, self._timed_on = False, [], {}
 
     def steps(self, candidate: Candidate) -> Iterator[Step]:
-        first = self._first = self._first or candidate
+        if self._first is None and not len(self._costs):  # a resumed search has had its first
+            self._first = candidate
         if candidate.folds and self._choosing_folds:
             self._waiting.append(candidate)
             return
         share = None
-        if candidate is not first and not candidate.folds and candidate.counts:
+        if candidate is not self._first and not candidate.folds and candidate.counts:
             share = self._costs.share_to_time(candidate, self._budget.most_per_fold())
         if share is not None:
             self._timed_on[candidate] = share
