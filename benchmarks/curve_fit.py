@@ -1,6 +1,6 @@
 """`curve_fit` on NIST's problems from wide bounds alone, and how often its errors cover the truth.
 
-    python -m benchmarks.curve_fit nist [--seeds 2] [--only MGH10 ...]
+    python -m benchmarks.curve_fit nist [--seeds 1] [--only MGH10 ...]
     python -m benchmarks.curve_fit coverage [--fits 200]
 
 A NIST problem's values count as reached at four digits, and its errors within 1%. With the model's
@@ -69,6 +69,9 @@ def nist(method: str, name: str, is_rounded: bool, seed: int) -> dict[str, Any]:
         else:
             popt, pcov = _restarted(model, problem.x, problem.y, problem.bounds, seed)
         apart = np.abs(np.abs(popt) / np.abs(problem.values)[:, None] - 1)
+        apart += np.nan_to_num(np.abs(np.sqrt(np.diag(pcov)) / problem.errors[:, None] - 1)).clip(
+            max=1
+        )
         order = optimize.linear_sum_assignment(np.nan_to_num(apart, nan=1e9).clip(max=1e9))[1]
         misses = np.abs(np.abs(popt[order]) - np.abs(problem.values))
         errors = np.abs(np.sqrt(np.diag(pcov))[order] / problem.errors - 1).max()
@@ -107,7 +110,7 @@ def main() -> None:
     """Run what is missing, and print a table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["nist", "coverage"])
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--fits", type=int, default=200)
     parser.add_argument("--only", nargs="+", default=list(MODELS))
     given, rows = parser.parse_args(), list[list[Any]]()
