@@ -90,8 +90,11 @@ def _error(result: skde.Result) -> float:
 
 def _skde(study: Study, budget: int, seed: int) -> list[float]:
     search = skde.make_optimizer(study.space, max_evals=budget, random_state=seed)
-    for params in study.old:
-        search.add_result(params, study.objective(params))
+    if results := list(map(study.objective, study.old)):
+        table = {name: [params[name] for params in study.old] for name in study.space}
+        if len(results[0].constraints):
+            table["constraint_0"] = [result.constraints[0] for result in results]
+        search.add_results(table | {"value": [result.value for result in results]})
     return [_error(study.objective(search.fit(study.objective).best_params_))]
 
 
