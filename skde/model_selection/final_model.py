@@ -128,7 +128,9 @@ class EnsembleOrRefit(JudgedRefit):
         if not np.allclose(final := kept.average(weights_of(parts)), average):
             average, offsets = final, self._offsets(kept, final)
         self.predictions, self.score = kept.by_row(average), kept.mean_score(average, offsets)
-        given_up = max(kept.mean_score(kept.average(chosen)) - kept.mean_score(average), 0)
+        given_up = 0.0  # for the sake of time
+        if weights_of(parts).keys() != chosen.keys():
+            given_up = max(kept.mean_score(kept.average(chosen)) - kept.mean_score(average), 0)
         self.expected = self._estimate(kept, on_other_rows, offsets, given_up, expected)
         return parts, offsets
 

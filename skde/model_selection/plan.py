@@ -177,7 +177,8 @@ class SearchPlan:
     def _racing(self) -> bool:
         search = self._search
         if search.racing == "auto":
-            return search.n_iter is None and not self.objective.goals
+            is_usual = search.n_iter is None or search.max_predict_time is not None
+            return is_usual and not self.objective.goals
         if search.racing and self.objective.goals:
             raise ValueError("racing needs one leader, so objective_metric can't list several.")
         return bool(search.racing)

@@ -87,7 +87,7 @@ class DESearchCV(_sklearn.BaseSearchCV):
         The seconds that the final model may take to predict 1,000 rows, on this machine.
     racing : bool or "auto", default="auto"
         Stop a candidate once its finished folds show that it won't beat the leader. "auto" is on
-        with ``n_iter=None``.
+        with ``n_iter=None`` or `max_predict_time`.
     resource : str, optional
         ``"n_samples"`` or a parameter. A first search with little of it shows where to look.
         `n_iter` then counts a candidate by its share of `max_resources`.
