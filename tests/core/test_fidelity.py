@@ -61,7 +61,7 @@ def test_a_large_budget_has_an_answer_early_and_leaves_a_cheap_search_that_has_s
     def objective(x, fidelity):
         return sphere(x) if fidelity == 27 else sphere(x - 3)
 
-    optimizer = search(objective, 3000, optimizer="jade", pop_size=10)
+    optimizer = search(objective, 3000, optimizer="jade", pop_size=30)
     is_top = optimizer.results_["fidelity"] == 27
     assert is_top[:20].any()
     assert np.count_nonzero(~is_top) / 9 < 50

@@ -63,7 +63,7 @@ class CheapSearch:
         )
         self._kept: deque[tuple[FloatArray, FloatArray, float]] = deque(maxlen=_MOST_KEPT)
         self._checks, self._spent, self._n_in_a_row = History(fields.signs), 0.0, 0
-        self._check_at = max(_FIRST_CHECK, math.ceil(self.points.population.size * self.share))
+        self._check_at = _FIRST_CHECK
         self.is_over, self.has_news = self.fidelity == high, False
 
     @property
@@ -92,16 +92,24 @@ class CheapSearch:
             self._spent, self._n_in_a_row = self._spent + share, 0
         elif self._spent:
             self._n_in_a_row += 1
-            self._check_at = max(self._check_at, math.ceil(2 * self._spent - _ROUNDING))
+            self._put_check_off()
             self.is_over |= self._n_in_a_row >= _MOST_IN_A_ROW
         return self._n_in_a_row == 1
+
+    def _put_check_off(self) -> None:
+        self._check_at = max(self._check_at, math.ceil(2 * self._spent - _ROUNDING))
+
+    def note_stall(self) -> None:
+        """End, unless the algorithm has hardly got past its starting points."""
+        self.is_over |= self.points.history.n_evals > 2 * self.points.population.size
+        self._put_check_off()
 
     def point_to_check(self) -> FloatArray | None:
         """Return the best cheap point, if it is time for a check."""
         if self._spent + _ROUNDING < self._check_at:
             return None
         if (related := self.related()) is None:
-            self.is_over = bool(self.points.history.n_evals)  # all have failed
+            self.is_over = self.points.history.n_evals * self.share >= 1  # all have failed
             return None
         return related.x[0]
 
@@ -109,7 +117,8 @@ class CheapSearch:
         """Take in the result of a check."""
         checks = self._checks
         checks.record(checks.n_evals, x, results, np.zeros((LOG_ROWS, 1)), 0, dict)
-        self.is_over |= checks.n_evals > 1 and checks.n_stalled > 0
+        if checks.n_evals > 1 and checks.n_stalled:
+            self.note_stall()
 
     def keep(self, x: FloatArray, results: Results) -> None:
         """Take in one cheap result."""

@@ -98,7 +98,7 @@ class FidelityScheduler(Scheduler):
         if points.population.slice is not None or (x := cheap.point_to_check()) is None:
             return None
         if self._guide.knows(points.population, x) or points.rules_out(x):
-            cheap.is_over = True
+            cheap.note_stall()
             return None
         return self._hand_out(points, self._adopt(points, x), self._top)
 
