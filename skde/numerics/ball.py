@@ -40,14 +40,21 @@ def closest_step(rows: FloatArray, limits: FloatArray, n_hard: int) -> tuple[Flo
     found = least_distance(rows, limits)
     if found is not None and found[0] @ found[0] <= 1:
         return found[0], True
-    (m, n), move = rows.shape, np.zeros(rows.shape[1])
-    elastic = np.eye(m)[:, n_hard:]
-    for damping in (0.01, 0.1, 0.5, 2.0):
-        found = least_distance(np.hstack([rows, -damping * elastic]), limits)
-        move = move if found is None else found[0][:n]
-        if move @ move <= 2:
+    hard, soft, wanted = slice(n_hard), rows[n_hard:], limits[n_hard:] / _INNER
+    move, counted = np.zeros(rows.shape[1]), wanted < 0
+    best, least = move, np.square(np.minimum(wanted, 0)).sum()
+    for _ in range(4):  # least squares on the rows that have been broken so far
+        own = soft[counted]
+        curvature = own.T @ own + 1e-6 * np.eye(len(move))
+        pull, room = -wanted[counted] @ own, limits[hard] / _INNER
+        move = constrained_step(curvature, pull, rows[hard], room, move)[0]
+        misses = np.maximum(soft @ move - wanted, 0)
+        if misses @ misses < least:
+            best, least = move, misses @ misses
+        if not misses[~counted].any():
             break
-    return move * min(1.0, _INNER / (math.sqrt(move @ move) + 1e-300)), False
+        counted |= misses > 0
+    return _INNER * best, False
 
 
 def constrained_step(

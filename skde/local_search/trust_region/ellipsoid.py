@@ -6,7 +6,7 @@ from skde._typing import BoolArray, FloatArray
 
 _FLOOR = 0.01  # of the mean curvature: flatter directions are all stretched alike
 _MOST_STRETCHED = 1e7
-_LEAST_EXTENT = 1e-13  # in widths of the box
+_LEAST_EXTENT, _LONGEST = 1e-13, 0.5  # in widths of the box
 
 
 class Ellipsoid:
@@ -47,6 +47,14 @@ class Ellipsoid:
     def widen(self, factors: FloatArray) -> None:
         """Stretch it along each coordinate."""
         self._scales = self._scales * factors
+
+    def keep_within_box(self) -> None:
+        """Shorten the axes that are longer than the box is wide."""
+        if self.extents.max() > _LONGEST:
+            ways, lengths, turn = np.linalg.svd(self.axes)
+            axes = (ways * np.minimum(lengths, _LONGEST)) @ turn
+            self._shape = axes / (self._scales[:, None] * self.radius)
+            self._unshape = np.linalg.inv(self._shape)
 
     def follow(self, curvature: FloatArray, rate: float) -> None:
         """Stretch it a little towards the shape in which a curvature is the same all round."""

@@ -28,8 +28,15 @@ _OUTLIER = 30.0  # times the typical slope: a result this steep is no longer bel
 _RATES = 0.1, 0.2  # at which the region follows the curvature: with more outputs than one, or not
 _STRETCHES = (1.0, 2.5, 1.0, 0.35)  # of the radius, in turn, for steps beside pending ones
 _APART = 0.1  # of a step's length: how far it keeps from the pending points
-_WIDE = 0.05  # in widths of the box: a first step of this length is not lengthened
+_OWN_SIZE = 0.2  # of a parameter: its first step, however wide its bounds are
+_FAINT = 0.003  # of the largest change in the residuals: such a first step is lengthened
+_LIKELY = 2.0  # the weight of a likely curvature
+_MOST_IDLE = 1  # times that the region shrinks because sure models promise no gain
 _MAX_ATTEMPTS = 16
+
+# How far it explores, in radii, before its first step and later. A single value needs wide spacing
+# for its curvature, while residuals need exact slopes above all.
+_SPACINGS = (1.0, 1.0), (0.1, 0.2)
 
 
 class Probe(NamedTuple):
@@ -48,8 +55,8 @@ class TrustRegion:
 
     Parameters
     ----------
-    extents : ndarray of shape (n,)
-        The first steps along the region's coordinates, in widths of the box.
+    longest : float
+        The longest first step, in widths of the box.
 
     Attributes
     ----------
@@ -57,24 +64,27 @@ class TrustRegion:
         Where it stands. That may break the reported constraints.
     pending : dict of bytes to Probe
         By the bytes of their points.
+    jacobian : ndarray of shape (n, residuals)
+        The latest slopes of the residuals, per width of the box.
     closing : bool
         Whether the budget is too nearly spent for anything but reaching a feasible point.
     """
 
     def __init__(
-        self, region: Region, x: FloatArray, outputs: FloatArray, layout: Layout,
-        extents: FloatArray,
-    ) -> None:  # fmt: skip
+        self, region: Region, x: FloatArray, outputs: FloatArray, layout: Layout, longest: float
+    ) -> None:
         self.x, self.outputs, self.layout = x, outputs, layout
         self.pending: dict[bytes, Probe] = {}
         self.done = self.closing = False
         self.penalty = Penalty(layout, len(outputs[layout.constraints]))
-        self._region, self.frame = region, copy.copy(region.frame)
+        self.jacobian = np.zeros((0, layout.n_residuals))
+        self._region, self.frame, self._longest = region, copy.copy(region.frame), longest
+        sizes = _OWN_SIZE * np.abs(x[self.frame.columns]) / self.frame.width
+        extents = np.where(sizes > 1e-14, np.minimum(sizes, longest), longest)
         self._ellipsoid = Ellipsoid(np.maximum(extents, self.frame.cells))
         self._points, self._rows, self._failed = x[None], outputs[None], np.empty((0, len(x)))
-        self._bend = np.zeros((len(extents),) * 2)  # the value's curvature, in widths of the box
         self._errors = np.zeros(len(self.penalty.lengths))  # of the last step's constraints
-        self._smoothness, self._n_fits, self._n_spare = Smoothness(), 0, 0
+        self._smoothness, self._n_fits, self._n_spare, self._n_idle = Smoothness(), 0, 0, 0
         self._most_doubt, self._has_stepped = _FIRST_DOUBT, False
 
     @property
@@ -101,7 +111,6 @@ class TrustRegion:
             points, rows = self._points, self._rows
             self.frame.keep(~held)
             self._ellipsoid.cut(~held)
-            self._bend = self._bend[np.ix_(~held, ~held)]
             self._points, self._rows = points[:0], rows[:0]
             self.add(points, rows)
 
@@ -134,21 +143,25 @@ class TrustRegion:
             probe = self._step(problem, problem.solve(only_feasible=self._must_retreat))
             self._learn(problem)
             if probe is not None:
+                self._n_idle = 0
                 return [probe]
             if probes := self._explore(self._fit(), _FAIR_DOUBT):
                 return probes
             self._ellipsoid.radius *= 0.1
+            self._n_idle += 1
+            self.done = self._n_idle > _MOST_IDLE and not self.frame.stepped.any()
         return []
 
     def _widen(self, problem: Subproblem) -> bool:
-        """Lengthen the first steps that changed no output, as where few digits are printed."""
-        sizes, known = np.abs(problem.model.slopes).max(axis=1), problem.model.doubt.diagonal() < 2
-        flat = known & (sizes <= 1e-9 * sizes.max()) & (self._ellipsoid.extents < _WIDE)
-        if flat.any():
-            self._ellipsoid.widen(
-                np.where(flat, np.minimum(100, 2 * _WIDE / self._ellipsoid.extents), 1)
-            )
-        return bool(flat.any())
+        """Lengthen the first steps that changed next to nothing. Returns whether there were any."""
+        model, room = problem.model, self._longest / self._ellipsoid.extents
+        sizes = np.linalg.norm(model.slopes, axis=1)
+        least = sizes.max() * (_FAINT if self.layout.n_residuals else _FAINT**3)
+        faint = (model.doubt.diagonal() < 2) & (sizes <= least) & (room > 2)
+        if faint.any():
+            factors = np.minimum(room, np.fmin(10 * least / sizes, 300))
+            self._ellipsoid.widen(np.where(faint, factors, 1))
+        return bool(faint.any())
 
     @property
     def _must_retreat(self) -> bool:
@@ -219,7 +232,8 @@ class TrustRegion:
             return []
         inverse = ellipsoid.inverse  # single coordinates go first, since they keep within bounds
         ways = np.vstack([1.001 * (inverse / np.linalg.norm(inverse, axis=0)).T, directions[:, -1]])
-        offsets = np.vstack([ways, -ways]) @ ellipsoid.axes.T
+        spacing = _SPACINGS[self.layout.n_residuals > 0][self._has_stepped]
+        offsets = spacing * np.vstack([ways, -ways]) @ ellipsoid.axes.T
         if self.frame.stepped.any():
             lone = np.sign(offsets) * self.frame.cells * np.tile(np.eye(*ways.shape), (2, 1))
             offsets = np.where(np.abs(lone) > np.abs(offsets), lone, offsets)
@@ -227,8 +241,8 @@ class TrustRegion:
         if self._region.cheap is not None:
             admitted = map(self._region.admitted, points)
             points = np.array([self.x if point is None else point for point in admitted])
-        steps = self._steps_to(points)
-        gaps = scipy.spatial.distance.cdist(steps, self._steps_to(self._known())).min(axis=1)
+        steps, known = self._steps_to(points) / spacing, self._steps_to(self._known()) / spacing
+        gaps = scipy.spatial.distance.cdist(steps, known).min(axis=1)
         weights = 1.0 * (gaps > 0.35 * np.linalg.norm(steps, axis=1))
         weights *= 1 + 1e-4 * (steps @ problem.quadratic(0 * steps[0], self.outputs)[1] < 0)
         least = 0.1 * most_doubt if self._region.cheap is not None else 0.0
@@ -261,27 +275,33 @@ class TrustRegion:
         return steps[near], distances[near], changes
 
     def _fit(self) -> Subproblem:
+        self._ellipsoid.keep_within_box()
         layout, n, axes = self.layout, len(self.frame), self._ellipsoid.axes
         (steps, distances, changes), n_pooled = self._nearest(), 1 + layout.n_residuals
         sizes = np.linalg.norm(changes[:, :n_pooled], axis=1) / (distances * (1 + distances))
         nearest = np.sort(sizes[: 2 * n + 2])
         typical = nearest[len(nearest) // 2] or nearest[-1] or 1.0
         distrust = np.minimum(sizes / (_OUTLIER * typical), 1e20) ** 4
-        bend = axes.T @ self._bend @ axes
-        changes[:, 0] -= 0.5 * np.einsum("ij,ij->i", steps @ bend, steps)
-        model = LocalModel(steps, changes, self._smoothness, distrust)
+        forms = self._forms(axes)
+        model = LocalModel(steps, changes, self._smoothness, distrust, forms)
         self._n_fits += 1
-        if (
-            len(steps) > n + 3
-            and (varied := model.smoothness.varied(self._n_fits)) != model.smoothness
-        ):
-            other = LocalModel(steps, changes, varied, distrust)
+        turn = self._n_fits % (2 if layout.n_residuals else 4)  # in a fit, noise is never assumed
+        if len(steps) > n + 3 and (varied := model.smoothness.varied(turn)) != model.smoothness:
+            other = LocalModel(steps, changes, varied, distrust, forms)
             model = other if other.is_likelier_than(model, n_pooled) else model
         self._smoothness = model.smoothness
+        self.jacobian = self._ellipsoid.inverse.T @ model.slopes[:, layout.residuals]
         lengths = self._ellipsoid.lengths(model.slopes[:, layout.constraints])
         self.penalty.lengths = np.where(lengths > 0, lengths, 1.0)
         margins = np.minimum(1e-11 * lengths + self._errors, self._region.equality_tol / 2)
-        return Subproblem(model, layout, self.outputs, bend, *self._hard_limits(axes), margins)
+        return Subproblem(model, layout, self.outputs, *self._hard_limits(axes), margins)
+
+    def _forms(self, axes: FloatArray) -> FloatArray:
+        """Return the likely curvatures of a value: the same all round, or along one coordinate."""
+        if self.layout.n_residuals:
+            return np.empty((0, *axes.shape))
+        ways = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        return _LIKELY * np.array([np.eye(len(axes)), *(ways[:, None] * ways[:, :, None])])
 
     def _hard_limits(self, axes: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the bounds, and the tangents of the cheap constraints."""
@@ -293,13 +313,11 @@ class TrustRegion:
         return np.vstack(rows), np.maximum(np.concatenate(limits), 0)
 
     def _learn(self, problem: Subproblem) -> None:
-        """Keep the value's curvature for later models, and fit the region's shape to it."""
-        layout, here, inverse = self.layout, np.zeros(len(self.frame)), self._ellipsoid.inverse
+        """Fit the region's shape to the curvature."""
+        layout, here = self.layout, np.zeros(len(self.frame))
         if layout.n_residuals:
             jacobian = problem.model.slopes[:, layout.residuals]
             return self._ellipsoid.follow(jacobian @ jacobian.T, _RATES[0])
-        own = problem.model.curvature_at(here, np.eye(1, len(self.outputs))[0])
-        self._bend = self._bend + inverse.T @ own @ inverse
         curvature, slope, normals = problem.quadratic(here, self.outputs)
         bends, axes = np.linalg.eigh(curvature)
         bends = np.abs(bends) + np.linalg.norm(slope) * bool(len(normals))
@@ -331,7 +349,7 @@ class TrustRegion:
         """Adapt the radius to the share of its promised gain that a step has kept."""
         radius = self._ellipsoid.radius
         if ratio > 0.7:
-            radius = min(max(0.5 * radius, 2 * probe.length), 1e3)
+            radius = min(max(0.5 * radius, (4 if abs(ratio - 1) < 0.05 else 2) * probe.length), 1e9)
         elif ratio > 0.1:
             radius = max(0.5 * radius, probe.length)
         elif probe.base is self.outputs or not self.pending:  # or else the search has moved on

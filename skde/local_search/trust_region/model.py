@@ -15,7 +15,7 @@ from skde._typing import FloatArray
 
 _UNKNOWN = 1e-8  # the precision of a slope along which nothing has been tried
 _UNMODELLED = 0.01  # the weight of the terms past degree 4
-_REACHES, _NOISES = (1.0, 1e3), (1e-6, 10.0)
+_REACHES, _NOISES = (1.0, 1e3), (1e-6, 1e-2)
 
 
 class Smoothness(NamedTuple):
@@ -33,11 +33,11 @@ class Smoothness(NamedTuple):
     noise: float = 0.0
 
     def varied(self, turn: int) -> "Smoothness":
-        """Return one of four neighbouring assumptions."""
+        """Return less reach, more reach, more noise or less noise, for a `turn` from 0 to 3."""
         reach, noise = self
-        if turn % 4 < 2:
-            reach = min(max(reach * (2.0 if turn % 4 else 0.5), _REACHES[0]), _REACHES[1])
-        elif turn % 4 == 2:
+        if turn < 2:
+            reach = min(max(reach * (2.0 if turn else 0.5), _REACHES[0]), _REACHES[1])
+        elif turn == 2:
             noise = min(max(30 * noise, _NOISES[0]), _NOISES[1])
         else:
             noise = noise / 30 * (noise > _NOISES[0])
@@ -47,7 +47,8 @@ class Smoothness(NamedTuple):
 class LocalModel:
     """Fits the `changes` of some outputs, a row for each of the `steps`.
 
-    `distrust` is the variance of each row, relative to that of its terms above degree 1.
+    `distrust` is the variance of each row, relative to that of its terms above degree 1. `forms`
+    are symmetric matrices, of which the curvature is likely to hold more than of others.
 
     Attributes
     ----------
@@ -57,14 +58,19 @@ class LocalModel:
     """
 
     def __init__(
-        self, steps: FloatArray, changes: FloatArray, smoothness: Smoothness, distrust: FloatArray
-    ) -> None:
+        self, steps: FloatArray, changes: FloatArray, smoothness: Smoothness,
+        distrust: FloatArray, forms: FloatArray,
+    ) -> None:  # fmt: skip
         self._steps, self._decay, self.smoothness = steps, smoothness.reach**-2, smoothness
         products, n, lapack = steps @ steps.T, steps.shape[1], scipy.linalg.lapack
         t = self._decay * products
         kernel = products * products * (1 + t * (1 + 0.5 * t))
         own = kernel.diagonal() * (1e-11 + distrust + _UNMODELLED * t.diagonal() ** 3)
         own += smoothness.noise + 1e-14 * products.diagonal() + 1e-30
+        self._forms, terms = forms, np.einsum("kij,ij->ik", steps @ forms, steps)
+        if len(forms):
+            own += distrust * np.einsum("ik,ik->i", terms, terms)
+            kernel += terms @ terms.T
         sizes = np.sqrt(kernel.diagonal() + own)
         kernel.flat[:: len(steps) + 1] += own
         kernel /= sizes * sizes[:, None]
@@ -79,6 +85,7 @@ class LocalModel:
         self.slopes = self.doubt @ (linear.T @ targets)
         rest = targets - linear @ self.slopes
         self._weights = lapack.dtrtrs(factor, rest, lower=1, trans=1)[0] / sizes[:, None]
+        self._shares = terms.T @ self._weights  # of each form in each output
         self._misfits = np.einsum("ij,ij->j", rest, rest)
         self._log_volume = 2 * np.log(factor.diagonal() * sizes).sum() + np.log(precisions).sum()
 
@@ -96,15 +103,18 @@ class LocalModel:
         """Return by how much each output changes over a step."""
         products = self._steps @ step
         t = self._decay * products
-        return step @ self.slopes + (products**2 * (1 + t * (1 + 0.5 * t))) @ self._weights
+        changes = step @ self.slopes + (products**2 * (1 + t * (1 + 0.5 * t))) @ self._weights
+        return changes + self._forms @ step @ step @ self._shares if len(self._forms) else changes
 
     def slopes_at(self, step: FloatArray) -> FloatArray:
         """Return a column of slopes for each output, at the end of a step."""
         products = self._steps @ step
         t = self._decay * products
-        return self.slopes + (self._steps.T * (products * (2 + t * (3 + 2 * t)))) @ self._weights
+        slopes = self.slopes + (self._steps.T * (products * (2 + t * (3 + 2 * t)))) @ self._weights
+        return slopes + 2 * (self._forms @ step).T @ self._shares if len(self._forms) else slopes
 
     def curvature_at(self, step: FloatArray, mix: FloatArray) -> FloatArray:
         """Return the Hessian of the outputs' sum, weighted by `mix`, at the end of a step."""
         t = self._decay * (self._steps @ step)
-        return (self._steps.T * ((2 + t * (6 + 6 * t)) * (self._weights @ mix))) @ self._steps
+        bends = (self._steps.T * ((2 + t * (6 + 6 * t)) * (self._weights @ mix))) @ self._steps
+        return bends + 2 * self._forms.T @ (self._shares @ mix) if len(self._forms) else bends

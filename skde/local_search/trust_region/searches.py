@@ -7,20 +7,26 @@ import numpy as np
 from skde._typing import FloatArray
 from skde.core import NOBODY, Generation, LocalSearch, Offspring, Population
 from skde.core.offspring import Kind
-from skde.local_search.rows import solver_rows
+from skde.local_search.rows import model_rows
 from skde.local_search.solvers.stencil import Region
 from skde.local_search.trust_region.engine import TrustRegion
+from skde.local_search.trust_region.scouting import Scouts
 from skde.local_search.trust_region.search import TrackedSearch
 from skde.local_search.trust_region.sharing import Sharing
-from skde.local_search.trust_region.starts import Starts, first_extents, random_points
+from skde.local_search.trust_region.starts import Start, Starts
 from skde.local_search.trust_region.step import Layout
 from skde.numerics.blas import one_thread
 
-_MOST_FITTED, _MOST_MODELLED = 200, 0  # dimensions, with residuals and without
+_MOST_FITTED, _MOST_MODELLED = 200, 40  # dimensions, with residuals and without
 _LEAST_BUDGET = 8  # per (dimensions + 1), without residuals
-_LARGEST = 1e75  # a larger output counts as a failure
-_PATIENCE = 200  # other results, after which a probe that is still out counts as failed
 _SAMPLE = 0  # stands for a search's number, in a probe that looks for a place to start
+_MAX_STARTS = 4  # in one call, since a search may end at once
+
+# The longest first step, in widths of the box, and the first tolerance. A fit's many searches from
+# elsewhere begin with shorter steps, since their basins may be narrow, and are judged sooner.
+_USUAL, _SCOUTED = (0.1, 1e-7), (0.03, 1e-3)
+
+_Probes = tuple[int, list[FloatArray]]  # a search's number, and points
 
 
 class ModelSearches(LocalSearch):
@@ -32,121 +38,109 @@ class ModelSearches(LocalSearch):
     def __init__(self, population: Population) -> None:
         space = population.space
         ordered = ~space.categorical & (space.levels != 1) & (space.low < space.high)
-        self._n_free = int(ordered.sum())
+        self._n_free, self._n_started, self._has_own = int(ordered.sum()), 0, False
         self.observes_results = 0 < self._n_free <= _MOST_FITTED and space.size is None
-        self._layout, self._width = Layout(0), 0
-        self._guesses: list[tuple[FloatArray, FloatArray]] = []
+        self._begin(population, Layout(0), 0)
+
+    def _begin(self, population: Population, layout: Layout, width: int) -> None:
+        """Start afresh, with results that have these outputs."""
+        self._layout, self._width, self._best = layout, width, (math.inf, math.inf)
+        self._starts = Starts(population.space.n_dims, layout, width)
+        self._sharing = Sharing(population, self._n_free, layout.n_residuals > 0)
+        self._scouts = Scouts(self._n_free)
+        self._guesses: list[Start] = []
         self._running: dict[int, TrackedSearch] = {}  # by a number that is never used again
-        self._heard: dict[int, int] = {}  # the count of results when each last had news
-        self._paused: TrackedSearch | None = None
-        self._n_started = self._n_own = self._n_sampled = self._n_sampling = 0
-        self._best = self._settled = (math.inf, math.inf)  # of all searches, and of the ended ones
-        self._may_resume = False
+        self._paused: TrackedSearch | None = None  # the best, if it could be more exact
 
     @property
     def leads(self) -> bool:
-        return bool(self._running or self._guesses or self._n_sampling)
+        return bool(self._running or self._guesses or self._scouts.n_out)
 
     # Taking in
 
-    def _rows(self, population: Population, outcomes: Generation) -> tuple[Layout, FloatArray]:
-        """Return the outputs as the engine takes them, with NaN for a failure.
-
-        Where the residuals are a sketch, the first column makes the value exact.
-        """
-        rows, residuals = solver_rows(outcomes, population.equality_tol), outcomes.residuals
-        if residuals.size:
-            with np.errstate(all="ignore"):
-                rest = rows[:, 0] - np.einsum("ij,ij->i", residuals, residuals)
-                rest[np.abs(rest) <= 1e-13 * rows[:, 0]] = 0.0
-            rows = np.column_stack([rest, residuals, rows[:, 1:]])
-        rows[~(np.abs(rows) < _LARGEST).all(axis=1)] = np.nan
-        return Layout(residuals.shape[1]), rows
-
     def observe(self, population: Population, outcomes: Generation) -> None:
-        offspring = outcomes.spans[0][0]
-        if "search" in offspring.notes or not (outcomes.violation < math.inf).any():
+        notes = outcomes.spans[0][0].notes
+        if "search" in notes:
             return
-        is_guess = outcomes.kind is Kind.GIVEN and "params" in offspring.notes
-        self._n_own += (is_guess or outcomes.kind is not Kind.GIVEN) * len(outcomes)
+        is_guess = outcomes.kind is Kind.GIVEN and "params" in notes
+        # A process that is there for a single trial would only ever make the first probe.
+        self._has_own |= is_guess or outcomes.kind is not Kind.GIVEN
         layout, rows = self._rows(population, outcomes)
         if not (sound := ~np.isnan(rows[:, 0])).any():
             return
         if (layout, rows.shape[1]) != (self._layout, self._width):
             self._begin(population, layout, rows.shape[1])
-        if self._suits(population):
-            self._starts.add(outcomes.x[sound], rows[sound])
-            self.starts_early |= is_guess
-            if is_guess and (layout.n_residuals or not population.space.categorical.any()):
-                self._guesses += zip(outcomes.x[sound], rows[sound], strict=True)
-        elif outcomes.kind is not Kind.GIVEN:
-            self.observes_results = False
+        if not self._suits(population):
+            self.observes_results = not self._has_own
+            return
+        self._starts.add(outcomes.x[sound], rows[sound])
+        if is_guess and (layout.n_residuals or not population.space.categorical.any()):
+            self._guesses += map(Start, outcomes.x[sound], rows[sound])
+            self.starts_early = True
+        elif not self.leads and self._sharing.is_over(population):
+            self.observes_results = outcomes.kind is Kind.GIVEN
 
-    def _begin(self, population: Population, layout: Layout, width: int) -> None:
-        """Start afresh, now that the results show what outputs there are."""
-        self._layout, self._width = layout, width
-        self._starts = Starts(population.space.n_dims, layout, width)
-        self._sharing = Sharing(population, self._n_free, layout.n_residuals > 0)
-        self._running, self._guesses, self._paused = {}, [], None
-        self._best = self._settled = (math.inf, math.inf)
+    def _rows(self, population: Population, outcomes: Generation) -> tuple[Layout, FloatArray]:
+        rows, n_residuals = model_rows(outcomes, population.equality_tol)
+        return Layout(n_residuals), rows
 
     def _suits(self, population: Population) -> bool:
         """Whether searches can pay. Under cheap constraints, SQP does better on a single value."""
         if self._layout.n_residuals:
             return True
         affordable = population.budget >= _LEAST_BUDGET * (self._n_free + 1)
-        if not (affordable and self._n_free <= _MOST_MODELLED and population.constraints is None):
-            return False
-        return bool((population.space.levels == 0).any()) and not self._sharing.is_over(population)
+        plain = population.constraints is None and bool((population.space.levels == 0).any())
+        return affordable and plain and self._n_free <= _MOST_MODELLED
 
     def tell(self, population: Population, outcomes: Generation) -> None:
         layout, rows = self._rows(population, outcomes)
         sound = ~np.isnan(rows[:, 0]) & ((layout, rows.shape[1]) == (self._layout, self._width))
         for i, (number, x) in enumerate(zip(outcomes["search"].tolist(), outcomes.x, strict=True)):
+            result = Start(x.copy(), rows[i].copy()) if sound[i] else None
             search = self._running.get(number)
             if search is not None and x.tobytes() in search.engine.pending:
-                search.tell(x.copy(), rows[i].copy() if sound[i] else None)
-                self._best, self._heard[number] = min(self._best, search.best), population.n_evals
-            elif sound[i]:
+                search.tell(x.copy(), None if result is None else result.outputs)
+                self._best, search.heard_at = min(self._best, search.best), population.n_evals
+                continue
+            if number == _SAMPLE:
+                self._scouts.tell(result)
+            if result is not None:
                 self._starts.add(x[None], rows[i : i + 1])
-            self._n_sampling -= number == _SAMPLE and self._n_sampling > 0
 
     # Handing out
 
     def propose(self, population: Population) -> Offspring | None:
-        if not (self._width and self._n_own and (self._running or self.observes_results)):
+        if not (self._width and self._has_own and (self._running or self.observes_results)):
             return None
         with one_thread():
             found = self._go_on(population) or self._spare(population) or self._start(population)
-        if not found:
+        if found is None:
             return None
         number, points = found
         self._sharing.n_probes += len(points)
         notes = {"search": np.full(len(points), number)}
         return Offspring(np.array(points), np.full(len(points), NOBODY), notes)
 
-    def _go_on(self, population: Population) -> tuple[int, list[FloatArray]] | None:
+    def _go_on(self, population: Population) -> _Probes | None:
         """End the searches that no longer pay, and return the points of one that has none out."""
-        left = population.budget - population.n_asked
         for number, search in list(self._running.items()):
             engine = search.engine
-            if population.n_evals - self._heard[number] > _PATIENCE + 4 * len(engine.pending):
-                for probe in list(engine.pending.values()):
-                    search.tell(probe.x, None)
-            engine.closing, leads = left <= 3, search.best <= self._best
-            last = leads and self._sharing.is_ending(population) and search.tolerance > 1e-12
-            if last and search.has_slowed():
+            search.stop_waiting(population.n_evals)
+            engine.closing = population.budget - population.n_asked <= 3
+            slowed, is_best = search.has_slowed(), search.best <= self._best
+            if slowed and is_best and search.may_resume and self._sharing.is_ending(population):
                 search.resume()
-            if engine.done or search.has_slowed() or search.is_hopeless(self._best):
+            elif slowed or engine.done or search.is_hopeless(self._best):
                 self._end(population, number)
-            elif not engine.pending:
+                continue
+            if not engine.pending:
                 if points := engine.propose(population.rng):
-                    self._heard[number] = population.n_evals
+                    search.heard_at = population.n_evals
                     return number, points
                 self._end(population, number)
         return None
 
-    def _spare(self, population: Population) -> tuple[int, list[FloatArray]] | None:
+    def _spare(self, population: Population) -> _Probes | None:
         """Return one more point for a search that has some out, the best search first."""
         for number, search in sorted(self._running.items(), key=lambda item: item[1].best):
             if points := search.engine.propose(population.rng):
@@ -155,71 +149,60 @@ class ModelSearches(LocalSearch):
 
     def _end(self, population: Population, number: int) -> None:
         search = self._running.pop(number)
-        del self._heard[number]
         search.engine.pending.clear()
         self._starts.visit(search.engine.x)
-        (violation, value), (old_violation, old) = search.best, self._settled
-        gained = violation < 0.99 * old_violation or (
-            violation == 0 and value < old - 1e-3 * abs(value)
-        )
-        self._settled = min(self._settled, search.best)
+        self._sharing.settle(population, search.best)
         if search.best <= self._best:
-            may_go_on = not search.engine.done and search.tolerance > 1e-12
-            self._paused, self._may_resume = search if may_go_on else None, False
-        else:
-            self._may_resume = True
-        self._sharing.settle(population, gained)
+            self._scouts.leader = search.engine
+            self._paused = search if search.may_resume else None
 
-    def _start(self, population: Population) -> tuple[int, list[FloatArray]] | None:
+    def _start(self, population: Population) -> _Probes | None:
         """Begin or resume a search if one is due, or else look for a place to begin."""
-        for _ in range(4):  # a search may end at once
+        for _ in range(_MAX_STARTS):
             if (search := self._next_search(population)) is None:
                 break
-            self._n_started += 1
-            self._running[self._n_started], self._heard[self._n_started] = (
-                search,
-                population.n_evals,
-            )
-            self._best = min(self._best, search.best)
+            self._n_started, search.heard_at = self._n_started + 1, population.n_evals
+            self._running[self._n_started], self._best = search, min(self._best, search.best)
             if found := self._go_on(population):
                 return found
         if self._layout.n_residuals and self._n_started and self._sharing.is_due(population):
-            n = max(self._n_free + 1 - self._n_sampled, 1)
-            self._n_sampled, self._n_sampling = self._n_sampled + n, self._n_sampling + n
-            return _SAMPLE, list(population.folded(random_points(population, n)))
+            return _SAMPLE, list(self._scouts.draw(population))
         return None
 
     def _next_search(self, population: Population) -> TrackedSearch | None:
-        layout, sharing, starts = self._layout, self._sharing, self._starts
+        """Prefer a first guess, then a result that beats all searches, then the best search."""
+        layout, sharing = self._layout, self._sharing
         if self._guesses:
-            self._guesses.sort(key=lambda guess: layout.fitness(guess[1]))
-            x, outputs = self._guesses[0]
+            guess = min(self._guesses, key=lambda guess: layout.fitness(guess.outputs))
             self._guesses = []
-            return self._search(population, x, outputs, is_guess=True)
+            return self._search(population, guess, is_guess=True)
         due, ending = sharing.is_due(population), sharing.is_ending(population)
-        if not (self._suits(population) and (due or ending)):
+        if not (due or ending) or not self._suits(population) or sharing.is_over(population):
             return None
-        if len(starts):
-            x, outputs = starts.best()
-            if layout.fitness(outputs) < self._best:
-                return self._search(population, x, outputs)
-        if self._paused is not None and (ending or self._may_resume):
-            search, self._paused = self._paused, None
-            search.resume()
-            return search
-        if not due or (layout.n_residuals and self._n_sampled <= self._n_free):
+        if (start := self._starts.best()) and layout.fitness(start.outputs) < self._best:
+            return self._search(population, start)
+        if paused := self._paused:
+            stands = sharing.n_in_vain > 1 if paused.is_rough else sharing.is_settled(population)
+            if ending or stands:
+                self._paused = None
+                paused.resume()
+                return paused
+        if not due:
             return None
-        self._n_sampled = 0
-        return (found := starts.best_new(population)) and self._search(population, *found)
+        start = (
+            self._scouts.choose() if layout.n_residuals else self._starts.best_elsewhere(population)
+        )
+        return start and self._search(population, start)
 
     def _search(
-        self, population: Population, x: FloatArray, outputs: FloatArray, is_guess: bool = False
+        self, population: Population, start: Start, is_guess: bool = False
     ) -> TrackedSearch | None:
-        self._starts.visit(x)
-        region = Region(population, x)
+        self._starts.visit(start.x)
+        region, is_fit = Region(population, start.x), self._layout.n_residuals > 0
         if not len(region.frame):
             return None
-        engine = TrustRegion(region, x, outputs, self._layout, first_extents(region.frame, x))
-        if not is_guess:
+        longest, tolerance = _SCOUTED if is_fit and not is_guess else _USUAL
+        engine = TrustRegion(region, *start, self._layout, longest)
+        if not (is_guess or is_fit):
             engine.add(self._starts.x, self._starts.rows)
-        return TrackedSearch(engine, 1e-5 if self._layout.n_residuals else 1e-7)
+        return TrackedSearch(engine, tolerance)

@@ -1,24 +1,24 @@
 """Where trust-region searches begin."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
-from skde._typing import BoolArray, FloatArray
+from skde._typing import BoolArray, FloatArray, IntArray
 from skde.core import Population
 from skde.local_search.trust_region.step import Layout
 from skde.numerics.coverage import to_centred
-from skde.numerics.frame import Frame
 
 _MOST_KEPT, _LATEST = 200, 60  # results; the latest are kept however bad they are
-_DECADES = 100.0  # a range whose ends differ by this factor is also sampled by its logarithm
-_NEAR = 0.05  # in widths of the box: a search has covered what lies this near its way
-_LONGEST_STEP, _OWN_SIZE = 0.1, 0.2  # first steps, in widths of the box and in a parameter's size
+_NEAR = 0.05  # in widths of the box: a search has covered what lies this near its start or end
 
 
-def first_extents(frame: Frame, x: FloatArray) -> FloatArray:
-    """Return first steps that suit each parameter's own size, however wide its bounds are."""
-    sizes = _OWN_SIZE * np.abs(x[frame.columns]) / frame.width
-    return np.where(sizes > 0, sizes.clip(1e-9, _LONGEST_STEP), _LONGEST_STEP)
+class Start(NamedTuple):
+    """A result from which a search can begin."""
+
+    x: FloatArray
+    outputs: FloatArray
 
 
 class Starts:
@@ -34,21 +34,18 @@ class Starts:
         self._layout, self.x, self.rows = layout, np.empty((0, n_dims)), np.empty((0, width))
         self._visited = np.empty((0, n_dims))
 
-    def __len__(self) -> int:
-        return len(self.x)
-
     def add(self, x: FloatArray, rows: FloatArray) -> None:
         """Take in results that have not failed."""
         self.x, self.rows = np.vstack([self.x, x]), np.vstack([self.rows, rows])
-        if len(self) > _MOST_KEPT:
-            kept = np.arange(len(self)) >= len(self) - _LATEST
+        if (n := len(self.x)) > _MOST_KEPT:
+            kept = np.arange(n) >= n - _LATEST
             kept[self._order()[:_LATEST]] = True
             self._keep(kept)
 
     def _keep(self, kept: BoolArray) -> None:
         self.x, self.rows = self.x[kept], self.rows[kept]
 
-    def _order(self) -> np.ndarray:
+    def _order(self) -> IntArray:
         return np.lexsort([self._layout.value(self.rows), self._layout.violation(self.rows)])
 
     def visit(self, x: FloatArray) -> None:
@@ -56,32 +53,18 @@ class Starts:
         self._visited = np.vstack([self._visited[-_MOST_KEPT:], x])
         self._keep((x != self.x).any(axis=1))
 
-    def best(self) -> tuple[FloatArray, FloatArray]:
-        """Return the best point and its outputs."""
-        return self.x[row := self._order()[0]], self.rows[row]
+    def best(self) -> Start | None:
+        """Return the best result, if there is any."""
+        return self._first(self._order())
 
-    def best_new(self, population: Population) -> tuple[FloatArray, FloatArray] | None:
+    def best_elsewhere(self, population: Population) -> Start | None:
         """Return the best result in a place that no search has covered, if there is one."""
         order = self._order()
-        order = order[self._are_new(population)[order]]
-        return (self.x[order[0]], self.rows[order[0]]) if len(order) else None
+        if len(order) and len(self._visited):
+            own, visited = (to_centred(population.space, x) for x in (self.x, self._visited))
+            gaps = scipy.spatial.distance.cdist(*map(np.nan_to_num, (own, visited)), "chebyshev")
+            order = order[gaps.min(axis=1)[order] > _NEAR]
+        return self._first(order)
 
-    def _are_new(self, population: Population) -> BoolArray:
-        if not (len(self._visited) and len(self)):
-            return np.ones(len(self), bool)
-        own, visited = (
-            np.nan_to_num(to_centred(population.space, x)) for x in (self.x, self._visited)
-        )
-        return scipy.spatial.distance.cdist(own, visited, "chebyshev").min(axis=1) > _NEAR
-
-
-def random_points(population: Population, n: int) -> FloatArray:
-    """Draw points in the box. In half of them, ranges that span decades count by the decade."""
-    x, (low, high), rng = population.random_points(n), population.box, population.rng
-    wide = (low > 0) & (high > _DECADES * low) & (population.space.levels == 0)
-    if wide.any():
-        by_decade = low[wide] * (high[wide] / low[wide]) ** rng.random((n, wide.sum()))
-        x[:, wide] = np.where(
-            rng.random((n, 1)) < 0.5, np.minimum(by_decade, high[wide]), x[:, wide]
-        )
-    return x
+    def _first(self, order: IntArray) -> Start | None:
+        return Start(self.x[order[0]], self.rows[order[0]]) if len(order) else None

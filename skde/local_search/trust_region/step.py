@@ -54,8 +54,6 @@ class Subproblem:
 
     Parameters
     ----------
-    bend : ndarray of shape (n, n)
-        Curvature of the first output that the model was spared.
     rows, limits : ndarray
         Linear constraints that are never broken, such as the bounds. A step of 0 meets them.
     margins : ndarray
@@ -63,10 +61,10 @@ class Subproblem:
     """
 
     def __init__(
-        self, model: LocalModel, layout: Layout, outputs: FloatArray, bend: FloatArray,
+        self, model: LocalModel, layout: Layout, outputs: FloatArray,
         rows: FloatArray, limits: FloatArray, margins: FloatArray,
     ) -> None:  # fmt: skip
-        self.model, self._layout, self._outputs, self._bend = model, layout, outputs, bend
+        self.model, self._layout, self._outputs = model, layout, outputs
         self._rows, self._limits, self._margins = rows, limits, margins
         self.multipliers, self.meets = np.zeros(len(margins)), True
         lengths = np.linalg.norm(model.slopes[:, layout.constraints], axis=0)
@@ -74,9 +72,7 @@ class Subproblem:
 
     def predict(self, step: FloatArray) -> FloatArray:
         """Return the outputs that are expected after a step."""
-        outputs = self._outputs + self.model.changes(step)
-        outputs[0] += 0.5 * step @ self._bend @ step
-        return outputs
+        return self._outputs + self.model.changes(step)
 
     def quadratic(
         self, step: FloatArray, outputs: FloatArray
@@ -85,18 +81,18 @@ class Subproblem:
         layout, slopes = self._layout, self.model.slopes_at(step)
         residuals, jacobian = outputs[layout.residuals], slopes[:, layout.residuals]
         mix = np.concatenate([[1.0], 2 * residuals, self.multipliers])
-        curvature = self._bend + self.model.curvature_at(step, mix) + 2 * jacobian @ jacobian.T
-        slope = slopes[:, 0] + self._bend @ step + 2 * jacobian @ residuals
+        curvature = self.model.curvature_at(step, mix) + 2 * jacobian @ jacobian.T
+        slope = slopes[:, 0] + 2 * jacobian @ residuals
         return curvature, slope, slopes[:, layout.constraints].T
 
     def solve(self, radius: float = 1.0, only_feasible: bool = False) -> FloatArray:
         """Return the best step up to this length, or else the shortest to a feasible point."""
-        step, outputs = np.zeros(len(self._bend)), self._outputs
+        step, outputs = np.zeros(len(self.model.slopes)), self._outputs
         for _ in range(_ITERATIONS):
             way = self._goal(step, outputs, radius, only_feasible) - step
             for share in (1.0, 0.5, 0.2, 0.05):
                 tried = self.predict(step + share * way)
-                if len(self._margins) or self._layout.value(tried) < self._layout.value(outputs):
+                if self._is_better(tried, outputs):
                     step, outputs = step + share * way, tried
                     break
             else:
@@ -104,6 +100,12 @@ class Subproblem:
             if way @ way <= 1e-3 * (step @ step):
                 break
         return self._corrected(step, outputs, radius) if len(self._margins) and self.meets else step
+
+    def _is_better(self, tried: FloatArray, outputs: FloatArray) -> bool:
+        """Judge a move. One along the constraints always stands, since it is corrected later."""
+        if not len(self._margins):
+            return bool(self._layout.value(tried) < self._layout.value(outputs))
+        return self.meets or self._miss(tried) < self._miss(outputs)
 
     def solve_within(self, step: FloatArray, fixed: FloatArray) -> FloatArray:
         """Improve a step by moves that leave its product with the `fixed` rows as it is."""
