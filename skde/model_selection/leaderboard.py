@@ -35,7 +35,7 @@ def leaderboard(
         scores = plan.deciding_scores(candidate, shared)
         if len(shared) == len(own):
             return float(scores.mean())
-        gap = np.mean(scores - plan.deciding_scores(best, shared))
+        gap = float(np.mean(scores - plan.deciding_scores(best, shared)))
         gap = gap if candidate.too_slow else min(gap, 0)
         return float(plan.deciding_scores(best, own).mean() + gap)
 

@@ -63,7 +63,7 @@ def test_a_large_budget_has_an_answer_early_and_leaves_a_cheap_search_that_has_s
 
     optimizer = search(objective, 3000, optimizer="jade", pop_size=30)
     is_top = optimizer.results_["fidelity"] == 27
-    assert is_top[:20].any()
+    assert is_top[30]  # straight after the first batch
     assert np.count_nonzero(~is_top) / 9 < 50
 
 

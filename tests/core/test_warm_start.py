@@ -153,3 +153,21 @@ def test_a_bad_source_is_refused_before_anything_is_written(source, message, tmp
     with pytest.raises((TypeError, ValueError, OSError), match=message):
         run(pytest.fail, journal="own.jsonl", warm_start_from=source)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("max_evals", [20, 600])
+@pytest.mark.parametrize("source", ["warm start", "fidelity"])
+def test_a_fit_takes_the_best_related_point_as_its_first_guess(source, max_evals):
+    t, box = np.linspace(0, 6, 40), [(0, 50), (0, 10), (-10, 10)]
+
+    def objective(x, fidelity=27):
+        rate = x[1] * (1 if fidelity == 27 else 1.15)
+        return skde.Result(residuals=x[0] * np.exp(-rate * t) + x[2] - 5 * np.exp(-0.8 * t) - 1)
+
+    old = skde.minimize(lambda x: objective(x, 3), box, max_evals=60, random_state=0)
+    more = {"fidelity": (1, 27)} if source == "fidelity" else {"warm_start_from": old}
+    fit = skde.minimize(objective, box, max_evals=max_evals, target=1e-8, random_state=1, **more)
+    assert fit.best_value_ < 1e-8
+    assert (
+        np.count_nonzero(np.asarray(fit.results_.get("fidelity", [27] * fit.n_evals_)) == 27) < 40
+    )

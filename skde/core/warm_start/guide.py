@@ -88,7 +88,8 @@ class Guide:
                 x = self._scout(population, known)
             else:
                 x = self._pick(population, known)
-        return Offspring(x, kind=Kind.DESIGN) if len(x) else None
+        notes = {"guided": np.ones(len(x), bool)}
+        return Offspring(x, notes=notes, kind=Kind.DESIGN) if len(x) else None
 
     def starting_points(self, population: Population, n: int) -> FloatArray:
         """Return up to `n` of the better old points, if those are to be trusted."""

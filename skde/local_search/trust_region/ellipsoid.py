@@ -70,4 +70,4 @@ class Ellipsoid:
         """Become the slice through the centre in which only the `kept` coordinates vary."""
         self._scales = self._scales[kept]
         self._unshape = np.linalg.qr(self._unshape[:, kept]).R
-        self._shape = np.linalg.inv(self._unshape)
+        self._shape = np.asarray(np.linalg.inv(self._unshape), float)

@@ -77,6 +77,9 @@ class ModelSearches(LocalSearch):
         if is_guess and (layout.n_residuals or not population.space.categorical.any()):
             self._guesses += map(Start, outcomes.x[sound], rows[sound])
             self.starts_early = True
+        elif "guided" in notes and layout.n_residuals and not self._n_started:
+            self._guesses += filter(None, [self._starts.best()])  # a warm start gives a first guess
+            self.starts_early = True
         elif not self.leads and self._sharing.is_over(population):
             self.observes_results = outcomes.kind is Kind.GIVEN
 

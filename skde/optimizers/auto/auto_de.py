@@ -57,8 +57,7 @@ class AutoDE(Optimizer):
         self._population = population
         self._n_dims, self._n_restarts = max(population.space.n_dims, 1), 0
         length = self._epoch_length()
-        exact = self.fidelity is None  # or else most values are predictions
-        self._scheduler = LocalScheduler(keeps_results=exact and can_follow_slopes(population))
+        self._scheduler = LocalScheduler(keeps_results=can_follow_slopes(population))
         self._multistart = Multistart(min(_FIRST_SQP * self._n_dims, length / 2))
         self._scheduler.plans += [self._multistart, Continuation()]
         self._parents = TwoPopulations(population, _MEMORY, first_CR=0.9)
@@ -66,7 +65,7 @@ class AutoDE(Optimizer):
 
     def _make_parts(self, population: Population) -> Parts:
         local_search: LocalSearch = self._scheduler
-        if self.may_be_smooth and self.fidelity is None and not population.noisy:
+        if self.may_be_smooth and not population.noisy:
             local_search = InTurn(ModelSearches(population), self._scheduler)
         return Parts(selection=self._parents, local_search=local_search)
 

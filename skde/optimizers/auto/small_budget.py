@@ -24,12 +24,7 @@ class AutoScreenedDE(ScreenedDE):
     may_be_smooth = True
 
     def _make_parts(self, population: Population) -> Parts:
-        if (
-            not self.may_be_smooth
-            or self.fidelity is not None
-            or population.n_objectives > 1
-            or population.noisy
-        ):
+        if not self.may_be_smooth or population.n_objectives > 1 or population.noisy:
             return super()._make_parts(population)
         self._screening = _ScreeningBesideSearches(population)
         return Parts(proposer=self._screening, local_search=ModelSearches(population))
