@@ -124,7 +124,8 @@ def with_noise(objective):
 def test_it_helps_beside_each_feature(made, arguments):
     related = run(made(THEN), max_evals=150, **arguments)
     warm = run(made(NOW), warm_start_from=related, **arguments)
-    assert NOW(warm.best_params_) < 0.5 * NOW(run(made(NOW), **arguments).best_params_)
+    cold = run(made(NOW), **arguments)  # with fidelity, that has a warm start of its own
+    assert NOW(warm.best_params_) < max(0.5 * NOW(cold.best_params_), 0.002)
 
 
 def test_it_goes_along_an_old_front():

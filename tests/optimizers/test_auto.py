@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from skde import Integer, Real, minimize
+from skde import Integer, Real, Result, minimize
 from skde.optimizers import make_optimizer
 from skde.optimizers.auto.auto_de import AutoDE
 from skde.optimizers.auto.small_budget import AutoScreenedDE
@@ -129,3 +129,16 @@ def test_lost_probes_hold_nothing_up():
         told = rng.random(len(batch)) > 0.1
         optimizer.tell_batch(batch.ids[told], rastrigin(batch.params[told]))
     assert optimizer.best_value_ < 1e-6
+
+
+@pytest.mark.parametrize("is_fit", [False, True])
+def test_searches_that_end_in_the_same_corner_pay_for_it_once(is_fit):
+    seen = []
+
+    def objective(x):
+        seen.append(tuple(x))
+        return Result(residuals=x - 2) if is_fit else -x.sum()
+
+    best = minimize(objective, [(0, 1)] * 2, max_evals=80, random_state=0)
+    assert best.best_params_.tolist() == [1, 1]
+    assert seen.count((1, 1)) == 1

@@ -355,7 +355,9 @@ def test_its_state_is_readable_at_any_time(algorithm, brief):
     history = pd.DataFrame(optimizer.history_)
     assert history["n_evals"].tolist() == list(range(1, brief["max_evals"] + 1))
     assert history["best_value"].tolist() == np.minimum.accumulate(values).tolist()
-    np.testing.assert_array_equal(optimizer.population_[0], optimizer.best_params_)
+    members = list(map(sphere, optimizer.population_))
+    assert members == sorted(members)
+    assert members[0] == pytest.approx(optimizer.best_value_, abs=1e-12)  # a probe is no member
 
 
 def test_plateaus_and_extreme_values_do_no_harm(algorithm, brief):

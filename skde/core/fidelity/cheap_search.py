@@ -23,6 +23,7 @@ _CHEAPER = 9  # than the highest fidelity. Results that are cheaper still mislea
 _MOST_SHARE = 1 / 6  # of the budget
 _FIRST_CHECK = 2  # full evaluations' worth of cheap ones, before their best is first checked
 _MOST_IN_A_ROW = 3  # trials at the highest fidelity, which show that the cheap search was over
+_SAME = 1e-4  # of the box: a best point that has moved less is not checked again
 _MOST_KEPT = 20_000
 _ROUNDING = 1e-9
 
@@ -63,7 +64,7 @@ class CheapSearch:
         )
         self._kept: deque[tuple[FloatArray, FloatArray, float]] = deque(maxlen=_MOST_KEPT)
         self._checks, self._spent, self._n_in_a_row = History(fields.signs), 0.0, 0
-        self._check_at = _FIRST_CHECK
+        self._check_at, self._checked = _FIRST_CHECK, np.array(math.nan)
         self.is_over, self.has_news = self.fidelity == high, False
 
     @property
@@ -111,11 +112,15 @@ class CheapSearch:
         if (related := self.related()) is None:
             self.is_over = self.points.history.n_evals * self.share >= 1  # all have failed
             return None
+        space = self.points.population.space
+        if (np.abs(related.x[0] - self._checked) <= _SAME * (space.high - space.low)).all():
+            self.note_stall()
+            return None
         return related.x[0]
 
     def take_check(self, x: FloatArray, results: Results) -> None:
         """Take in the result of a check."""
-        checks = self._checks
+        checks, self._checked = self._checks, x[0]
         checks.record(checks.n_evals, x, results, np.zeros((LOG_ROWS, 1)), 0, dict)
         if checks.n_evals > 1 and checks.n_stalled:
             self.note_stall()

@@ -36,6 +36,14 @@ class _Origin(NamedTuple):
     point_id: int
     is_check: bool
 
+    @property
+    def ends_step(self) -> bool:
+        """Whether it is the last of a generation, or of the probes that go out together."""
+        search = self.search
+        if search is None or search.parts.proposer is not None or search.repeats is not None:
+            return False
+        return not search.queue.mid_step
+
 
 class FidelityScheduler(Scheduler):
     """Hands out the trials of `cheap`, and then those of `points`, at the fidelity `top`."""
@@ -113,6 +121,8 @@ class FidelityScheduler(Scheduler):
         try:
             while len(spans) < most and (span := self.take_one(algorithm)):
                 spans.append(span)
+                if n is None and span[0].notes["origin"].ends_step:
+                    break
         except Exception:
             if not spans:  # otherwise the next ask meets the error, with nothing in hand to lose
                 raise

@@ -13,7 +13,7 @@ from skde.local_search.trust_region.engine import TrustRegion
 from skde.local_search.trust_region.scouting import Scouts
 from skde.local_search.trust_region.search import TrackedSearch
 from skde.local_search.trust_region.sharing import Sharing
-from skde.local_search.trust_region.starts import Start, Starts
+from skde.local_search.trust_region.starts import Corners, Start, Starts
 from skde.local_search.trust_region.step import Layout
 from skde.numerics.blas import one_thread
 
@@ -49,6 +49,7 @@ class ModelSearches(LocalSearch):
         self._sharing = Sharing(population, self._n_free, layout.n_residuals > 0)
         self._scouts = Scouts(self._n_free)
         self._guesses: list[Start] = []
+        self._corners = Corners()
         self._running: dict[int, TrackedSearch] = {}  # by a number that is never used again
         self._paused: TrackedSearch | None = None  # the best, if it could be more exact
 
@@ -74,6 +75,7 @@ class ModelSearches(LocalSearch):
             self.observes_results = not self._has_own
             return
         self._starts.add(outcomes.x[sound], rows[sound])
+        self._corners.add(population.space, outcomes.x[sound], rows[sound])
         if is_guess and (layout.n_residuals or not population.space.categorical.any()):
             self._guesses += map(Start, outcomes.x[sound], rows[sound])
             self.starts_early = True
@@ -98,6 +100,7 @@ class ModelSearches(LocalSearch):
     def tell(self, population: Population, outcomes: Generation) -> None:
         layout, rows = self._rows(population, outcomes)
         sound = ~np.isnan(rows[:, 0]) & ((layout, rows.shape[1]) == (self._layout, self._width))
+        self._corners.add(population.space, outcomes.x[sound], rows[sound])
         for i, (number, x) in enumerate(zip(outcomes["search"].tolist(), outcomes.x, strict=True)):
             result = Start(x.copy(), rows[i].copy()) if sound[i] else None
             search = self._running.get(number)
@@ -137,7 +140,7 @@ class ModelSearches(LocalSearch):
                 self._end(population, number)
                 continue
             if not engine.pending:
-                if points := engine.propose(population.rng):
+                if points := self._unpaid(population, search):
                     search.heard_at = population.n_evals
                     return number, points
                 self._end(population, number)
@@ -146,9 +149,21 @@ class ModelSearches(LocalSearch):
     def _spare(self, population: Population) -> _Probes | None:
         """Return one more point for a search that has some out, the best search first."""
         for number, search in sorted(self._running.items(), key=lambda item: item[1].best):
-            if points := search.engine.propose(population.rng):
+            if points := self._unpaid(population, search):
                 return number, points
         return None
+
+    def _unpaid(self, population: Population, search: TrackedSearch) -> list[FloatArray]:
+        """Return a search's next points. For those that have a result, it gets that at no cost."""
+        while points := search.engine.propose(population.rng):
+            known = [self._corners.outputs(population.space, x) for x in points]
+            for x, outputs in zip(points, known, strict=True):
+                if outputs is not None:
+                    search.tell(x, outputs)
+            self._best = min(self._best, search.best)
+            if new := [x for x, outputs in zip(points, known, strict=True) if outputs is None]:
+                return new
+        return []
 
     def _end(self, population: Population, number: int) -> None:
         search = self._running.pop(number)

@@ -1,4 +1,4 @@
-"""Where trust-region searches begin."""
+"""The results that trust-region searches begin from, and those that they may meet again."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from skde._typing import BoolArray, FloatArray, IntArray
 from skde.core import Population
 from skde.local_search.trust_region.step import Layout
 from skde.numerics.coverage import to_centred
+from skde.problem.identity import point_keys
+from skde.space import Space
 
 _MOST_KEPT, _LATEST = 200, 60  # results; the latest are kept however bad they are
 _NEAR = 0.05  # in widths of the box: a search has covered what lies this near its start or end
@@ -19,6 +21,34 @@ class Start(NamedTuple):
 
     x: FloatArray
     outputs: FloatArray
+
+
+class Corners:
+    """Keeps the latest results in which every coordinate is discrete or on a bound.
+
+    Only there can two searches ask for the very same point.
+    """
+
+    def __init__(self) -> None:
+        self._rows: dict[bytes, FloatArray] = {}
+
+    def add(self, space: Space, x: FloatArray, rows: FloatArray) -> None:
+        """Take in results that have not failed."""
+        if (own := _are_corners(space, x)).any():
+            self._rows.update(zip(point_keys(space, x[own]), rows[own], strict=True))
+            for key in list(self._rows)[:-_MOST_KEPT]:
+                del self._rows[key]
+
+    def outputs(self, space: Space, x: FloatArray) -> FloatArray | None:
+        """Return the outputs at a point, if they are known."""
+        if not (self._rows and _are_corners(space, x[None])[0]):
+            return None
+        return self._rows.get(point_keys(space, x[None])[0])
+
+
+def _are_corners(space: Space, x: FloatArray) -> BoolArray:
+    gaps = np.minimum(x - space.low, space.high - x)
+    return ((gaps <= 1e-12 * (space.high - space.low)) | (space.levels > 0)).all(axis=1)
 
 
 class Starts:

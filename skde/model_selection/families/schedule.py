@@ -110,7 +110,7 @@ class TimedFamilySchedule(FamilySchedule, TimedSchedule):
         self._is_long = plan.folds.growth < 1 + _WORTH_A_REFIT
         super().begin(plan, outcomes, stop_asking)
         self._first: Candidate | None = None
-        self._waiting: list[Candidate] = []  # for the number of folds
+        self._waiting: list[Candidate] = []  # for the number of folds, or their family's timing
         self._timed_on: dict[Candidate, float] = {}  # a share of the rows
         self._allowed: dict[Candidate, float] = {}  # seconds for each fold
 
@@ -130,7 +130,9 @@ class TimedFamilySchedule(FamilySchedule, TimedSchedule):
     def steps(self, candidate: Candidate) -> Iterator[Step]:
         if self._first is None and not len(self._costs):  # a resumed search has had its first
             self._first = candidate
-        if candidate.folds and self._choosing_folds:
+        family = self._plan.family(candidate)
+        is_being_timed = any(self._plan.family(other) == family for other in self._timed_on)
+        if is_being_timed or (candidate.folds and self._choosing_folds):
             self._waiting.append(candidate)
             return
         share = None
@@ -141,8 +143,9 @@ class TimedFamilySchedule(FamilySchedule, TimedSchedule):
             yield Step(candidate, [0], share=share)
             return
         yield from self._go_on(candidate)
-        while self._waiting and not self._choosing_folds:
-            yield from self._go_on(self._waiting.pop(0))
+        waiting, self._waiting = self._waiting, []
+        for other in waiting:
+            yield from self.steps(other)
 
     def takes_timing(self, candidate: Candidate, fold: Fold) -> bool:
         if (share := self._timed_on.pop(candidate, None)) is not None:
