@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import skde
@@ -28,6 +30,12 @@ def test_every_public_name_is_documented_and_every_optimizer_public():
     for name in set(skde.__all__) - {"__version__", "OPTIMIZERS"}:
         assert getattr(skde, name).__doc__
     assert {algorithm.__name__ for algorithm in skde.OPTIMIZERS.values()} <= set(skde.__all__)
+
+
+def test_a_class_name_means_one_thing():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("skde/**/*.py"))
+    counts = Counter(re.findall(r"^class ([A-Z]\w*)", source, re.MULTILINE))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_the_demo_reports_each_method_on_each_split():

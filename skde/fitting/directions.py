@@ -3,7 +3,7 @@
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.fitting.slopes import Regression
+from skde.fitting.slopes import SlopeFit
 
 _RESOLVED = 5.0  # times its own uncertainty, from which an effect counts as measured
 _UNSEEN = 100.0  # the uncertainty of a slope, for a noise of 1, along which no point lies
@@ -43,7 +43,7 @@ class Directions:
 
     def __init__(
         self,
-        regression: Regression,
+        regression: SlopeFit,
         slopes: FloatArray,
         misses: FloatArray,
         basis: FloatArray,

@@ -10,7 +10,7 @@ from skde.fitting import limits
 from skde.fitting.directions import WEAK, Directions
 from skde.fitting.limits import NEAR, Limits
 from skde.fitting.sample import Sample
-from skde.fitting.slopes import Regression, useful_points
+from skde.fitting.slopes import SlopeFit, useful_points
 from skde.fitting.units import Units, continuous_frame
 
 MAX_PARAMETERS = 200
@@ -43,7 +43,7 @@ class Estimate:
         # A reference to `around` would form a cycle, and keep large samples in memory.
         self.rows, self.reach, self._sizes = rows, reach, around.sizes
         self._variance, self._value = around.variance, around.value
-        self.regression = Regression(around.steps(rows) / reach, bend)
+        self.regression = SlopeFit(around.steps(rows) / reach, bend)
         sample, own = around.sample, around.sample.limits[rows]
         slopes = (self.regression.weights @ (own - own[0])).T / reach
         is_equality = np.arange(own.shape[1]) < sample.n_equalities

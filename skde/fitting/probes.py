@@ -8,7 +8,7 @@ from skde._typing import FloatArray
 from skde.fitting import limits
 from skde.fitting.directions import CERTAIN
 from skde.fitting.neighbourhood import GOOD, LONGEST, MAX_PARAMETERS, SHOWN, Neighbourhood
-from skde.fitting.slopes import Regression, are_twins, useful_points
+from skde.fitting.slopes import SlopeFit, are_twins, useful_points
 
 _USUAL_NOISE = 1e-5  # of the signal, as in outputs with five digits
 _LADDER = (1.0, 8.0, 1 / 30, 60.0, 1 / 1000, 500.0)  # times the usual step
@@ -81,7 +81,7 @@ def _spanning(
         [z for z in sides if z.any() and not are_twins(tried / reach, z)], (-1, len(reach))
     )
     z = np.vstack([np.zeros(len(reach)), every[useful_points(every)]])
-    covariance, first = Regression(z, level).covariance, len(z)
+    covariance, first = SlopeFit(z, level).covariance, len(z)
     while len(pool):
         variances = np.einsum("ij,jk,ik->i", pool, covariance, pool)
         if variances[i := variances.round(3).argmax()] < _KNOWN**2:
@@ -89,7 +89,7 @@ def _spanning(
         gain = covariance @ pool[i]
         covariance = covariance - np.outer(gain, gain) / (2 + variances[i])
         z, pool = np.vstack([z, pool[i]]), np.delete(pool, i, axis=0)
-    if (alone := ~Regression(z, level).is_checked)[1:].any():
+    if (alone := ~SlopeFit(z, level).is_checked)[1:].any():
         units = z[1:] / np.linalg.norm(z[1:], axis=1)[:, None]
         closing = -(alone[1:] @ units) / np.sqrt(alone[1:].sum())
         for factor in (1, -0.5):

@@ -13,7 +13,7 @@ _NARROW = 0.01  # of the distance walked: a bracket that is this narrow holds a 
 _MOST_GROWTH = 3.0  # of a step over the last
 
 
-class Step(NamedTuple):
+class ProfilePoint(NamedTuple):
     """A point of the profile. Its `height` is 0 at the best fit, and 1 at an end of the interval.
 
     The height goes by the root of the loss's rise, so that it is straight for a linear model.
@@ -24,16 +24,16 @@ class Step(NamedTuple):
 
 
 # Takes points to start from, which share the profiled coordinate, and returns the best it finds.
-Solver = Callable[[FloatArray], Step]
+Solver = Callable[[FloatArray], ProfilePoint]
 
 
-def walk(solve: Solver, start: Step, column: int, move: FloatArray, bound: float) -> float:
+def walk(solve: Solver, start: ProfilePoint, column: int, move: FloatArray, bound: float) -> float:
     """Return the coordinate at which the height reaches 1, or else the `bound`.
 
     `move` is the first step, of all coordinates. Each later one goes on as the last two did.
     """
     inner, origin, least = start, start.x[column], 1e-3 * abs(move[column])
-    outer: Step | None = None
+    outer: ProfilePoint | None = None
     while inner.x[column] != bound:
         target = inner.x + move
         if (share := (bound - inner.x[column]) / move[column]) <= 1:
@@ -67,7 +67,7 @@ def _at(x: FloatArray, column: int, value: float) -> FloatArray:
     return x
 
 
-def _share(first: Step, second: Step) -> float:
+def _share(first: ProfilePoint, second: ProfilePoint) -> float:
     """Return how far along from one to the other the height would be 1."""
     rise = second.height - first.height
     return (1 - first.height) / rise if rise > 0 else math.inf

@@ -38,7 +38,7 @@ def are_twins(z: FloatArray, step: FloatArray) -> bool:
     return bool((np.linalg.norm(z - step, axis=1) < _TWIN * np.linalg.norm(step)).any())
 
 
-class Regression:
+class SlopeFit:
     """Depends on the steps alone, of which the first is 0.
 
     `bend` is how large the cubic terms are beside the quadratic ones, at a distance of 1.

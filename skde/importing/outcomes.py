@@ -22,7 +22,7 @@ _WAITING = {"pending", "retry", "running", "waiting", "planned", "queued"}
 Vectors = dict[str, tuple[Names, FloatArray]]
 
 
-class Outcomes:
+class ImportedOutcomes:
     """The values or the outputs of each row.
 
     Attributes

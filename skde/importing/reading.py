@@ -11,7 +11,7 @@ from skde._typing import FloatArray
 from skde.importing import details
 from skde.importing.imported import Imported
 from skde.importing.layout import Layout, NamedOutputs, expected_titles
-from skde.importing.outcomes import Outcomes
+from skde.importing.outcomes import ImportedOutcomes
 from skde.importing.parameters import ParameterColumns
 from skde.importing.sources import read_source
 from skde.problem.definition import Problem
@@ -65,7 +65,7 @@ def read_results(
     signs = read.signs or ((-1.0,) if layout.scores and not layout.reserved("value") else None)
     parameters, outcomes = (
         ParameterColumns(layout, problem, related),
-        Outcomes(read, layout, problem, outputs),
+        ImportedOutcomes(read, layout, problem, outputs),
     )
     if not related and problem.goals is None and signs not in (None, problem.signs):
         raise ValueError(_other_direction(table.name, signs))

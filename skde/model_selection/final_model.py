@@ -11,7 +11,7 @@ from skde._typing import FloatArray
 from skde.model_selection.ensemble.assembly import out_of_fold
 from skde.model_selection.ensemble.estimator import Ensemble
 from skde.model_selection.ensemble.keeping import Averaging
-from skde.model_selection.ensemble.members import MemberModels, Part, weights_of
+from skde.model_selection.ensemble.members import MemberModels, Piece, weights_of
 from skde.model_selection.ensemble.out_of_fold import OutOfFold
 from skde.model_selection.ensemble.scoring import choose_averaging, predicts_by_its_output
 from skde.model_selection.ensemble.threshold import gain_on_other_rows
@@ -102,7 +102,7 @@ class EnsembleOrRefit(JudgedRefit):
 
     def _members(
         self, best: Candidate, working: list[int], expected: Expected
-    ) -> tuple[list[Part], Any]:
+    ) -> tuple[list[Piece], Any]:
         """Return the models and the offsets, or no models if they would do worse than the best."""
         if (kept := self._predictions(working)) is None:
             return [], None
@@ -157,7 +157,7 @@ class EnsembleOrRefit(JudgedRefit):
         # A greedy choice does no worse than its first member, so either may show that it will do.
         return max(scores.mean(), kept.mean_score(kept.outputs[0])) >= needed
 
-    def _quick_enough(self, parts: list[Part]) -> list[Part]:
+    def _quick_enough(self, parts: list[Piece]) -> list[Piece]:
         """Drop the models that give the least for their time, until the rest are within it."""
         limit = self._plan.max_predict_time
         while limit and len(parts) > 1 and self._predict_time(self._average(parts)) > limit:
@@ -183,7 +183,7 @@ class EnsembleOrRefit(JudgedRefit):
         score += 0 if offsets is None else gain_on_other_rows(kept, choices.unseen)
         return best.doubted(float(np.fmin(score, self.score) - np.fmax(luck, best.flattery)))
 
-    def _time_of(self, ensemble: Ensemble, parts: list[Part]) -> float:
+    def _time_of(self, ensemble: Ensemble, parts: list[Piece]) -> float:
         """Against the clock, only the models of one fold are timed, and stand for the others."""
         plan = self._plan
         some = [part for part in parts if part.fold == parts[0].fold]

@@ -9,7 +9,7 @@ from skde.model_selection.candidates import configured
 from skde.model_selection.ensemble.assembly import held_models, out_of_fold
 from skde.model_selection.ensemble.estimator import Ensemble
 from skde.model_selection.ensemble.keeping import Averaging, FoldModel
-from skde.model_selection.ensemble.members import Part, weights_of
+from skde.model_selection.ensemble.members import Piece, weights_of
 from skde.model_selection.ensemble.out_of_fold import OutOfFold, Weights
 from skde.model_selection.ensemble.pool import BestModels
 from skde.model_selection.ensemble.threshold import fit_offsets, gain_on_other_rows
@@ -120,7 +120,7 @@ class JudgedRefit(Refit):
         offsets = self._judge_alone(best, working, expected)
         if self._thresholds or self._search.ensemble:
             self.name = "ensemble" if self._search.ensemble else "with threshold"
-            model = self._ensemble([Part(best, None, model, 1.0)], offsets)
+            model = self._ensemble([Piece(best, None, model, 1.0)], offsets)
         self.seconds = time.monotonic() - started
         return model
 
@@ -156,7 +156,7 @@ class JudgedRefit(Refit):
     def _unfitted(self, candidate: Candidate) -> Any:
         return configured_member(self._plan.work.estimator, self._plan.final_params(candidate))
 
-    def _ensemble(self, parts: list[Part], offsets: Any) -> Ensemble:
+    def _ensemble(self, parts: list[Piece], offsets: Any) -> Ensemble:
         self.weights, work = weights_of(parts), self._plan.work
         ensemble = self._average(parts).set_params(
             estimators=list(map(self._unfitted, self.weights)),
@@ -168,7 +168,7 @@ class JudgedRefit(Refit):
         firsts = {part.candidate: part.model for part in reversed(parts)}
         return ensemble.examine(work.X, work.y, [(firsts[c], w) for c, w in self.weights.items()])
 
-    def _average(self, parts: list[Part]) -> Ensemble:
+    def _average(self, parts: list[Piece]) -> Ensemble:
         method, classes = self._averaging
         models, weights = [part.model for part in parts], [part.weight for part in parts]
         return Ensemble([], [], method).adopt(models, weights, classes)

@@ -14,7 +14,7 @@ from skde.model_selection.folds.record import Candidate
 REFIT_POWER = 1.5  # a fit's time grows with about this power of its rows
 
 
-class Step(NamedTuple):
+class FoldStep(NamedTuple):
     """Folds to start, with the seconds that each may take. Without any, the candidate is done.
 
     With a `share` of the training rows, the fit only serves to time the candidate.
@@ -69,10 +69,10 @@ class Schedule:
     def open(self, n_workers: int, *, reopened: bool) -> None:
         """Take note of a new batch. It is `reopened` if an earlier loop left it unfinished."""
 
-    def steps(self, candidate: Candidate) -> Iterator[Step]:
+    def steps(self, candidate: Candidate) -> Iterator[FoldStep]:
         """Yield what follows for a candidate that has no fold under way."""
         # Which later results have arrived depends on timing, so they don't count.
-        yield Step(candidate, self._outcomes.next_folds(candidate, candidate.n_told_before))
+        yield FoldStep(candidate, self._outcomes.next_folds(candidate, candidate.n_told_before))
 
     def takes_timing(self, candidate: Candidate, fold: Fold) -> bool:
         """Take a fit's result if it was only to time the candidate, and return whether it was."""

@@ -9,7 +9,7 @@ import numpy as np
 from skde._typing import FloatArray, IntArray
 from skde.core import Optimizer
 from skde.fitting.neighbourhood import Neighbourhood
-from skde.fitting.profile import Step, walk
+from skde.fitting.profile import ProfilePoint, walk
 from skde.fitting.uncertainty import Uncertainty
 from skde.fitting.units import Units
 from skde.numerics.frame import Frame
@@ -97,20 +97,20 @@ class Refits:
             around,
             np.where(errors > 0, errors.clip(max=10 * usual), usual),
         )
-        start = Step(around.x, self._height(around.value))
+        start = ProfilePoint(around.x, self._height(around.value))
         return walk(self._solve, start, self._column, move, bound)
 
     def _height(self, loss: float) -> float:
         return math.sqrt(max(loss - self._best.value, 0) / self.rise)
 
-    def _solve(self, starts: FloatArray) -> Step:
+    def _solve(self, starts: FloatArray) -> ProfilePoint:
         """Fit within a small box, which moves on and grows while the fit ends at its side."""
         frame = copy.copy(self._around.frame)
         frame.keep(others := frame.columns != self._column)
         free, limits, wanted = frame.columns, frame.limits, starts[0]
         starts[:, free] = starts[:, free].clip(*limits)
         if not len(starts := self._allowed(starts, frame)):
-            return Step(wanted, math.inf)
+            return ProfilePoint(wanted, math.inf)
         reach = self._errors[others] * frame.width + np.ptp(starts[:, free], axis=0)
         reach = np.maximum(reach, 1e-10 * np.abs(starts[0, free]))
         while True:
@@ -122,7 +122,7 @@ class Refits:
             starts = x[None]
         coordinate = float(x[self._column])
         self.met[coordinate] = min(loss, self.met.get(coordinate, math.inf))
-        return Step(x, self._height(loss))
+        return ProfilePoint(x, self._height(loss))
 
     def _allowed(self, starts: FloatArray, frame: Frame) -> FloatArray:
         """Return the distinct starts that meet the cheap constraints, or can be moved to."""

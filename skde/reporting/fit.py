@@ -18,7 +18,7 @@ _CORRELATED = 0.98
 _PATTERN, _BEYOND_CHANCE = 0.5, 4.0  # a correlation of neighbours, and that in standard errors
 
 
-class Residuals(NamedTuple):
+class Misfit(NamedTuple):
     """One named array of the best result's residuals, and its measurements if those are known."""
 
     name: str
@@ -45,14 +45,14 @@ class FitView:
         return rivals(self.uncertainty, lambda *_: None) if self.uncertainty else []
 
     @cached_property
-    def series(self) -> list[Residuals]:
+    def series(self) -> list[Misfit]:
         """Those of the best result, if they are at hand."""
         if self.uncertainty is None or self.uncertainty.residuals is None:
             return []
         given, goals = as_given(self._shapes, self.uncertainty.residuals), self._problem.goals
         named = given if isinstance(given, dict) else {"residuals": given}
         known = {(each.name, len(each)): each for each in goals.series} if goals else {}
-        return [Residuals(n, r.ravel(), known.get((n, r.size))) for n, r in named.items() if r.size]
+        return [Misfit(n, r.ravel(), known.get((n, r.size))) for n, r in named.items() if r.size]
 
     def is_clear_of(self, label: str, bound: float) -> bool:
         """Whether the errors show that a parameter is not held by a bound, however near it is."""

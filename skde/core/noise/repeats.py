@@ -12,7 +12,7 @@ import numpy as np
 
 from skde._typing import FloatArray
 from skde.core.noise.decision import Decision, decision_start
-from skde.core.noise.rounds import Round, Schedule
+from skde.core.noise.rounds import Round, RoundSchedule
 from skde.core.noise.samples import Point, Samples
 from skde.core.offspring import Generation
 from skde.core.population import Population
@@ -44,7 +44,7 @@ class Repeats:
 
     def __init__(self, population: Population) -> None:
         self.samples = Samples(population.n_objectives, population.equality_tol)
-        self._schedule = Schedule(self.race_length, self.last_race_length)
+        self._schedule = RoundSchedule(self.race_length, self.last_race_length)
         self._nominee: tuple[int, Point | None] = -1, None  # each with the id at which it was set
         self._winner: tuple[int, Point | None] = -1, None
         self._n_called = 0  # behind `n_asked` if trials were handed out elsewhere

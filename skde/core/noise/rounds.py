@@ -16,7 +16,7 @@ class Round(NamedTuple):
     end: int
 
 
-class Schedule:
+class RoundSchedule:
     """Ever longer rounds, so that a run has an answer whenever it stops, and a last one.
 
     The arguments are a race's trials for each measurement: on the way, and in the last round.

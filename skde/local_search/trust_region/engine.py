@@ -17,7 +17,7 @@ from skde.local_search.solvers.stencil import Region
 from skde.local_search.trust_region.ellipsoid import Ellipsoid
 from skde.local_search.trust_region.model import LocalModel, Smoothness
 from skde.local_search.trust_region.penalty import Penalty
-from skde.local_search.trust_region.step import Layout, Subproblem
+from skde.local_search.trust_region.step import RowLayout, Subproblem
 from skde.numerics.repair import slopes
 
 # Doubts are variances of the slopes. With more than these, the search explores before it steps: at
@@ -71,7 +71,7 @@ class TrustRegion:
     """
 
     def __init__(
-        self, region: Region, x: FloatArray, outputs: FloatArray, layout: Layout, longest: float
+        self, region: Region, x: FloatArray, outputs: FloatArray, layout: RowLayout, longest: float
     ) -> None:
         self.x, self.outputs, self.layout = x, outputs, layout
         self.pending: dict[bytes, Probe] = {}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skde._typing import FloatArray
-from skde.local_search.trust_region.step import Layout
+from skde.local_search.trust_region.step import RowLayout
 
 
 class Penalty:
@@ -15,7 +15,7 @@ class Penalty:
         Those of the constraints' slopes, which turn each violation into a distance.
     """
 
-    def __init__(self, layout: Layout, n_constraints: int) -> None:
+    def __init__(self, layout: RowLayout, n_constraints: int) -> None:
         self._layout, self._price, self.lengths = layout, 1e-100, np.ones(n_constraints)
 
     def merit(self, outputs: FloatArray) -> float:

@@ -14,7 +14,7 @@ from skde.local_search.trust_region.scouting import Scouts
 from skde.local_search.trust_region.search import TrackedSearch
 from skde.local_search.trust_region.sharing import Sharing
 from skde.local_search.trust_region.starts import Corners, Start, Starts
-from skde.local_search.trust_region.step import Layout
+from skde.local_search.trust_region.step import RowLayout
 from skde.numerics.blas import one_thread
 
 _MOST_FITTED, _MOST_MODELLED = 200, 40  # dimensions, with residuals and without
@@ -40,9 +40,9 @@ class ModelSearches(LocalSearch):
         ordered = ~space.categorical & (space.levels != 1) & (space.low < space.high)
         self._n_free, self._n_started, self._has_own = int(ordered.sum()), 0, False
         self.observes_results = 0 < self._n_free <= _MOST_FITTED and space.size is None
-        self._begin(population, Layout(0), 0)
+        self._begin(population, RowLayout(0), 0)
 
-    def _begin(self, population: Population, layout: Layout, width: int) -> None:
+    def _begin(self, population: Population, layout: RowLayout, width: int) -> None:
         """Start afresh, with results that have these outputs."""
         self._layout, self._width, self._best = layout, width, (math.inf, math.inf)
         self._starts = Starts(population.space.n_dims, layout, width)
@@ -85,9 +85,9 @@ class ModelSearches(LocalSearch):
         elif not self.leads and self._sharing.is_over(population):
             self.observes_results = outcomes.kind is Kind.GIVEN
 
-    def _rows(self, population: Population, outcomes: Generation) -> tuple[Layout, FloatArray]:
+    def _rows(self, population: Population, outcomes: Generation) -> tuple[RowLayout, FloatArray]:
         rows, n_residuals = model_rows(outcomes, population.equality_tol)
-        return Layout(n_residuals), rows
+        return RowLayout(n_residuals), rows
 
     def _suits(self, population: Population) -> bool:
         """Whether searches can pay. Under cheap constraints, SQP does better on a single value."""

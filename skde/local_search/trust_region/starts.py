@@ -7,7 +7,7 @@ import scipy
 
 from skde._typing import BoolArray, FloatArray, IntArray
 from skde.core import Population
-from skde.local_search.trust_region.step import Layout
+from skde.local_search.trust_region.step import RowLayout
 from skde.numerics.coverage import to_centred
 from skde.problem.identity import point_keys
 from skde.space import Space
@@ -60,7 +60,7 @@ class Starts:
         Their points and outputs, in the order of arrival.
     """
 
-    def __init__(self, n_dims: int, layout: Layout, width: int) -> None:
+    def __init__(self, n_dims: int, layout: RowLayout, width: int) -> None:
         self._layout, self.x, self.rows = layout, np.empty((0, n_dims)), np.empty((0, width))
         self._visited = np.empty((0, n_dims))
 

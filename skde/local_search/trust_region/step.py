@@ -12,7 +12,7 @@ from skde.numerics.ball import closest_step, constrained_step
 _ITERATIONS, _CORRECTIONS = 4, 3
 
 
-class Layout(NamedTuple):
+class RowLayout(NamedTuple):
     """A row of outputs: a number, residuals whose squares add to it, and constraints."""
 
     n_residuals: int
@@ -61,7 +61,7 @@ class Subproblem:
     """
 
     def __init__(
-        self, model: LocalModel, layout: Layout, outputs: FloatArray,
+        self, model: LocalModel, layout: RowLayout, outputs: FloatArray,
         rows: FloatArray, limits: FloatArray, margins: FloatArray,
     ) -> None:  # fmt: skip
         self.model, self._layout, self._outputs = model, layout, outputs

@@ -13,7 +13,7 @@ from skde.model_selection.clock.first_folds import FirstFolds
 from skde.model_selection.clock.time_budget import TimeBudget
 from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.folds.record import Candidate
-from skde.model_selection.schedule import REFIT_POWER, Schedule, Step
+from skde.model_selection.schedule import REFIT_POWER, FoldStep, Schedule
 
 _LEAST_STARTS = 4
 _DRAWN, _CHEAP = 24, [0, 3, 6, 9]  # random points, and the places by cost of those that are tried
@@ -90,14 +90,14 @@ class TimedSchedule(Schedule):
         elif reopened:
             self._opening = FirstFolds(0)
 
-    def steps(self, candidate: Candidate) -> Iterator[Step]:
+    def steps(self, candidate: Candidate) -> Iterator[FoldStep]:
         opening = self._opening
         if not opening.enter(candidate):
             yield from self._go_on(candidate)
         elif candidate.folds or not (seconds := self._grant(candidate, 1, opening.waiting[:1])):
             opening.come_back(candidate)
         else:
-            yield Step(candidate, [0], seconds)
+            yield FoldStep(candidate, [0], seconds)
         # Those who wait go on one by one, each once the one before it has a result.
         while opening.over and opening.waiting and not (self._released and self._released.running):
             able = (
@@ -111,18 +111,18 @@ class TimedSchedule(Schedule):
     def _next_folds(self, candidate: Candidate) -> list[int]:
         return self._outcomes.next_folds(candidate, len(self._outcomes.told))
 
-    def _go_on(self, candidate: Candidate) -> Iterator[Step]:
+    def _go_on(self, candidate: Candidate) -> Iterator[FoldStep]:
         outcomes, folds = self._outcomes, self._next_folds(candidate)
         if folds and (seconds := self._grant(candidate, min(len(folds), self._n_workers), [])):
             self._choosing_folds &= folds == [0]
-            yield Step(candidate, folds, seconds)
+            yield FoldStep(candidate, folds, seconds)
             return
         if folds and not candidate.folds and self._search.max_pending is None:
             return  # it stays pending, for a later search of the same journal
         if folds:
             outcomes.cut_short(candidate)
         outcomes.note_told(candidate)  # so that the next to go on is raced against it
-        yield Step(candidate, [])
+        yield FoldStep(candidate, [])
 
     def _grant(self, candidate: Candidate, at_once: int, keep_for: list[Candidate]) -> float:
         """Return the seconds that each of the next folds may take; 0 if they are not to start."""

@@ -18,7 +18,7 @@ _EXAMINED_ROWS, _FEW_ROWS = 3000, 600  # about so many are predicted for each me
 _LATE = 1.5  # a lone refit is given up if it would take this many times the seconds that are left
 
 
-class Part(NamedTuple):
+class Piece(NamedTuple):
     """One fitted model of an ensemble. `fold` is None for a refit."""
 
     candidate: Candidate
@@ -27,7 +27,7 @@ class Part(NamedTuple):
     weight: float
 
 
-def weights_of(parts: Sequence[Part]) -> Weights:
+def weights_of(parts: Sequence[Piece]) -> Weights:
     """Return each candidate's share of the weights."""
     weights, total = dict[Candidate, float](), sum(part.weight for part in parts)
     for part in parts:
@@ -71,7 +71,7 @@ class MemberModels:
 
     def parts(
         self, kept: OutOfFold, weights: Weights, uses_folds: bool, best: Candidate
-    ) -> list[Part]:
+    ) -> list[Piece]:
         """Return the members' models. The heaviest are refitted first, while there is time."""
         plan, schedule, parts = self._plan, self._schedule, []
         wanted = [(c, k) for c in weights for k in kept.folds_of[c]] if uses_folds else []
@@ -90,21 +90,21 @@ class MemberModels:
                 models[member, None] = self._refit(member)
                 shares[None] = 2 / math.sqrt(len(folds) or 1)  # it adds most to few folds
             unit = weights[member] / sum(shares.values())
-            parts += [Part(member, k, models[member, k], unit * w) for k, w in shares.items()]
+            parts += [Piece(member, k, models[member, k], unit * w) for k, w in shares.items()]
         adds_best = may_add and not plan.has_families and best in kept.candidates
         if adds_best and schedule.has_time_to_add_refit(best):
-            parts.append(Part(best, None, self._refit(best), 1 / math.sqrt(len(best.scores))))
+            parts.append(Piece(best, None, self._refit(best), 1 / math.sqrt(len(best.scores))))
         return parts
 
-    def alone(self, best: Candidate) -> Part:
+    def alone(self, best: Candidate) -> Piece:
         """Return the best candidate's refit, or a fold's model if it is far too late for that."""
         schedule = self._schedule
         allowed = _LATE * schedule.seconds_to_finish() + schedule.seconds_to_select()
         is_late = best not in self._refits and schedule.refit_seconds(best) > allowed
         if is_late and self._plan.folds.representative:
             for model in held_models(self._pool, [(best, 0)]).values():
-                return Part(best, 0, model, 1.0)
-        return Part(best, None, self._refit(best), 1.0)
+                return Piece(best, 0, model, 1.0)
+        return Piece(best, None, self._refit(best), 1.0)
 
     def _refit(self, candidate: Candidate) -> Any:
         if candidate not in self._refits:

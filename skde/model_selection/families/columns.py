@@ -32,7 +32,7 @@ _FORMATS = "ISO8601", *(re.sub(r"(\w)", r"%\1", day) + time for day in _DAYS for
 _NUMBERS = numbers.Real, decimal.Decimal, np.bool_
 
 
-class Column(NamedTuple):
+class Feature(NamedTuple):
     """One column.
 
     Attributes
@@ -64,7 +64,7 @@ def has_pandas() -> bool:
     return importlib.util.find_spec("pandas") is not None
 
 
-def read_columns(X: Any) -> Iterator[Column]:
+def read_columns(X: Any) -> Iterator[Feature]:
     """Yield each column of a data frame or a 2-D array."""
     names = list(getattr(X, "columns", range(X.shape[1])))
     named = [isinstance(name, str) for name in names]
@@ -92,10 +92,10 @@ def is_missing(values: np.ndarray) -> np.ndarray:
     return np.fromiter(gaps, bool, len(values))
 
 
-def _read(key: Any, column: Any) -> Column:
+def _read(key: Any, column: Any) -> Feature:
     values = np.asarray(column)
     if values.ndim != 1:
-        return Column(key, "neither numbers, words nor dates", values[:0])
+        return Feature(key, "neither numbers, words nor dates", values[:0])
     missing = is_missing(values)
     known = values[~missing]
 
@@ -105,11 +105,11 @@ def _read(key: Any, column: Any) -> Column:
         )
 
     if not len(known):
-        return Column(key, "empty", known)
+        return Feature(key, "empty", known)
     try:
         n_distinct = len(np.unique(known) if known.dtype != object else set(known))
     except TypeError:
-        return Column(key, "neither numbers, words nor dates", known[:0])
+        return Feature(key, "neither numbers, words nor dates", known[:0])
     is_unique = n_distinct == len(known) > _FEW and isinstance(key, str)
     is_listed = str(getattr(column, "dtype", "")).startswith(("category", "Categorical", "Enum"))
     if n_distinct == 1 and not missing.any():
@@ -125,10 +125,10 @@ def _read(key: Any, column: Any) -> Column:
     elif known.dtype.kind in "OUST":
         kind, date_format = _kind_of_words(list(map(str, known)))
         kind = "mixed category" if kind == "category" and not holds("UT", str) else kind
-        return Column(key, kind, known, date_format)
+        return Feature(key, kind, known, date_format)
     else:
         kind = "neither numbers, words nor dates"
-    return Column(key, kind, known)
+    return Feature(key, kind, known)
 
 
 def _kind_of_words(words: list[str]) -> tuple[str, str | None]:

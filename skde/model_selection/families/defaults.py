@@ -19,7 +19,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import check_consistent_length
 
 from skde._checks import refusal
-from skde.model_selection.families.columns import Column, is_missing, read_columns
+from skde.model_selection.families.columns import Feature, is_missing, read_columns
 from skde.model_selection.families.reading import CATEGORIES, LARGEST, USABLE, chain, reader, words
 from skde.model_selection.models.wrappers import READER
 from skde.model_selection.one_of import OneOf
@@ -128,7 +128,7 @@ def _is_classification(y: Any, task: str | None) -> bool:
 class _Table:
     """The preprocessing for one table. The reader puts the categories first, and the text last."""
 
-    def __init__(self, columns: list[Column], X: Any, classifies: bool) -> None:
+    def __init__(self, columns: list[Feature], X: Any, classifies: bool) -> None:
         self.n_rows, self.classifies = X.shape[0], classifies
         self.kind = "Classifier" if classifies else "Regressor"
         columns = sorted(columns, key=lambda c: (USABLE.index(c.kind), c.n_distinct > 5))

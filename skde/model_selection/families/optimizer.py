@@ -23,7 +23,7 @@ _REDRAWN = 1.0  # of the family's coordinates, for each trial
 _TOO_COSTLY = 1e6
 
 
-class Turns(NamedTuple):
+class FamilyTurns(NamedTuple):
     """What the search tells its optimizer.
 
     Attributes
@@ -48,7 +48,7 @@ class Turns(NamedTuple):
 class FamilyDE(ScreenedDE):
     """Tries a family's starting points, and then breeds from that family's results alone."""
 
-    def follow(self, turns: Turns) -> None:
+    def follow(self, turns: FamilyTurns) -> None:
         """Take the turns, before the run starts."""
         self._turns = turns
 
@@ -61,7 +61,7 @@ class FamilyDE(ScreenedDE):
 
 
 class _ByFamily(Proposer):
-    def __init__(self, population: Population, turns: Turns) -> None:
+    def __init__(self, population: Population, turns: FamilyTurns) -> None:
         self._turns = turns
         self._families = {name: _Family(population, turns, name) for name in turns.starts}
 
@@ -89,7 +89,7 @@ class _ByFamily(Proposer):
 class _Family:
     """One family's part of the space, its results, and its surrogate."""
 
-    def __init__(self, population: Population, turns: Turns, name: str) -> None:
+    def __init__(self, population: Population, turns: FamilyTurns, name: str) -> None:
         self._space = space = population.space
         self._seed = int(population.rng.integers(2**32))
         self._slice, self._penalty = Slice(space, {turns.choice: name}), turns.penalty

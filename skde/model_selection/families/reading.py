@@ -20,7 +20,7 @@ from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer, OrdinalEncoder
 from sklearn.utils import check_array
 
-from skde.model_selection.families.columns import Column, has_pandas
+from skde.model_selection.families.columns import Feature, has_pandas
 
 CATEGORIES = "category", "numbered category", "mixed category"
 USABLE = *CATEGORIES, "number", "number as text", "date", "duration", "text"
@@ -41,7 +41,7 @@ _as_numbers = (
 )
 
 
-def reader(columns: Sequence[Column], is_pandas: bool, classifies: bool) -> ColumnTransformer:
+def reader(columns: Sequence[Feature], is_pandas: bool, classifies: bool) -> ColumnTransformer:
     """Return the step for the usable `columns`, of which the categories must come first."""
     parts: list[tuple[str, Any, Any]] = []
     for i, column in enumerate(columns):
@@ -82,7 +82,7 @@ def _together(kind: str, is_pandas: bool) -> list[Any]:
     return [_as_objects, gaps, _codes()]
 
 
-def _alone(column: Column, classifies: bool) -> list[Any] | None:
+def _alone(column: Feature, classifies: bool) -> list[Any] | None:
     """Return the steps for a column that needs its own, or None."""
     in_days = operator.methodcaller("__truediv__", _DAY)
     match column.kind:

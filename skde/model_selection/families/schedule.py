@@ -16,13 +16,13 @@ from skde._typing import FloatArray
 from skde.model_selection.candidates import Settings
 from skde.model_selection.clock.schedule import TimedSchedule
 from skde.model_selection.families.costs import FamilyCosts
-from skde.model_selection.families.optimizer import FamilyDE, Turns
+from skde.model_selection.families.optimizer import FamilyDE, FamilyTurns
 from skde.model_selection.families.weights import RunningWeights
 from skde.model_selection.family import choice_name, family_of, has_families
 from skde.model_selection.folds.fitting import Fold
 from skde.model_selection.folds.outcomes import FoldOutcomes
 from skde.model_selection.folds.record import Candidate
-from skde.model_selection.schedule import Schedule, Step
+from skde.model_selection.schedule import FoldStep, Schedule
 from skde.model_selection.search_space import is_built_in
 
 _LEAST_WEIGHT = 0.03  # that a family is given credit for, since tuning may yet make it a member
@@ -73,7 +73,7 @@ class FamilySchedule(Schedule):
         search, self._choice = self._search, choice_name(plan.work.estimator)
         seconds = _CHOICE_SHARE * search.max_time if self.depends_on_timing else math.inf
         self._weights = RunningWeights(plan, outcomes, search.journal, seconds)
-        plan.optimizer.follow(Turns(self._choice, self._starts, self._order, self._penalty))
+        plan.optimizer.follow(FamilyTurns(self._choice, self._starts, self._order, self._penalty))
 
     def note_output(self, candidate: Candidate, k: int, output: FloatArray) -> None:
         self._weights.add(candidate, k, output)
@@ -127,7 +127,7 @@ class TimedFamilySchedule(FamilySchedule, TimedSchedule):
         elif reopened:
             self._choosing_folds, self._waiting, self._timed_on = False, [], {}
 
-    def steps(self, candidate: Candidate) -> Iterator[Step]:
+    def steps(self, candidate: Candidate) -> Iterator[FoldStep]:
         if self._first is None and not len(self._costs):  # a resumed search has had its first
             self._first = candidate
         family = self._plan.family(candidate)
@@ -140,7 +140,7 @@ class TimedFamilySchedule(FamilySchedule, TimedSchedule):
             share = self._costs.share_to_time(candidate, self._budget.most_per_fold())
         if share is not None:
             self._timed_on[candidate] = share
-            yield Step(candidate, [0], share=share)
+            yield FoldStep(candidate, [0], share=share)
             return
         yield from self._go_on(candidate)
         waiting, self._waiting = self._waiting, []
