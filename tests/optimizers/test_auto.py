@@ -142,3 +142,24 @@ def test_searches_that_end_in_the_same_corner_pay_for_it_once(is_fit):
     best = minimize(objective, [(0, 1)] * 2, max_evals=80, random_state=0)
     assert best.best_params_.tolist() == [1, 1]
     assert seen.count((1, 1)) == 1
+
+
+@pytest.mark.filterwarnings("ignore:The errors are unknown")
+@pytest.mark.parametrize("is_fit", [False, True])
+def test_noise_that_was_not_declared_does_not_trap_the_searches(is_fit):
+    t, box = np.linspace(0, 6, 40), [(0, 10), (0, 6), (0.2, 4), (-3, 3)]
+
+    def misfit(x):
+        return x[0] * np.exp(-(((t - x[1]) / x[2]) ** 2)) + x[3] - 3 * np.exp(-((t - 2.5) ** 2)) - 1
+
+    def error(seed):
+        def objective(x):
+            residuals = misfit(x) + rng.normal(0, 0.05, len(t))
+            return Result(residuals=residuals) if is_fit else residuals @ residuals
+
+        rng = np.random.default_rng(seed)
+        return np.square(
+            misfit(minimize(objective, box, max_evals=250, random_state=seed).best_params_)
+        )
+
+    assert np.median([error(seed).mean() for seed in range(3)]) < 0.05**2

@@ -5,7 +5,7 @@ import numpy as np
 from skde._typing import BoolArray, FloatArray
 
 _FLOOR = 0.01  # of the mean curvature: flatter directions are all stretched alike
-_MOST_STRETCHED = 1e7
+_MOST_STRETCHED, _MOST_LENGTHENED = 1e7, 4.0  # in all, and in one go
 _LEAST_EXTENT, _LONGEST = 1e-13, 0.5  # in widths of the box
 
 
@@ -65,6 +65,14 @@ class Ellipsoid:
         shape = self._shape @ (axes * np.exp(-0.5 * rate * (logs - logs.mean()))) @ axes.T
         if np.abs(shape).max() < _MOST_STRETCHED:
             self._shape, self._unshape = shape, np.linalg.inv(shape)
+
+    def reach(self, squares: FloatArray, least: float) -> None:
+        """Lengthen the axes along which a change, whose square is this form, is under `least`."""
+        sizes, axes = np.linalg.eigh(squares)
+        factors = (least / np.sqrt(np.maximum(sizes, 1e-300))).clip(1, _MOST_LENGTHENED)
+        growth = float(np.exp(np.log(factors).mean()))
+        self._shape = self._shape @ (axes * (factors / growth)) @ axes.T
+        self._unshape, self.radius = np.linalg.inv(self._shape), self.radius * growth
 
     def cut(self, kept: BoolArray) -> None:
         """Become the slice through the centre in which only the `kept` coordinates vary."""

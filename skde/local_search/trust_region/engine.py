@@ -32,6 +32,7 @@ _OWN_SIZE = 0.2  # of a parameter: its first step, however wide its bounds are
 _FAINT = 0.003  # of the largest change in the residuals: such a first step is lengthened
 _LIKELY = 2.0  # the weight of a likely curvature
 _MOST_IDLE = 1  # times that the region shrinks because sure models promise no gain
+_CLEAR = 20.0  # times the noise: what a step to the edge of the region must change
 _MAX_ATTEMPTS = 16
 
 # How far it explores, in radii, before its first step and later. A single value needs wide spacing
@@ -57,6 +58,8 @@ class TrustRegion:
     ----------
     longest : float
         The longest first step, in widths of the box.
+    noise : float
+        By how much the residuals differ at one point. The region stays wide enough to see past it.
 
     Attributes
     ----------
@@ -71,9 +74,11 @@ class TrustRegion:
     """
 
     def __init__(
-        self, region: Region, x: FloatArray, outputs: FloatArray, layout: RowLayout, longest: float
-    ) -> None:
+        self, region: Region, x: FloatArray, outputs: FloatArray, layout: RowLayout, longest: float,
+        noise: float,
+    ) -> None:  # fmt: skip
         self.x, self.outputs, self.layout = x, outputs, layout
+        self._noise, self._is_exact_fit = noise, layout.n_residuals > 0 and not noise
         self.pending: dict[bytes, Probe] = {}
         self.done = self.closing = False
         self.penalty = Penalty(layout, len(outputs[layout.constraints]))
@@ -232,7 +237,7 @@ class TrustRegion:
             return []
         inverse = ellipsoid.inverse  # single coordinates go first, since they keep within bounds
         ways = np.vstack([1.001 * (inverse / np.linalg.norm(inverse, axis=0)).T, directions[:, -1]])
-        spacing = _SPACINGS[self.layout.n_residuals > 0][self._has_stepped]
+        spacing = _SPACINGS[self._is_exact_fit][self._has_stepped]
         offsets = spacing * np.vstack([ways, -ways]) @ ellipsoid.axes.T
         if self.frame.stepped.any():
             lone = np.sign(offsets) * self.frame.cells * np.tile(np.eye(*ways.shape), (2, 1))
@@ -285,7 +290,7 @@ class TrustRegion:
         forms = self._forms(axes)
         model = LocalModel(steps, changes, self._smoothness, distrust, forms)
         self._n_fits += 1
-        turn = self._n_fits % (2 if layout.n_residuals else 4)  # in a fit, noise is never assumed
+        turn = self._n_fits % (2 if self._is_exact_fit else 4)  # the last two vary the noise
         if len(steps) > n + 3 and (varied := model.smoothness.varied(turn)) != model.smoothness:
             other = LocalModel(steps, changes, varied, distrust, forms)
             model = other if other.is_likelier_than(model, n_pooled) else model
@@ -317,6 +322,8 @@ class TrustRegion:
         layout, here = self.layout, np.zeros(len(self.frame))
         if layout.n_residuals:
             jacobian = problem.model.slopes[:, layout.residuals]
+            if self._noise:
+                return self._ellipsoid.reach(jacobian @ jacobian.T, _CLEAR * self._noise)
             return self._ellipsoid.follow(jacobian @ jacobian.T, _RATES[0])
         curvature, slope, normals = problem.quadratic(here, self.outputs)
         bends, axes = np.linalg.eigh(curvature)

@@ -30,6 +30,7 @@ class TrackedSearch:
 
     def __init__(self, engine: TrustRegion, tolerance: float) -> None:
         self.engine, self.tolerance, self.heard_at = engine, tolerance, 0
+        self.first_outputs = engine.outputs
         self.best = self._first = engine.layout.fitness(engine.outputs)
         n, self._n_beside = len(engine.frame), 0
         self._n_ignored, self._window = n - 1, n + 5 if engine.layout.n_residuals else 3 * n + 6

@@ -10,6 +10,7 @@ from skde.core.offspring import Kind
 from skde.local_search.rows import model_rows
 from skde.local_search.solvers.stencil import Region
 from skde.local_search.trust_region.engine import TrustRegion
+from skde.local_search.trust_region.noise_check import NoiseCheck
 from skde.local_search.trust_region.scouting import Scouts
 from skde.local_search.trust_region.search import TrackedSearch
 from skde.local_search.trust_region.sharing import Sharing
@@ -19,7 +20,7 @@ from skde.numerics.blas import one_thread
 
 _MOST_FITTED, _MOST_MODELLED = 200, 40  # dimensions, with residuals and without
 _LEAST_BUDGET = 8  # per (dimensions + 1), without residuals
-_SAMPLE = 0  # stands for a search's number, in a probe that looks for a place to start
+_SAMPLE, _CHECK = 0, -1  # stand for a search's number, in a look for a start or for noise
 _MAX_STARTS = 4  # in one call, since a search may end at once
 
 # The longest first step, in widths of the box, and the first tolerance. A fit's many searches from
@@ -49,13 +50,17 @@ class ModelSearches(LocalSearch):
         self._sharing = Sharing(population, self._n_free, layout.n_residuals > 0)
         self._scouts = Scouts(self._n_free)
         self._guesses: list[Start] = []
-        self._corners = Corners()
+        self._corners, self._noise = Corners(), NoiseCheck()
         self._running: dict[int, TrackedSearch] = {}  # by a number that is never used again
         self._paused: TrackedSearch | None = None  # the best, if it could be more exact
 
     @property
     def leads(self) -> bool:
-        return bool(self._running or self._guesses or self._scouts.n_out)
+        return bool(self._running or self._guesses or self._scouts.n_out or self._noise.is_open)
+
+    @property
+    def _has_scouts(self) -> bool:
+        return self._layout.n_residuals > 0 and not self._noise.size
 
     # Taking in
 
@@ -107,6 +112,11 @@ class ModelSearches(LocalSearch):
             if search is not None and x.tobytes() in search.engine.pending:
                 search.tell(x.copy(), None if result is None else result.outputs)
                 self._best, search.heard_at = min(self._best, search.best), population.n_evals
+                continue
+            if number == _CHECK:
+                self._noise.tell(None if result is None else result.outputs)
+                if self._noise.size:
+                    self._sharing.note_noise(population)
                 continue
             if number == _SAMPLE:
                 self._scouts.tell(result)
@@ -170,12 +180,15 @@ class ModelSearches(LocalSearch):
         search.engine.pending.clear()
         self._starts.visit(search.engine.x)
         self._sharing.settle(population, search.best)
+        self._noise.begin(search)
         if search.best <= self._best:
             self._scouts.leader = search.engine
             self._paused = search if search.may_resume else None
 
     def _start(self, population: Population) -> _Probes | None:
         """Begin or resume a search if one is due, or else look for a place to begin."""
+        if (point := self._noise.take()) is not None:
+            return _CHECK, [point]
         for _ in range(_MAX_STARTS):
             if (search := self._next_search(population)) is None:
                 break
@@ -183,7 +196,7 @@ class ModelSearches(LocalSearch):
             self._running[self._n_started], self._best = search, min(self._best, search.best)
             if found := self._go_on(population):
                 return found
-        if self._layout.n_residuals and self._n_started and self._sharing.is_due(population):
+        if self._has_scouts and self._n_started and self._sharing.is_due(population):
             return _SAMPLE, list(self._scouts.draw(population))
         return None
 
@@ -199,7 +212,7 @@ class ModelSearches(LocalSearch):
             return None
         if (start := self._starts.best()) and layout.fitness(start.outputs) < self._best:
             return self._search(population, start)
-        if paused := self._paused:
+        if (paused := self._paused) and not self._noise.size:
             stands = sharing.n_in_vain > 1 if paused.is_rough else sharing.is_settled(population)
             if ending or stands:
                 self._paused = None
@@ -207,20 +220,23 @@ class ModelSearches(LocalSearch):
                 return paused
         if not due:
             return None
-        start = (
-            self._scouts.choose() if layout.n_residuals else self._starts.best_elsewhere(population)
-        )
+        if self._noise.size and (leader := self._scouts.leader):
+            return self._search(population, Start(leader.x, leader.outputs))
+        if self._has_scouts:
+            start = self._scouts.choose()
+        else:
+            start = self._starts.best_elsewhere(population)
         return start and self._search(population, start)
 
     def _search(
         self, population: Population, start: Start, is_guess: bool = False
     ) -> TrackedSearch | None:
         self._starts.visit(start.x)
-        region, is_fit = Region(population, start.x), self._layout.n_residuals > 0
+        region = Region(population, start.x)
         if not len(region.frame):
             return None
-        longest, tolerance = _SCOUTED if is_fit and not is_guess else _USUAL
-        engine = TrustRegion(region, *start, self._layout, longest)
-        if not (is_guess or is_fit):
+        longest, tolerance = _SCOUTED if self._has_scouts and not is_guess else _USUAL
+        engine = TrustRegion(region, *start, self._layout, longest, self._noise.size)
+        if not (is_guess or self._has_scouts):
             engine.add(self._starts.x, self._starts.rows)
         return TrackedSearch(engine, tolerance)

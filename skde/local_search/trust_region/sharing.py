@@ -11,7 +11,7 @@ _FIRST_SHARE = 0.4  # of the budget, for the same
 _PATIENCE = 300  # without a gain, after which a fit's population gets half of the evaluations
 _LONGEST = 300  # after which a single value is left to the population
 _SETTLED = 30  # without a gain, after which the best point is worth its last digits
-_MOST_ODDS = 100.0
+_ODDS, _MOST_ODDS = 0.5, 100.0  # the population's turn, for each evaluation of the last search
 
 
 class Sharing:
@@ -32,7 +32,7 @@ class Sharing:
         if is_fit:
             self._due = min(population.size, 2 * self._round + 4)
         self.n_probes = self.n_in_vain = self._gained_at = self._n_charged = 0
-        self._best = math.inf, math.inf
+        self._best, self._is_noisy = (math.inf, math.inf), False
 
     def is_due(self, population: Population) -> bool:
         """Whether the population has had its turn."""
@@ -52,6 +52,12 @@ class Sharing:
         late = population.n_evals > self._longest or not self.n_probes
         return late and population.budget > self._longest
 
+    def note_noise(self, population: Population) -> None:
+        """Leave a noisy value to the population, and give that its turns in a noisy fit too."""
+        self._is_noisy = True
+        if not self._is_fit:
+            self._longest = 0
+
     def settle(self, population: Population, best: tuple[float, float]) -> None:
         """Hear that a search has ended, with the violation and the value of its best result."""
         if best < (0.99 * self._best[0], self._best[1] - 1e-3 * abs(best[1])):
@@ -59,13 +65,10 @@ class Sharing:
         else:
             self.n_in_vain += 1
         self._best = min(self._best, best)
-        if self._is_fit:
+        if self._is_fit and not self._is_noisy:
             odds = 0.03 + ((population.n_evals - self._gained_at) / (_PATIENCE * self._round)) ** 2
         else:
             odds = math.ldexp(_ODDS, min(self.n_in_vain, 10))
         cost, self._n_charged = self.n_probes - self._n_charged, self.n_probes
         turn = min(odds, _MOST_ODDS) * max(cost, self._round)
         self._due = population.n_asked - self.n_probes + math.floor(turn)
-
-
-_ODDS = 0.5
