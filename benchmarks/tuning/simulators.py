@@ -1,4 +1,4 @@
-"""ScreenedDE beside plain DE and CMA-ES, on half of the BBOB functions and small budgets."""
+"""Our optimizers for small budgets beside plain DE and CMA-ES, on half of the BBOB functions."""
 
 import numpy as np
 from scipy.stats import rankdata
@@ -6,7 +6,7 @@ from scipy.stats import rankdata
 from benchmarks import cec2017
 from benchmarks.runner import markdown_table, run_jobs
 
-METHODS = ("screened", "lshade", "lsrtde", "BIPOP_aCMAES", "SciPy")
+METHODS = ("auto", "screened", "lshade", "lsrtde", "BIPOP_aCMAES", "SciPy")
 FUNCTIONS = range(1, 25, 2)
 SETTINGS = ((5, 20), (2, 250), (5, 200), (10, 50), (20, 50), (10, 300))  # dimensions, budget each
 
