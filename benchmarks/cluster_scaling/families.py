@@ -49,9 +49,8 @@ def _tpe(table: str, n_workers: int) -> float:
     for branch in branches:
         for name, each in space.items():
             if name.startswith(f"{branch['choice'][0]}__") and name not in rounds:
-                branch[name] = (
-                    each if isinstance(each, skde.Real | skde.Integer) else list(each.choices)
-                )
+                listed = getattr(each, "choices", None) or getattr(each, "values", None)
+                branch[name] = each if listed is None else list(listed)
 
     def evaluate(params: dict[str, Any]) -> tuple[float, float]:
         own = {

@@ -130,10 +130,17 @@ class SearchRun:
         return eligible(self.plan, self.outcomes.finished())
 
     def warn_of_final_model(self, index: int) -> None:
-        """Warn if it is too slow, or no better than a constant. The best is in that row."""
+        """Warn if it is too slow, unfinished or no better than a constant. `index` is the best."""
         plan, final, working = self.plan, self._final, self.outcomes.working
         best = self.outcomes.finished()[index]
         warn_if_slow(plan, final.costs[0])
+        stops = (fold.get("stopped", {}) for fold in best.folds.values())
+        if starved := next((stop for stop in stops if stop.get("starved")), None):
+            warnings.warn(
+                f"max_time left the best candidate only {starved['rounds']} rounds of boosting, "
+                "which is too few to learn much. Give the search more time, or fewer rows.",
+                stacklevel=4,
+            )
         score = final.expected if self._search.refit else self.expected_score(index).score
         score = plan.mean_score(best, working) if math.isnan(score) else score
         warn_if_no_better(

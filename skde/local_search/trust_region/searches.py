@@ -79,15 +79,14 @@ class ModelSearches(LocalSearch):
         if not self._suits(population):
             self.observes_results = not self._has_own
             return
+        self.starts_early = True
         self._starts.add(outcomes.x[sound], rows[sound])
         self._corners.add(population.space, outcomes.x[sound], rows[sound])
         if is_guess and (layout.n_residuals or not population.space.categorical.any()):
             self._guesses += map(Start, outcomes.x[sound], rows[sound])
-            self.starts_early = True
         elif "guided" in notes and layout.n_residuals and not self._n_started:
             self._guesses += filter(None, [self._starts.best()])  # a warm start gives a first guess
-            self.starts_early = True
-        elif not self.leads and self._sharing.is_over(population):
+        elif self._sharing.breadth and not self.leads and self._sharing.is_over(population):
             self.observes_results = outcomes.kind is Kind.GIVEN
 
     def _rows(self, population: Population, outcomes: Generation) -> tuple[RowLayout, FloatArray]:
@@ -128,6 +127,7 @@ class ModelSearches(LocalSearch):
     def propose(self, population: Population) -> Offspring | None:
         if not (self._width and self._has_own and (self._running or self.observes_results)):
             return None
+        self._sharing.note_workers(population)
         with one_thread():
             found = self._go_on(population) or self._spare(population) or self._start(population)
         if found is None:

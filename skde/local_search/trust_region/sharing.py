@@ -10,6 +10,7 @@ _FIRST_TURN = 10  # of the population, at least, unless there is a first guess o
 _FIRST_SHARE = 0.4  # of the budget, for the same
 _PATIENCE = 300  # without a gain, after which a fit's population gets half of the evaluations
 _LONGEST = 300  # after which a single value is left to the population
+_USUAL_PENDING = 4  # trials, which `fit` keeps under way even on one worker
 _SETTLED = 30  # without a gain, after which the best point is worth its last digits
 _ODDS, _MOST_ODDS = 0.5, 100.0  # the population's turn, for each evaluation of the last search
 
@@ -21,6 +22,8 @@ class Sharing:
     ----------
     n_probes : int
         How many trials the searches have had.
+    breadth : float
+        How many times the usual number of trials are under way at once; 0 until that is seen.
     n_in_vain : int
         How many searches in a row have found no clearly better point.
     """
@@ -28,15 +31,26 @@ class Sharing:
     def __init__(self, population: Population, n_free: int, is_fit: bool) -> None:
         self._is_fit, self._round = is_fit, n_free + 1
         self._longest = math.inf if is_fit else _LONGEST * self._round
-        self._due = max(_FIRST_TURN * self._round, _FIRST_SHARE * population.budget)
-        if is_fit:
-            self._due = min(population.size, 2 * self._round + 4)
+        self._least = min(population.size, 2 * self._round + 4)  # results before the first search
+        first_turn = max(_FIRST_TURN * self._round, _FIRST_SHARE * population.budget)
+        self._due, self.breadth = 0 if is_fit else first_turn, 0.0
         self.n_probes = self.n_in_vain = self._gained_at = self._n_charged = 0
         self._best, self._is_noisy = (math.inf, math.inf), False
 
+    def note_workers(self, population: Population) -> None:
+        """See how many trials are under way at once.
+
+        A search needs many results in a row. So the more workers there are, the sooner the first
+        one begins, and the larger the budget may be.
+        """
+        n_workers = 1 if self.n_probes else population.n_asked - population.n_evals + 1
+        self.breadth = max(self.breadth, n_workers / _USUAL_PENDING, 1.0)
+
     def is_due(self, population: Population) -> bool:
         """Whether the population has had its turn."""
-        return population.n_asked - self.n_probes >= self._due
+        due = self._due if self.n_probes else self._due / self.breadth**2
+        has_results = self.n_probes or population.n_filled >= self._least
+        return bool(has_results) and population.n_asked - self.n_probes >= due
 
     def is_ending(self, population: Population) -> bool:
         """Whether what is left should go to the best point."""
@@ -49,8 +63,8 @@ class Sharing:
 
     def is_over(self, population: Population) -> bool:
         """Whether no more searches are to start."""
-        late = population.n_evals > self._longest or not self.n_probes
-        return late and population.budget > self._longest
+        longest = self._longest * self.breadth
+        return population.budget > longest and (population.n_evals > longest or not self.n_probes)
 
     def note_noise(self, population: Population) -> None:
         """Leave a noisy value to the population, and give that its turns in a noisy fit too."""

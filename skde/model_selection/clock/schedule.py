@@ -130,9 +130,10 @@ class TimedSchedule(Schedule):
         if self._budget.leader or keep_for or self._outcomes.busy:
             return self._budget.grant(candidate, at_once, *keep_for)
         # A search without a result is of no use. The first fit may take all the time, if there are
-        # then to be no other folds.
+        # then to be no other folds, and its model can serve without a refit.
         at_once = len(self._plan.folds) if self._choosing_folds else at_once
-        return self._budget.insist(candidate, at_once)
+        can_serve = self._plan.work.keeps_models and self._plan.folds.representative
+        return self._budget.insist(candidate, at_once, needs_refit=not can_serve)
 
     def note_fold(self, candidate: Candidate) -> None:
         self._budget.note_fold(candidate)

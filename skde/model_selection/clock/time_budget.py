@@ -110,10 +110,11 @@ class TimeBudget:
             self.end()
         return 0.0
 
-    def insist(self, candidate: Candidate, at_once: int) -> float:
+    def insist(self, candidate: Candidate, at_once: int, needs_refit: bool) -> float:
         """Return how long each fold may take of a candidate that has to finish, in time or not."""
         turns = math.ceil((self._n_folds - len(candidate.folds)) / at_once)
-        return max(self._most(self.left, turns), 0.1 * self.seconds / turns)
+        most = self._most(self.left, turns) if needs_refit else self.left / turns
+        return max(most, 0.1 * self.seconds / turns)
 
     def refit_share(self) -> float:
         """Return the share of the leader's refit for which there is still time."""

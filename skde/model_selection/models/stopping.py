@@ -16,6 +16,7 @@ from skde.model_selection.models.ranges import Preference
 
 _UNSTOPPED_ROUNDS = 100  # the most for a fit that fails with validation rows
 _FITTING_SHARE = 0.8  # of a fold's time; the rest is for predicting
+_ENOUGH = 3.0  # rounds times the learning rate, by which the first error has shrunk to 5%
 
 
 class StoppingPoint(TypedDict):
@@ -26,6 +27,7 @@ class StoppingPoint(TypedDict):
     most: int  # how many it was allowed
     settings: dict[str, Any]  # other parameters that a refit without validation rows needs
     failure: NotRequired[str]  # why the rounds are not those of early stopping
+    starved: NotRequired[bool]  # whether the deadline came long before it had learned enough
 
 
 class EarlyStopping:
@@ -99,6 +101,9 @@ class EarlyStopping:
             self._inspect(self.model)
             booster.drop_rounds(rule.rounds - rule.best)
         point["rounds"] = rule.best
+        rate = booster.value("learning_rate") or booster.default_rate
+        if time.monotonic() > deadline and rule.rounds < min(_ENOUGH / rate, point["most"]):
+            point["starved"] = True
         point["settings"] = {booster.prefix + n: v for n, v in booster.refit_settings().items()}
         return self
 
