@@ -46,7 +46,9 @@ def main(folder, backends):
     for _ in range(2):  # the second is a replay, so that every kernel is loaded before the forks
         fit(lambda x: x @ x, folder / "whole.jsonl")
     if "ray" in backends:
-        importlib.import_module("skde_ray.calls")
+        # Each life makes its own remote functions, as a new process does. Ray would count a killed
+        # driver's tasks against the next one's, and hold those back for up to 10 s each.
+        importlib.import_module("ray")
     moments = random.Random(0)
     report = {"n_workers": N_WORKERS, "exit_codes": [], "at_each_kill": []}
     for life in range(N_KILLS + 1):
