@@ -5,9 +5,10 @@ import time
 import numpy as np
 import pytest
 from sklearn.base import RegressorMixin
+from sklearn.datasets import make_friedman1
 from sklearn.model_selection import ShuffleSplit
 
-from skde import Integer, Real
+from skde import DESearchCV, Integer, Real
 from skde.model_selection.clock.cost import CostModel
 from skde.model_selection.clock.time_budget import TimeBudget
 from skde.model_selection.folds.record import Candidate
@@ -161,3 +162,21 @@ def test_a_refit_that_would_be_late_gets_fewer_rounds():
     for now, rounds in (2.0, 200), (6.3, 100):
         Slow.now = now
         assert refit_params([stopped], 4, budget.refit_share()) == {"n_estimators": rounds}
+
+
+@pytest.mark.parametrize("ensemble", [False, True])
+def test_a_booster_that_the_clock_starves_is_warned_of(ensemble):
+    lightgbm = pytest.importorskip("lightgbm")
+    X, y = make_friedman1(300, random_state=0)
+
+    def tick(state):
+        Slow.now += 0.1
+
+    model = lightgbm.LGBMRegressor(verbose=-1)
+    search = DESearchCV(model, n_iter=None, max_time=2, ensemble=ensemble, random_state=0)
+    with pytest.warns(UserWarning, match=r"max_time left the best candidate only") as caught:
+        search.fit(X, y, callbacks=[tick])
+    assert Slow.now < 2.2
+    # An ensemble can serve the fold's model, so it keeps no time for a refit.
+    message = next(str(each.message) for each in caught if "max_time left" in str(each.message))
+    assert (int(message.split()[6]) > 12) == ensemble

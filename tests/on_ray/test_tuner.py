@@ -86,10 +86,11 @@ def test_a_failed_trial_that_tune_runs_again_counts_with_its_result(how, tmp_pat
     def train(config):
         if config["n"] == 1 and not flag.exists():
             raise OSError("no licence")
-        tune.report({"loss": config["act"](config["n"] - 1) ** 2})
+        tune.report({"loss": config["scale"] * (config["n"] - 1) ** 2})
 
     flag = tmp_path / "licence"
-    space = {"n": tune.randint(0, 2), "act": tune.choice([math.tanh])}
+    # With any searcher, Tune itself fails to restart a trial whose config holds an object.
+    space = {"n": tune.randint(0, 2), "scale": tune.choice([2.0])}
     searcher = DESearcher(points_to_evaluate=[{"n": 0}], seed=0)
     settings = {"search_alg": searcher, "num_samples": 2, "max_concurrent_trials": 1}
     assert new_tuner(train, space, tmp_path, **settings).fit().num_errors == 1

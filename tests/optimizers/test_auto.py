@@ -163,3 +163,11 @@ def test_noise_that_was_not_declared_does_not_trap_the_searches(is_fit):
         )
 
     assert np.median([error(seed).mean() for seed in range(3)]) < 0.05**2
+
+
+def test_with_many_trials_under_way_the_first_search_begins_early():
+    run = minimize(
+        lambda x: np.square(x - 1) @ [1, 10, 100], CUBE, max_evals=2000, max_pending=32,
+        target=1e-10, random_state=0,
+    )  # fmt: skip
+    assert run.n_evals_ < 600
