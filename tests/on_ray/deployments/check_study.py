@@ -12,6 +12,7 @@ from tests.execution import backend_suite as suite
 
 ray = pytest.importorskip("ray")
 
+NAMES = "height", "rate"
 SCRIPT = """
 import pathlib, sys, time, numpy as np, ray, skde
 folder, high, doomed = pathlib.Path(sys.argv[1]), float(sys.argv[2]), sys.argv[3]
@@ -37,8 +38,8 @@ print(fit.best_params_["height"], fit.best_params_["rate"], len(fit.best_residua
 
 def finished(journal):
     table = skde.read_journal(journal)
-    rows = zip(table["params"], table["status"], strict=True)
-    return [f"{p['height']!r} {p['rate']!r}" for p, status in rows if status == "complete"]
+    heights, rates = (table[f"param_{name}"][table["status"] == "complete"] for name in NAMES)
+    return [f"{a!r} {b!r}" for a, b in zip(heights.tolist(), rates.tolist(), strict=True)]
 
 
 def test_no_finished_evaluation_is_repeated(tmp_path):
