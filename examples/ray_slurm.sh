@@ -45,11 +45,16 @@ node=(
 step=(srun --export=ALL --cpus-per-task="$cpus")
 head=${SLURMD_NODENAME:-$(hostname)}  # this script runs on the job's first node
 
-# Ray's client server takes no port of 0, and two jobs would both want its usual one.
-client=$(python -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
+# With ray[client] installed the head serves clients, and two jobs would both want the usual port.
+# Without it, the head refuses the option.
+client=$(python -c '
+import importlib.util, socket
+if importlib.util.find_spec("grpc"):
+    print("--ray-client-server-port", socket.create_server(("127.0.0.1", 0)).getsockname()[1])
+')
 
 "${step[@]}" --nodes=1 --ntasks=1 --nodelist="$head" \
-    "${node[@]}" --head --port=0 --ray-client-server-port="$client" --include-dashboard=false &
+    "${node[@]}" --head --port=0 $client --include-dashboard=false &
 head_step=$!
 
 # The head writes its address to this file once it is ready.
