@@ -151,6 +151,8 @@ class Population(Members):
         self._on_change(self, rows)
         return rows
 
+    shrink = resize  # its name in released programs
+
     def restart(self, size: int | None = None) -> None:
         """Begin again from new starting points, with no archive.
 
