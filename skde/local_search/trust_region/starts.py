@@ -48,7 +48,8 @@ class Corners:
 
 def _are_corners(space: Space, x: FloatArray) -> BoolArray:
     gaps = np.minimum(x - space.low, space.high - x)
-    return ((gaps <= 1e-12 * (space.high - space.low)) | (space.levels > 0)).all(axis=1)
+    is_held = (gaps <= 1e-12 * (space.high - space.low)) | (space.levels > 0)
+    return np.asarray(is_held.all(axis=1))
 
 
 class Starts:
