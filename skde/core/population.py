@@ -9,12 +9,15 @@ from skde._typing import BoolArray, FloatArray, IntArray
 from skde.core.budget import Budget
 from skde.core.config import MAX_CELLS, RunConfig
 from skde.core.members import Members
+from skde.core.offspring import Kind
 from skde.core.run.pending import PendingTrials
 from skde.core.run.trial_filter import TrialFilter
 from skde.operators.selection import WORST
 from skde.problem.answer import Answer
 from skde.results.history import History
 from skde.space.slices import Slice
+
+_RECENT = 200  # trials. One that is pending from before those may never end.
 
 
 class Population(Members):
@@ -108,6 +111,14 @@ class Population(Members):
         """Return the coordinates of the trials that await their results, in the order asked."""
         pending = self._pending.by_id()
         return [pending[i][0].x[pending[i][1]] for i in sorted(pending)]
+
+    def has_company(self) -> bool:
+        """Whether another optimizer is at work on the same study: a trial of its is under way."""
+        return any(
+            offspring.kind is Kind.GIVEN and "params" not in offspring.notes
+            for trial_id, (offspring, _, _) in self._pending.singles.items()
+            if trial_id >= self.n_asked - _RECENT
+        )
 
     def admits(self, x: FloatArray) -> BoolArray:
         """Mark the rows that meet the cheap constraints and, where that matters, are new."""

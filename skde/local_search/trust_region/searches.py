@@ -189,6 +189,8 @@ class ModelSearches(LocalSearch):
         """Begin or resume a search if one is due, or else look for a place to begin."""
         if (point := self._noise.take()) is not None:
             return _CHECK, [point]
+        if not self._guesses and population.has_company():  # or each would make the same search
+            return None
         for _ in range(_MAX_STARTS):
             if (search := self._next_search(population)) is None:
                 break
