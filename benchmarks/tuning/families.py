@@ -27,7 +27,7 @@ from benchmarks.tuning.searchers import results_file
 from benchmarks.tuning.unseen import cpu_clock
 from skde.operators import jit
 
-BUDGETS = {10: raw_tables.TABLES, 40: raw_tables.ASIDE}
+BUDGETS = {10: raw_tables.TABLES, 40: raw_tables.ASIDE, 160: ("flights", "fars")}
 REFERENCES = "AutoGluon", "AutoGluon, bagged"
 
 # A method returns its predictions for the test rows, and the CPU and wall seconds of its fit.
