@@ -21,6 +21,7 @@ def score(params):
 def plt():
     pyplot = pytest.importorskip("matplotlib.pyplot")
     pyplot.switch_backend("agg")
+    pyplot.close("all")  # the code of the manual leaves a figure open
     yield pyplot
     pyplot.close("all")
 
