@@ -40,9 +40,7 @@ class _Origin(NamedTuple):
     def ends_step(self) -> bool:
         """Whether it is the last of a generation, or of the probes that go out together."""
         search = self.search
-        if search is None or search.parts.proposer is not None or search.repeats is not None:
-            return False
-        return not search.queue.mid_step
+        return search is not None and search.has_steps and not search.queue.mid_step
 
 
 class FidelityScheduler(Scheduler):

@@ -108,6 +108,11 @@ class AlgorithmScheduler(Scheduler):
             self.population
         )
 
+    @property
+    def has_steps(self) -> bool:
+        """Whether a natural batch ends with the queue's step, and not at `natural_size`."""
+        return self.parts.proposer is None and self.repeats is None
+
     def natural_size(self) -> int:
         population, proposer = self.population, self.parts.proposer
         n = population.size if proposer is None else proposer.max_pending
@@ -148,7 +153,7 @@ class AlgorithmScheduler(Scheduler):
             )
             pending.n_asked, self.queue.mid_step = first + size, False
             return [span]
-        if n is None and (self.parts.proposer is not None or self.repeats is not None):
+        if n is None and not self.has_steps:
             n = self.natural_size()
         spans: list[Span] = []
         last = limit if n is None else min(first + n, limit)

@@ -88,8 +88,7 @@ class Guide:
                 x = self._scout(population, known)
             else:
                 x = self._pick(population, known)
-        notes = {"guided": np.ones(len(x), bool)}
-        return Offspring(x, notes=notes, kind=Kind.DESIGN) if len(x) else None
+        return Offspring(x, notes={"guided": True}, kind=Kind.DESIGN) if len(x) else None
 
     def starting_points(self, population: Population, n: int) -> FloatArray:
         """Return up to `n` of the better old points, if those are to be trusted."""

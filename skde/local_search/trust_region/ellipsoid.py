@@ -49,7 +49,7 @@ class Ellipsoid:
         self._scales = self._scales * factors
 
     def keep_within_box(self) -> None:
-        """Shorten the axes that are longer than the box is wide."""
+        """Shorten the axes that reach further than half of the box."""
         if self.extents.max() > _LONGEST:
             ways, lengths, turn = np.linalg.svd(self.axes)
             axes = (ways * np.minimum(lengths, _LONGEST)) @ turn

@@ -61,11 +61,11 @@ class Scouts:
         self._turn += 1
         if not found:
             return None
-        rows = np.array([sample.outputs for sample in found])
         if leader is None:
             return found[0]
         spare = leader.layout.n_residuals > len(leader.frame) + 1
         if spare and self._turn % 4:
+            rows = np.array([sample.outputs for sample in found])
             return found[int(_promise(leader, rows).argmax())]
         return min(found, key=lambda sample: leader.layout.fitness(sample.outputs))
 
